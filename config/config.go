@@ -1,0 +1,185 @@
+// Package config reads and validates arcgis-proxy's configuration.
+//
+// A file is strict YAML. Loading reports every mistake at once, each with its
+// line and the way to mend it, and never prints a secret. A loaded Config has
+// its defaults filled in, its URLs normalised and its presets expanded.
+package config
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+)
+
+// Secret is a string that prints, logs and marshals as "[redacted]". Its
+// Reveal method returns the text.
+type Secret = secret.Value
+
+// Size is a number of bytes, written as 1024, 64KiB, 16MiB or 1GiB.
+type Size int64
+
+// Config is a whole configuration.
+type Config struct {
+	// Version is the format of the file. It must be 1.
+	Version int `yaml:"version"`
+	// Listen is the address that visitors reach. Default 127.0.0.1:8080.
+	Listen string `yaml:"listen"`
+	// PublicURL is the proxy's address as visitors write it, with no trailing
+	// slash. Everything is served under its path. Default: from Listen.
+	PublicURL string `yaml:"public_url"`
+	Admin     Admin  `yaml:"admin"`
+	Log       Log    `yaml:"log"`
+	// TrustedProxies are the load balancers whose X-Forwarded-For is believed.
+	// Default: none, so the visitor's address is the peer's.
+	TrustedProxies []netip.Prefix `yaml:"trusted_proxies"`
+	// Redis holds what replicas share. Default: state is kept in memory.
+	Redis *Redis `yaml:"redis"`
+	// SecretKeys seal what the proxy stores and hands out. Each has 32 or more
+	// characters; the first seals and all open. Required with Redis. When
+	// empty, the process makes a random one.
+	SecretKeys  []Secret              `yaml:"secret_keys"`
+	Outbound    Outbound              `yaml:"outbound"`
+	Limits      Limits                `yaml:"limits"`
+	Credentials map[string]Credential `yaml:"credentials"`
+	Guards      map[string]Guard      `yaml:"guards"`
+	Routes      map[string]Route      `yaml:"routes"`
+
+	// Warnings are settings that work but deserve a second look.
+	Warnings []Problem `yaml:"-"`
+}
+
+// Admin is the listener for /metrics, /healthz and /readyz.
+type Admin struct {
+	// Listen must stay out of visitors' reach. Default 127.0.0.1:9090.
+	Listen string `yaml:"listen"`
+}
+
+// Log configures the JSON log on standard error.
+type Log struct {
+	// Level is debug, info, warn or error. Default info.
+	Level string `yaml:"level"`
+	// Access writes one line for each request. Default true.
+	Access bool `yaml:"access"`
+}
+
+// Redis says where shared state lives.
+type Redis struct {
+	// URL is redis:// or rediss://. It may hold a password.
+	URL Secret `yaml:"url"`
+	// Prefix starts every key, so that deployments can share a server.
+	// Default "arcgis-proxy".
+	Prefix string `yaml:"prefix"`
+	// Timeout bounds each command, and so what a frozen Redis can add to a
+	// request. Default 250ms.
+	Timeout time.Duration `yaml:"timeout"`
+}
+
+// Outbound configures the calls that the proxy makes.
+type Outbound struct {
+	// CAFile holds PEM certificates to trust beside the system's.
+	CAFile string `yaml:"ca_file"`
+	// AllowHTTP permits plain http to hosts other than loopback. Secrets and
+	// tokens then cross the network unencrypted.
+	AllowHTTP bool `yaml:"allow_http"`
+}
+
+// Limits bound what one request can cost the proxy.
+type Limits struct {
+	// URL bounds the path and query. Default 64KiB.
+	URL Size `yaml:"url"`
+	// Form bounds what is parsed in memory: a form, a JSON body, or the text
+	// fields of a multipart body. Default 16MiB.
+	Form Size `yaml:"form"`
+	// Upload bounds any other body. Default 256MiB.
+	Upload Size `yaml:"upload"`
+	// Decompressed bounds what a compressed response may inflate to.
+	// Default 256MiB.
+	Decompressed Size `yaml:"decompressed"`
+	// UpstreamURL is the longest GET sent to ArcGIS, token included. A longer
+	// one goes as a POST where the operation takes one. Default 2000.
+	UpstreamURL Size `yaml:"upstream_url"`
+	// HeaderTimeout is a visitor's time to send its headers. Default 10s.
+	HeaderTimeout time.Duration `yaml:"header_timeout"`
+	// ConnectTimeout is the time to connect to an upstream. Default 5s.
+	ConnectTimeout time.Duration `yaml:"connect_timeout"`
+	// UpstreamTimeout is an upstream's time to start answering. Default 60s.
+	UpstreamTimeout time.Duration `yaml:"upstream_timeout"`
+	// StallTimeout is how long a body may make no progress, in either
+	// direction. Default 30s.
+	StallTimeout time.Duration `yaml:"stall_timeout"`
+}
+
+// Credential is one way of logging in to ArcGIS.
+type Credential struct {
+	// Type is client_credentials.
+	Type string `yaml:"type"`
+	// Portal is the portal's root, without /home or /sharing/rest.
+	// Default https://www.arcgis.com.
+	Portal       string `yaml:"portal"`
+	ClientID     string `yaml:"client_id"`
+	ClientSecret Secret `yaml:"client_secret"`
+	// TokenURL is where to log in. Default: the portal's
+	// /sharing/rest/oauth2/token.
+	TokenURL string `yaml:"token_url"`
+	// Referer is sent with every call, for credentials restricted to one.
+	Referer string `yaml:"referer"`
+	// Expiration is the token lifetime to ask for. Default: ArcGIS's choice.
+	Expiration time.Duration `yaml:"expiration"`
+}
+
+// Guard says who may use a route. Every part that is present must pass.
+type Guard struct {
+	// Origins are the web pages that may call: "https://app.example.com",
+	// "https://*.example.org" for any subdomain, "http://localhost:*" for any
+	// port, or "none" for callers that are not pages. Default: anyone.
+	Origins    []string    `yaml:"origins"`
+	RateLimits []RateLimit `yaml:"rate_limits"`
+}
+
+// RateLimit bounds requests in a sliding window.
+type RateLimit struct {
+	// Per is what is counted apart: ip, visitor or guard. Default ip.
+	Per      string        `yaml:"per"`
+	Requests int           `yaml:"requests"`
+	Window   time.Duration `yaml:"window"`
+}
+
+// Route publishes an upstream under a path.
+type Route struct {
+	// Preset names one of Esri's services, and fills in the other keys.
+	Preset string `yaml:"preset"`
+	// Upstream is the URL of a service, a layer or a folder of services.
+	Upstream string `yaml:"upstream"`
+	// Path is where the route is served. Default: /NAME, then the upstream's
+	// path from /rest/services on.
+	Path string `yaml:"path"`
+	// Credential names the login whose token is added. Default: none.
+	Credential string `yaml:"credential"`
+	// Guard names who may call. A route with a credential must have one, if
+	// only "none".
+	Guard string `yaml:"guard"`
+	// Allow lists classes (read, edit, jobs, all) and operation names.
+	// Default: read, or what the preset allows.
+	Allow []string `yaml:"allow"`
+	// TokenIn is auto, header or query. Default auto: the header, until the
+	// upstream shows that it reads only the parameter.
+	TokenIn string `yaml:"token_in"`
+
+	// Mounts are what the keys above come to. A preset may have several.
+	Mounts []Mount `yaml:"-"`
+}
+
+// Mount pairs a path under the public URL with the upstream served there.
+// Neither ends in a slash, and both are percent-encoded.
+type Mount struct {
+	Path     string
+	Upstream string
+}
+
+// Problem is one mistake or warning.
+type Problem struct {
+	Line    int    // 0 when no line is at fault
+	Key     string // such as routes.trees.upstream
+	Message string // what is wrong, then the mend
+}

@@ -1,0 +1,72 @@
+// Package arcgis knows the ArcGIS REST API: which operation a request names,
+// and the shapes in which ArcGIS reports an error. It sends nothing.
+package arcgis
+
+// Class says what an operation can do to the account behind the proxy.
+type Class uint8
+
+// The classes. The zero value is Unknown, which only "allow: [all]" admits.
+const (
+	Unknown   Class = iota // not in the table
+	Read                   // changes nothing, though it may be billed
+	Edit                   // changes data
+	Job                    // runs a task, or serves its status, inputs or results
+	Forbidden              // mints or reveals credentials, administers, or makes the portal fetch a URL
+)
+
+// String returns the class as configuration, logs and metrics spell it.
+func (c Class) String() string {
+	return [...]string{"unknown", "read", "edit", "jobs", "forbidden"}[c]
+}
+
+// Trait is a set of facts about an operation that change how it is forwarded.
+type Trait uint8
+
+// The traits.
+const (
+	// Repeatable operations change nothing and cost nothing, so one that may
+	// have reached ArcGIS can be sent again.
+	Repeatable Trait = 1 << iota
+	// Billable operations are charged for on Esri's location services.
+	Billable
+	// Postable operations take their parameters by form POST as well as by GET.
+	Postable
+	// Metadata operations answer with a description (of a service, layer, item,
+	// style or job) whose URLs lead a client to its next request. They never
+	// answer with feature data.
+	Metadata
+	// Download operations answer with a stored file or tile, which ArcGIS may
+	// serve by redirecting to a signed URL.
+	Download
+)
+
+// Operation is what a request asks ArcGIS to do. Its strings come from the
+// table, never from the request, so they are safe as metric labels.
+type Operation struct {
+	Service string // "FeatureServer", "portal", "places", ...; empty if unknown
+	Name    string // as "allow" spells it: "query", "addFeatures", "metadata", ...; "unknown" if unknown
+	Class   Class
+	Traits  Trait
+}
+
+// Is reports whether the operation has the trait.
+func (o Operation) Is(t Trait) bool { return o.Traits&t != 0 }
+
+// Call is a request as the upstream will receive it.
+type Call struct {
+	Method string
+	// Path is the whole upstream path in decoded segments, none of them empty.
+	Path []string
+	// Params may be nil.
+	Params Params
+	// XMLRoot is the local name of the root element of an XML body, or empty.
+	XMLRoot string
+	// OpaqueBody is set when there is a body that is not a form, multipart,
+	// a JSON object or XML, so that what it asks for is unknown.
+	OpaqueBody bool
+}
+
+// Params finds a parameter whatever its letter case or carrier.
+type Params interface {
+	Lookup(name string) (value string, ok bool)
+}
