@@ -49,8 +49,15 @@ func newSandbox(t testing.TB, opts []Option) *sandbox {
 	for _, opt := range opts {
 		opt(s)
 	}
-	for name, content := range s.files {
-		path := filepath.Join(s.dir, name)
+	writeFiles(t, s.dir, s.files)
+	s.binary = Binary(t, s.name)
+	return s
+}
+
+func writeFiles(t testing.TB, dir string, files map[string]string) {
+	t.Helper()
+	for name, content := range files {
+		path := filepath.Join(dir, name)
 		if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 			t.Fatal(err)
 		}
@@ -58,8 +65,6 @@ func newSandbox(t testing.TB, opts []Option) *sandbox {
 			t.Fatal(err)
 		}
 	}
-	s.binary = Binary(t, s.name)
-	return s
 }
 
 func (s *sandbox) command(ctx context.Context) *exec.Cmd {

@@ -135,8 +135,6 @@ func (p *Proxy) Stop() {
 	if p.stopped {
 		return
 	}
-	// A connection that was dialled and never used delays a graceful stop.
-	client.CloseIdleConnections()
 	_ = p.cmd.Process.Signal(syscall.SIGTERM) // It may be exiting already.
 	if p.Wait() != 0 {
 		p.t.Errorf("the proxy ended with %v, want exit status 0", p.cmd.ProcessState)

@@ -10,14 +10,6 @@ import (
 	"testing"
 )
 
-// client shows what the proxy sent: it follows no redirect, asks for no
-// compression and ignores the outbound proxy variables.
-var client = &http.Client{
-	Timeout:       Patience,
-	Transport:     &http.Transport{DisableCompression: true, MaxIdleConnsPerHost: 64},
-	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-}
-
 // Response is an answer, read to its end.
 type Response struct {
 	Status int
@@ -82,7 +74,16 @@ func Do(t testing.TB, method, target string, body io.Reader, headers ...string) 
 
 // Send sends a request. If the body breaks off, it returns what arrived along
 // with the error.
+//
+// It shows what the proxy sent: it follows no redirect, asks for no compression
+// and ignores the outbound proxy variables. Each call has its own connection.
 func Send(req *http.Request) (Response, error) {
+	client := &http.Client{
+		Timeout:       Patience,
+		Transport:     &http.Transport{DisableCompression: true},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+	defer client.CloseIdleConnections()
 	resp, err := client.Do(req)
 	if err != nil {
 		return Response{}, err
