@@ -1,0 +1,232 @@
+// Package tokencache keeps one ArcGIS token fresh for a process or, with
+// Redis, for a fleet.
+//
+// Requests read the token from memory. Logins run in the background, one at a
+// time, and Redis only saves logins: everything works without it.
+package tokencache
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+	"go.uber.org/zap"
+	"golang.org/x/time/rate"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+)
+
+// Forced renewals are limited to a burst, then one for each interval.
+const (
+	forcedBurst    = 5
+	forcedInterval = 10 * time.Second
+)
+
+// ErrThrottled means that Replace has forced too many logins lately.
+var ErrThrottled = errors.New("too many forced token renewals")
+
+var errClosed = errors.New("the token cache is closed")
+
+// Config describes a Cache. Name and Source are required.
+type Config struct {
+	// Name labels logs and Redis keys. Replicas must agree on it.
+	Name   string
+	Source Source
+	// Redis shares logins between replicas; nil keeps them in memory. The
+	// client should honour context deadlines. The Cache does not close it.
+	Redis redis.UniversalClient
+	// Prefix starts every Redis key, as written.
+	Prefix string
+	// Keys seal what is stored, and are required with Redis. Replicas share a
+	// login when they have any key in common.
+	Keys []secret.Value
+	// Logger may be nil.
+	Logger *zap.Logger
+	// OnToken, if set, sees each token before any caller does, whichever
+	// replica obtained it. It may run before New returns, and must not block.
+	OnToken func(Token)
+	// OnLogin, if set, sees the outcome of each login by this process, on the
+	// same terms.
+	OnLogin func(error)
+}
+
+// Cache holds the token of one Source. It is safe for concurrent use.
+type Cache struct {
+	cfg    Config
+	log    *zap.Logger
+	fleet  *fleet // nil without Redis
+	forced *rate.Limiter
+	held   atomic.Pointer[Token] // never nil
+
+	// ctx ends at Close. Logins run under it, never under a caller's context.
+	ctx     context.Context
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+
+	mu      sync.Mutex
+	flight  *flight
+	backoff backoff
+	timer   *time.Timer
+}
+
+// flight is one attempt to get a newer token, shared by all who wait for it.
+type flight struct {
+	done chan struct{}
+	err  error
+}
+
+// New starts the first login and returns without waiting for it.
+func New(cfg Config) (*Cache, error) {
+	if cfg.Name == "" || cfg.Source == nil {
+		return nil, errors.New("a token cache needs a name and a source")
+	}
+	c := &Cache{
+		cfg:    cfg,
+		log:    cmp.Or(cfg.Logger, zap.NewNop()).With(zap.String("credential", cfg.Name)),
+		forced: rate.NewLimiter(rate.Every(forcedInterval), forcedBurst),
+	}
+	if cfg.Redis != nil {
+		var err error
+		if c.fleet, err = newFleet(cfg); err != nil {
+			return nil, fmt.Errorf("token cache %q: %w", cfg.Name, err)
+		}
+	}
+	c.held.Store(&Token{})
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+	c.renewIfDue()
+	return c, nil
+}
+
+// Close abandons any login and waits for the Cache's goroutines. Requests that
+// are still draining can read the held token until it expires.
+func (c *Cache) Close() {
+	c.mu.Lock()
+	c.cancel()
+	if c.timer != nil {
+		c.timer.Stop()
+	}
+	c.mu.Unlock()
+	c.running.Wait()
+}
+
+// Held returns the token in memory, if it is valid. It never waits.
+func (c *Cache) Held() (Token, bool) {
+	if t := c.held.Load(); t.valid() {
+		return *t, true
+	}
+	return Token{}, false
+}
+
+// Token returns a valid token, from memory if there is one. Otherwise it waits
+// for the login in flight or, between failed logins, returns the last cause at
+// once. Ending ctx ends the wait, not the login.
+func (c *Cache) Token(ctx context.Context) (Token, error) {
+	for {
+		seen := c.held.Load()
+		if seen.valid() {
+			return *seen, nil
+		}
+		// A token can lapse during someone else's throttled Replace. Its
+		// renewal is then no longer forced, so go round again.
+		if err := c.await(ctx, seen, false); err != nil && !errors.Is(err, ErrThrottled) {
+			return Token{}, err
+		}
+	}
+}
+
+// Replace returns a token to use in place of one that ArcGIS refused. A newer
+// token, held here or in Redis, costs no login. Otherwise concurrent callers
+// share one forced login, or get ErrThrottled. The result may have the same
+// value as refused.
+//
+// The refused token stays in use until there is a newer one, because the
+// refusal may be the fault of a single service.
+func (c *Cache) Replace(ctx context.Context, refused Token) (Token, error) {
+	if seen := c.held.Load(); seen.valid() && seen.sameLogin(refused) {
+		if err := c.await(ctx, seen, true); err != nil {
+			return Token{}, err
+		}
+	}
+	return c.Token(ctx)
+}
+
+// await returns nil once seen is no longer the held token.
+func (c *Cache) await(ctx context.Context, seen *Token, forced bool) error {
+	f, err := c.join(seen, forced)
+	if f == nil {
+		return err
+	}
+	select {
+	case <-f.done:
+		return f.err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// join returns the flight to wait for or, if there is no need, the outcome.
+func (c *Cache) join(seen *Token, forced bool) (*flight, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case c.held.Load() != seen:
+		return nil, nil
+	case c.ctx.Err() != nil:
+		return nil, errClosed
+	case !forced && c.backoff.active():
+		// A forced flight goes ahead, to look for a newer token in Redis.
+		return nil, c.backoff.cause
+	case c.flight == nil:
+		c.launch(forced)
+	}
+	return c.flight, nil
+}
+
+// renewIfDue is the timer's function.
+func (c *Cache) renewIfDue() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.schedule()
+}
+
+// schedule starts the next renewal, or sets the timer for it. c.mu is held.
+func (c *Cache) schedule() {
+	if c.flight != nil || c.ctx.Err() != nil {
+		return
+	}
+	if c.timer != nil {
+		c.timer.Stop()
+	}
+	if wait := max(time.Until(c.held.Load().renewAt()), time.Until(c.backoff.until)); wait > 0 {
+		c.timer = time.AfterFunc(wait, c.renewIfDue)
+		return
+	}
+	c.launch(false)
+}
+
+// launch starts a flight. c.mu is held.
+func (c *Cache) launch(forced bool) {
+	f := &flight{done: make(chan struct{})}
+	c.flight = f
+	r := &renewal{cache: c, forced: forced, backoff: c.backoff}
+	c.running.Go(func() {
+		f.err = r.run(c.ctx)
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.flight, c.backoff = nil, r.backoff
+		close(f.done)
+		c.schedule()
+	})
+}
+
+func (c *Cache) hold(t Token) {
+	if c.cfg.OnToken != nil {
+		c.cfg.OnToken(t)
+	}
+	c.held.Store(&t)
+}
