@@ -1,16 +1,85 @@
 package arcgis
 
-// Allowlist is the set of operations that a route admits.
-type Allowlist struct{}
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
 
-// NewAllowlist builds the list from a route's "allow" entries.
-func NewAllowlist([]string) (Allowlist, error) { return Allowlist{}, nil }
+// Allowlist is the set of operations that a route admits. The zero value
+// admits nothing.
+type Allowlist struct {
+	classes [Forbidden]bool
+	named   map[serviceOp]bool
+}
+
+type serviceOp struct{ service, name string }
+
+// NewAllowlist builds the list from a route's "allow" entries, which are
+// classes, "all" and operation names, in any case. It reports every bad entry.
+func NewAllowlist(entries []string) (Allowlist, error) {
+	a := Allowlist{named: map[serviceOp]bool{}}
+	var errs []error
+	for _, entry := range entries {
+		errs = append(errs, CheckAllowEntry(entry))
+		for class := range Forbidden {
+			if equalASCII(entry, "all") || equalASCII(entry, class.String()) {
+				a.classes[class] = true
+			}
+		}
+		for _, op := range indexed().operations {
+			if equalASCII(entry, op.Name) || equalASCII(entry, op.Class.String()) {
+				a.admit(op)
+			}
+		}
+	}
+	if err := errors.Join(errs...); err != nil {
+		return Allowlist{}, err
+	}
+	return a, nil
+}
+
+// admit adds an operation and those without which a client cannot use it.
+func (a Allowlist) admit(op Operation) {
+	names := []string{op.Name, "metadata", "GetCapabilities", "DescribeFeatureType"}
+	switch op.Name {
+	case "submitJob", "createReplica", "extractChanges", "convert3D", "exportTiles", "estimateExportTilesSize":
+		names = append(names, "jobStatus", "jobResults")
+		fallthrough
+	case "execute":
+		a.named[serviceOp{"directory", "output"}] = true
+	}
+	for _, name := range names {
+		a.named[serviceOp{op.Service, name}] = true
+	}
+}
 
 // Allows reports whether the list admits the operation.
-func (Allowlist) Allows(Operation) bool { return false }
+func (a Allowlist) Allows(op Operation) bool {
+	return op.Class < Forbidden && (a.classes[op.Class] || a.named[serviceOp{op.Service, op.Name}])
+}
 
 // CheckAllowEntry says why an entry cannot stand in "allow", or returns nil.
-func CheckAllowEntry(string) error { return nil }
+func CheckAllowEntry(entry string) error {
+	if slices.ContainsFunc(AllowEntries(), func(e string) bool { return equalASCII(e, entry) }) {
+		return nil
+	}
+	if _, banned := lookup(bans(), entry); banned || equalASCII(entry, urlInput) {
+		return fmt.Errorf("%q is always refused, because it mints or reveals credentials, administers, or makes ArcGIS fetch a URL", entry)
+	}
+	return fmt.Errorf("%q is not read, edit, jobs, all or an operation in docs/operations-allowlist.md", entry)
+}
 
-// AllowEntries returns every valid entry.
-func AllowEntries() []string { return nil }
+// AllowEntries returns every valid entry: the classes and "all", then the
+// operation names in alphabetical order.
+func AllowEntries() []string {
+	var names []string
+	for _, op := range indexed().operations {
+		if !slices.Contains(names, op.Name) {
+			names = append(names, op.Name)
+		}
+	}
+	slices.SortFunc(names, func(a, b string) int { return strings.Compare(strings.ToLower(a), strings.ToLower(b)) })
+	return append([]string{Read.String(), Edit.String(), Job.String(), "all"}, names...)
+}

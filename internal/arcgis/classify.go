@@ -1,7 +1,82 @@
 package arcgis
 
-// Classify names the operation that a call asks for.
-func Classify(Call) Operation { return Operation{Name: "unknown"} }
+import (
+	"net/http"
+	"strings"
+)
 
-// ItemID returns the ID in the path of a portal item or of something under it.
-func ItemID([]string) (string, bool) { return "", false }
+// Classify names the operation that a call asks for. A denial outranks the
+// table, and whatever could be read in two ways is Unknown.
+func Classify(c Call) Operation {
+	at := locate(c.Path)
+	op := known(c, at)
+	if name := denial(c, at, op); name != "" {
+		return Operation{Service: at.label(), Name: name, Class: Forbidden}
+	}
+	usual := c.Method == http.MethodGet || c.Method == http.MethodHead || c.Method == http.MethodPost
+	if op == nil || !usual || c.OpaqueBody {
+		return Operation{Service: at.label(), Name: "unknown"}
+	}
+	return *op
+}
+
+// label is the service to report for a call that the table does not admit.
+func (at place) label() string {
+	if at.service == "directory" {
+		return ""
+	}
+	return at.service
+}
+
+// known returns the table's entry for a call, or nil.
+func known(c Call, at place) *Operation {
+	if !allPlain(at.site) || !allPlain(at.name) {
+		return nil
+	}
+	if !isOGC(at.service) {
+		return indexed().find(at, "")
+	}
+	// The server would fetch a style from the URL in "sld".
+	if c.param("sld") != "" {
+		return nil
+	}
+	request := c.param("request")
+	if request == "" {
+		request = c.XMLRoot
+	} else if c.XMLRoot != "" && !equalASCII(request, c.XMLRoot) {
+		return nil
+	}
+	return indexed().find(at, request)
+}
+
+func (c Call) param(name string) string {
+	if c.Params == nil {
+		return ""
+	}
+	value, _ := c.Params.Lookup(name)
+	return value
+}
+
+// ItemID returns, in lower case, the ID of the portal item that a whole
+// upstream path names or lies under.
+func ItemID(path []string) (string, bool) {
+	at := locate(path)
+	if at.service != "portal" {
+		return "", false
+	}
+	p := at.rest
+	switch {
+	case startsWith(p, "content", "users") && len(p) > 3 && isPortalID(p[3]):
+		p = p[4:] // in one of the user's folders
+	case startsWith(p, "content", "users") && len(p) > 3:
+		p = p[3:]
+	case startsWith(p, "content"):
+		p = p[1:]
+	default:
+		return "", false
+	}
+	if len(p) < 2 || !startsWith(p, "items") || !isPortalID(p[1]) {
+		return "", false
+	}
+	return strings.ToLower(p[1]), true
+}

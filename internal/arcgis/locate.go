@@ -1,0 +1,129 @@
+package arcgis
+
+import (
+	"strings"
+	"sync"
+)
+
+// A place is a path taken apart.
+type place struct {
+	service string   // a section of the table; empty if none fits
+	site    []string // what precedes the REST API: web adaptor, organisation
+	name    []string // the service's folder and name, which its publisher chose
+	nameAt  int      // where name starts in the path
+	rest    []string // what the table matches
+}
+
+// serviceTypes maps a path segment to the type of service that it spells. It
+// includes types that the table lacks, so that none passes for a name.
+var serviceTypes = sync.OnceValue(func() map[string]string {
+	types := map[string]string{"wmsserver": "WMS", "wfsserver": "WFS"}
+	for t := range strings.FieldsSeq(`FeatureServer MapServer ImageServer VectorTileServer SceneServer
+		StreamServer GeocodeServer NAServer GPServer GeometryServer GeoEnrichmentServer
+		3DTilesServer GeoDataServer GlobeServer KnowledgeGraphServer LRServer MobileServer
+		NetworkDiagramServer OGCFeatureServer ParcelFabricServer RelationalCatalogServer SymbolServer
+		TopographicProductionServer TraceNetworkServer UtilityNetworkServer ValidationServer
+		VersionManagementServer VideoServer WCSServer WMServer WPSServer`) {
+		types[strings.ToLower(t)] = t
+	}
+	return types
+})
+
+// locate splits a path at the first segment that starts an API. Whatever
+// follows belongs to that API, so a later "rest/services" means nothing.
+func locate(path []string) place {
+	for i := range path {
+		var at place
+		switch p := path[i:]; {
+		case startsWith(p, "sharing", "rest"):
+			at = place{service: "portal", rest: p[2:]}
+		case startsWith(p, "sharing"):
+			at = place{service: "portal", rest: p[1:]}
+		case startsWith(p, "rest", "services"):
+			at = locateREST(p)
+			at.nameAt = i + 2
+		case i == 0 && (startsWith(p, "services", "rest") || startsWith(p, "services", "services")):
+			continue // a web adaptor named "services"
+		case startsWith(p, "services"):
+			at, _ = locateService(p[1:])
+			at.nameAt = i + 1
+			if !isOGC(at.service) {
+				at.service = "" // SOAP, where the body names the operation
+			}
+		case startsWith(p, "rest"), startsWith(p, "directories"), startsWith(p, "arcgisoutput"), startsWith(p, "arcgisjobs"):
+			at = place{service: "directory", rest: p}
+		default:
+			continue
+		}
+		at.site = path[:i]
+		return at
+	}
+	return place{}
+}
+
+// locateREST takes a path that starts with "rest/services".
+func locateREST(path []string) place {
+	p := path[2:]
+	if at, ok := locateService(p); ok {
+		return at
+	}
+	switch {
+	case len(p) < 2:
+		return place{service: "directory", name: p, rest: path}
+	case startsWith(p, "styles"):
+		return place{service: "styles", rest: p[1:]}
+	case !equalASCII(p[1], "v1") && !equalASCII(p[1], "beta"):
+		return place{}
+	case startsWith(p, "places-service"):
+		return place{service: "places", rest: p[2:]}
+	case startsWith(p, "elevation-service"):
+		return place{service: "elevation", rest: p[2:]}
+	case startsWith(p, "static-basemap-tiles-service"):
+		return place{service: "staticTiles", rest: p[2:]}
+	case startsWith(p, "static-maps-service"):
+		return place{service: "staticMaps", rest: p[2:]}
+	}
+	return place{}
+}
+
+// locateService reads "[folder/]name/Type/...", and reports whether the path
+// has that shape.
+func locateService(p []string) (place, bool) {
+	first, second := typeAt(p, 1), typeAt(p, 2)
+	var at place
+	switch {
+	case first == "" && second == "":
+		return at, false
+	case first == "":
+		at = place{service: second, name: p[:2], rest: p[3:]}
+	case second == "" || hostsOGC(first) && isOGC(second):
+		at = place{service: first, name: p[:1], rest: p[2:]}
+	default:
+		// In "A/GPServer/MapServer", only the server knows whether A is a folder.
+		return place{name: p[:2]}, true
+	}
+	if hostsOGC(at.service) {
+		if startsWith(at.rest, "WMTS") {
+			at.service, at.rest = "WMTS", at.rest[1:]
+		} else if t := typeAt(at.rest, 0); isOGC(t) {
+			at.service, at.rest = t, at.rest[1:]
+		}
+	}
+	return at, true
+}
+
+func typeAt(path []string, i int) string {
+	if i >= len(path) {
+		return ""
+	}
+	t, _ := lookup(serviceTypes(), path[i])
+	return t
+}
+
+func isOGC(service string) bool {
+	return service == "WMS" || service == "WMTS" || service == "WFS"
+}
+
+func hostsOGC(service string) bool {
+	return service == "MapServer" || service == "ImageServer" || service == "FeatureServer"
+}
