@@ -15,7 +15,7 @@ var buffers = sync.Pool{New: func() any { return new([bufferSize]byte) }} //noli
 // It writes at most once for each read, and holds back at most a Window. If
 // src fails, what was held back is dropped, since it may be part of a token.
 func (s *Set) Copy(dst io.Writer, src io.Reader) (written int64, matches int, err error) {
-	pooled := buffers.Get().(*[bufferSize]byte) //nolint:errcheck,forcetypeassert // The pool holds one type.
+	pooled := buffers.Get().(*[bufferSize]byte)
 	defer buffers.Put(pooled)
 	buf := pooled[:]
 
@@ -27,7 +27,7 @@ func (s *Set) Copy(dst io.Writer, src io.Reader) (written int64, matches int, er
 		}
 		n, readErr := src.Read(buf[held:])
 		b := buf[:held+n]
-		ended := readErr == io.EOF //nolint:errorlint // A wrapped EOF is a failure, not the end.
+		ended := readErr == io.EOF // A wrapped EOF is a failure, not the end.
 		ready := len(b)
 		if !s.empty() {
 			if !ended {

@@ -58,7 +58,8 @@ func (r *reader) next(depth int) int {
 	c := int(r.text[r.pos])
 	r.pos++
 	for below := range depth {
-		mark, decoded := r.pos, 0
+		mark := r.pos
+		var decoded int
 		switch c {
 		case '%':
 			decoded = r.hex(2, below)

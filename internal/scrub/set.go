@@ -9,6 +9,10 @@
 // a space count as the same character. Compressed and base64-encoded copies
 // are not recognised: the caller decompresses first.
 //
+// The aim is to catch a server that echoes a token, not one that hides it. A
+// doubly JSON-escaped character can be misread if a third encoder then escapes
+// only some of its backslashes, or its digits.
+//
 // The work is linear in the text. Each offset is tried as a start at most
 // once, and a try reads at most one Window.
 package scrub
