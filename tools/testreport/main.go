@@ -2,8 +2,8 @@
 //
 // Plain "go test ./..." hides everything that a passing package prints, so a
 // skipped suite looks like a pass. This report ends with every skipped test and
-// every line that a test marks with "NOTICE:". With CI=true, either one fails
-// the run.
+// every line of a test's that starts with "NOTICE:" or "redistest:". With
+// CI=true, any of these fails the run.
 package main
 
 import (

@@ -45,8 +45,8 @@ func report(events io.Reader, w io.Writer, strict bool) error {
 	}
 
 	fmt.Fprintln(w)
-	for _, notice := range slices.Sorted(maps.Keys(t.notices)) {
-		fmt.Fprintln(w, "NOTICE:", notice)
+	for _, text := range slices.Sorted(maps.Keys(t.notices)) {
+		fmt.Fprintln(w, "NOTICE:", text)
 	}
 	fmt.Fprintf(w, "%d passed, %d failed, %d skipped\n", t.passed, t.failed, t.skipped)
 	switch {
@@ -69,8 +69,8 @@ func (t *tally) add(e event) {
 	case e.Action == "build-output":
 		fmt.Fprint(t.w, e.Output)
 	case e.Action == "output":
-		if _, notice, ok := strings.Cut(e.Output, "NOTICE:"); ok {
-			t.notices[strings.TrimSpace(notice)] = true
+		if text, ok := notice(e.Output); ok {
+			t.notices[text] = true
 		}
 		if !strings.HasPrefix(e.Output, "=== ") {
 			held[e.Test] = append(held[e.Test], e.Output)
@@ -91,16 +91,29 @@ func (t *tally) add(e event) {
 	}
 }
 
+// notice returns the text of a line in which a harness says that it skipped a
+// test or used a stand-in.
+func notice(line string) (string, bool) {
+	for _, mark := range []string{"NOTICE:", "redistest:"} {
+		if text, ok := strings.CutPrefix(line, mark); ok {
+			return strings.TrimSpace(text), true
+		}
+	}
+	return "", false
+}
+
 // noteSkip records a skipped test, unless the test has announced that itself.
 func (t *tally) noteSkip(e event, output []string) {
-	if strings.Contains(strings.Join(output, ""), "NOTICE:") {
-		return
+	for _, line := range output {
+		if _, ok := notice(line); ok {
+			return
+		}
 	}
-	notice := fmt.Sprintf("skipping %s.%s", path.Base(e.Package), e.Test)
+	text := fmt.Sprintf("skipping %s.%s", path.Base(e.Package), e.Test)
 	if n := len(output); n > 1 { // The reason comes just before "--- SKIP".
-		notice += ": " + strings.TrimSpace(output[n-2])
+		text += ": " + strings.TrimSpace(output[n-2])
 	}
-	t.notices[notice] = true
+	t.notices[text] = true
 }
 
 func (t *tally) endPackage(action string, held map[string][]string) {

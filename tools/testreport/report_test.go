@@ -16,7 +16,8 @@ func TestReportOfARealRun(t *testing.T) {
 		{"pass", `t.Log("chatter")`, "1 passed, 0 failed, 0 skipped", "chatter", true, true},
 		{"failure", `t.Error("wrong answer")`, "wrong answer", "=== RUN", false, false},
 		{"skip", `t.Skip("no browser")`, "no browser", "--- SKIP", true, false},
-		{"stand-in", `println("NOTICE" + ": a stand-in")`, "NOTICE: a stand-in", "--- PASS", true, false},
+		{"stand-in", `println("NOTICE: a stand-in")`, "NOTICE: a stand-in", "--- PASS", true, false},
+		{"miniredis", `println("redistest: uses miniredis")`, "NOTICE: uses miniredis", "--- PASS", true, false},
 		{"crash", `go panic("boom"); select {}`, "panic: boom", "=== RUN", false, false},
 		{"build failure", `nowhere()`, "undefined: nowhere", "=== RUN", false, false},
 	} {
