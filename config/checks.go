@@ -1,0 +1,77 @@
+package config
+
+import (
+	"cmp"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// A name is safe as a path segment, a metric label and part of a Redis key.
+var namePattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
+
+// each checks the names in a section, and lets check amend each entry in the
+// file's order.
+func each[T any](v *validator, section string, entries map[string]T, check func(key, name string, entry *T)) {
+	names := slices.SortedFunc(maps.Keys(entries), func(a, b string) int {
+		return cmp.Or(cmp.Compare(v.line(child(section, a)), v.line(child(section, b))), cmp.Compare(a, b))
+	})
+	for _, name := range names {
+		key, entry := child(section, name), entries[name]
+		check(key, name, &entry)
+		entries[name] = entry
+		// Last, because a mistake at key silences those below it.
+		if !namePattern.MatchString(name) {
+			v.fail(key, "is not a usable name; use up to 64 ASCII letters, digits, - and _, starting with a letter or digit")
+		}
+	}
+}
+
+// refer checks that name is an entry of a section.
+func refer[T any](v *validator, key, name, section string, entries map[string]T) {
+	if _, ok := entries[name]; ok || v.failed(section) {
+		return
+	}
+	var names []string
+	for _, name := range slices.Sorted(maps.Keys(entries)) {
+		if namePattern.MatchString(name) {
+			names = append(names, name)
+		}
+	}
+	mend := "define it there"
+	if len(names) > 0 {
+		mend = choose(name, names)
+	}
+	v.fail(key, "names nothing under "+section+"; "+mend)
+}
+
+// positive fills in a default, and refuses zero and less.
+func positive[T ~int | ~int64 | ~float64](v *validator, key string, value *T, fallback T) {
+	if !v.given(key) {
+		*value = fallback
+	} else if *value <= 0 {
+		v.fail(key, "must be more than zero")
+	}
+}
+
+// require refuses a key's absence.
+func (v *validator) require(key, mend string) {
+	if !v.given(key) {
+		v.fail(key, "is missing; "+mend)
+	}
+}
+
+// oneOf fills in a default, and refuses all but the choices, in any case.
+func (v *validator) oneOf(key string, value *string, fallback string, choices ...string) {
+	if *value = strings.ToLower(cmp.Or(*value, fallback)); !slices.Contains(choices, *value) {
+		v.fail(key, "is not a known value; "+choose(*value, choices))
+	}
+}
+
+// notEmpty refuses "key: []" where it would read as "no restriction".
+func (v *validator) notEmpty(key string, length int, mend string) {
+	if v.given(key) && length == 0 {
+		v.fail(key, "is an empty list; "+mend)
+	}
+}

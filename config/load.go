@@ -1,0 +1,121 @@
+package config
+
+import (
+	_ "embed"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
+)
+
+//go:embed default.yaml
+var defaultYAML string
+
+// Load reads the configuration at path, or the embedded default when path is
+// empty. When the content is at fault, the error is a Problems. A nil env has
+// no variables.
+func Load(path string, env Env) (*Config, error) {
+	if path == "" {
+		return loadDefault(env)
+	}
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, unreadable(err)
+	}
+	return load(text, filepath.Dir(path), env).result()
+}
+
+// Parse is Load for a configuration in memory. Relative file names in it
+// resolve against dir.
+func Parse(data []byte, dir string, env Env) (*Config, error) {
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return nil, unreadable(err)
+	}
+	return load(text, dir, env).result()
+}
+
+func unreadable(err error) error {
+	if bad, ok := errors.AsType[*textfile.EncodingError](err); ok {
+		return Problems{{Line: bad.Line, Message: "is not UTF-8 or UTF-16 text; save the file as UTF-8"}}
+	}
+	return fmt.Errorf("cannot read the configuration: %w", err)
+}
+
+// validator checks a decoded Config, normalises it and fills in its defaults.
+type validator struct {
+	*report
+	cfg *Config
+	dir string
+}
+
+func load(text, dir string, env Env) *validator {
+	if env == nil {
+		env = func(string) (string, bool) { return "", false }
+	}
+	v := &validator{report: newReport(), cfg: &Config{}, dir: dir}
+	root, problem := parseDocument(text)
+	if root == nil {
+		v.problems = append(v.problems, problem)
+		return v
+	}
+	d := decoder{report: v.report, env: env, dir: dir}
+	d.decode("", root, reflect.ValueOf(v.cfg).Elem())
+
+	// A section may rely on those before it.
+	v.version()
+	v.listeners()
+	v.log()
+	v.state()
+	v.outbound()
+	v.limits()
+	v.credentials()
+	v.guards()
+	v.routes()
+	return v
+}
+
+func (v *validator) result() (*Config, error) {
+	if len(v.problems) > 0 {
+		return nil, Problems(v.publish(v.problems))
+	}
+	v.cfg.Warnings = v.publish(v.warnings)
+	return v.cfg, nil
+}
+
+// loadDefault words its findings for someone who has no file to look at: they
+// name variables, not lines and keys.
+func loadDefault(env Env) (*Config, error) {
+	v := load(defaultYAML, "", env)
+	if host, _, ok := splitListen(v.cfg.Listen); ok && !isLoopback(host) {
+		v.warn("listen", "is not a loopback address, and the default configuration serves any program that can reach it; "+
+			"write a configuration file before others can")
+	}
+	for _, list := range [][]Problem{v.problems, v.warnings} {
+		for i := range list {
+			p := &list[i]
+			p.Line = 0
+			node := v.nodes[p.Key]
+			if node == nil || !strings.HasPrefix(node.Value, "${") {
+				continue
+			}
+			p.Key, _, _ = strings.Cut(strings.Trim(node.Value, "${}"), ":-")
+			if value, _ := lookup(env, p.Key); value == "" && !strings.Contains(node.Value, ":-") {
+				p.Message = "is not set; with no configuration file, the proxy logs in with the client ID and secret " +
+					"of your ArcGIS OAuth credentials. Set the variable, or pass --env-file or --config"
+			}
+		}
+	}
+	return v.result()
+}
+
+// resolve makes a file name in the configuration relative to its directory.
+func resolve(dir, name string) string {
+	if filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(dir, name)
+}

@@ -1,0 +1,93 @@
+package config
+
+import (
+	"errors"
+	"reflect"
+	"regexp"
+	"strings"
+	"time"
+
+	"golang.org/x/net/publicsuffix"
+)
+
+// none is the guard that checks nothing, and the origin of what is not a page.
+const none = "none"
+
+func (v *validator) guards() {
+	each(v, "guards", v.cfg.Guards, func(key, name string, g *Guard) {
+		v.origins(key+".origins", g.Origins)
+		v.rateLimits(key+".rate_limits", g.RateLimits)
+		switch {
+		case strings.EqualFold(name, none):
+			v.fail(key, "is a reserved name, since `guard: none` means no guard; choose another")
+		case reflect.ValueOf(*g).IsZero() && !v.faultWithin(key):
+			v.fail(key, "checks nothing; add origins or rate_limits, or write `guard: none` on the route")
+		}
+	})
+}
+
+func (v *validator) origins(key string, origins []string) {
+	v.notEmpty(key, len(origins), "list the pages that may call, or remove the key to admit all of them")
+	for i, text := range origins {
+		origin, err := normalOrigin(text)
+		if v.check(item(key, i), err) {
+			origins[i] = origin
+		}
+	}
+}
+
+// Any scheme is an origin: hybrid apps send capacitor://localhost.
+var originPattern = regexp.MustCompile(`^([a-z][a-z0-9+.-]*)://(\*\.)?(\[[^\]]+\]|[^:/?#@]+)(?::(\*|\d+))?(/.*)?$`)
+
+// normalOrigin returns an entry as a browser would send it, wildcards apart.
+func normalOrigin(text string) (string, error) {
+	text = strings.ToLower(text)
+	m := originPattern.FindStringSubmatch(text)
+	switch {
+	case text == none:
+		return none, nil
+	case text == "*" || m != nil && m[3] == "*":
+		return "", errors.New("would admit every site; list yours, or remove origins to admit all of them")
+	case m == nil:
+		return "", errors.New("is not an origin; write a scheme and a host, such as https://app.example.com, or none")
+	case strings.Trim(m[5], "/") != "":
+		return "", errors.New("has a path, which browsers leave out of an origin; keep only the scheme, host and port")
+	case strings.Contains(m[3], "*"):
+		return "", errors.New("has a misplaced *; it stands for subdomains, as in https://*.example.org, or a port, as in http://localhost:*")
+	}
+	scheme, subdomains, port := m[1], m[2], ":*"
+	host, err := normalHost(strings.Trim(m[3], "[]"))
+	if err != nil {
+		return "", err
+	}
+	if subdomains != "" && !isOwnDomain(host) {
+		return "", errors.New("would admit sites that anyone can register; put the * before a domain of your own, as in https://*.example.org")
+	}
+	if m[4] != "*" {
+		if port, err = normalPort(scheme, m[4]); err != nil {
+			return "", err
+		}
+	}
+	return scheme + "://" + subdomains + host + port, nil
+}
+
+// isOwnDomain reports whether one party controls all of a host's subdomains,
+// as it does not for com, co.uk or github.io.
+func isOwnDomain(host string) bool {
+	suffix, _ := publicsuffix.PublicSuffix(host)
+	return host == "localhost" || suffix != host
+}
+
+func (v *validator) rateLimits(key string, limits []RateLimit) {
+	v.notEmpty(key, len(limits), "add a limit, or remove the key to have none")
+	for i := range limits {
+		key, l := item(key, i), &limits[i]
+		v.oneOf(key+".per", &l.Per, "ip", "ip", "visitor", "guard")
+		v.require(key+".requests", "say how many a window admits, such as 600")
+		positive(v, key+".requests", &l.Requests, 0)
+		v.require(key+".window", "give a duration, such as 1m")
+		if l.Window < time.Second {
+			v.fail(key+".window", "is under a second; use 1s or more")
+		}
+	}
+}

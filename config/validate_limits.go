@@ -1,0 +1,16 @@
+package config
+
+import "time"
+
+func (v *validator) limits() {
+	l := &v.cfg.Limits
+	positive(v, "limits.url", &l.URL, 64<<10)
+	positive(v, "limits.form", &l.Form, 16<<20)
+	positive(v, "limits.upload", &l.Upload, 256<<20)
+	positive(v, "limits.decompressed", &l.Decompressed, 256<<20)
+	positive(v, "limits.upstream_url", &l.UpstreamURL, 2000)
+	positive(v, "limits.header_timeout", &l.HeaderTimeout, 10*time.Second)
+	positive(v, "limits.connect_timeout", &l.ConnectTimeout, 5*time.Second)
+	positive(v, "limits.upstream_timeout", &l.UpstreamTimeout, time.Minute)
+	positive(v, "limits.stall_timeout", &l.StallTimeout, 30*time.Second)
+}
