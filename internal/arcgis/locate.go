@@ -52,6 +52,12 @@ func locate(path []string) place {
 			}
 		case startsWith(p, "rest"), startsWith(p, "directories"), startsWith(p, "arcgisoutput"), startsWith(p, "arcgisjobs"):
 			at = place{service: "directory", rest: p}
+		case typeAt(p, 1) != "" && !startsWith(p[2:], "rest", "services"):
+			// Published without "rest/services", so nothing proves that the
+			// segment before the type is a name: it stays part of the site.
+			at, _ = locateService(p)
+			at.site, at.name = path[:i+1], nil
+			return at
 		default:
 			continue
 		}
