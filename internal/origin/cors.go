@@ -1,0 +1,46 @@
+package origin
+
+import (
+	"net/http"
+)
+
+const exposed = "Retry-After, X-Request-Id, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, " +
+	"ETag, Content-Range, Accept-Ranges, Content-Disposition"
+
+// Allow lets the calling page read the response. The origin is echoed, because
+// the Maps SDK makes credentialed requests, for which "*" is not accepted.
+//
+// A refused page gets no leave to send credentials. All that it can read is its
+// refusal, which tells its developer what to mend.
+func Allow(response, request http.Header, standing Standing) {
+	page := request["Origin"]
+	if len(page) != 1 {
+		return
+	}
+	response["Access-Control-Allow-Origin"] = page
+	response["Access-Control-Expose-Headers"] = []string{exposed}
+	if standing == Refused {
+		delete(response, "Access-Control-Allow-Credentials")
+	} else {
+		response["Access-Control-Allow-Credentials"] = []string{"true"}
+	}
+}
+
+// IsPreflight reports whether r is a browser asking for leave to send a request.
+func IsPreflight(r *http.Request) bool {
+	return r.Method == http.MethodOptions && r.Header["Origin"] != nil && r.Header["Access-Control-Request-Method"] != nil
+}
+
+// Preflight grants what a preflight asks, once Allow has named its origin. That
+// grants little: headers reach ArcGIS by allowlist, and the request itself will
+// meet every guard.
+func Preflight(w http.ResponseWriter, r *http.Request) {
+	h := w.Header()
+	h.Set("Access-Control-Allow-Methods", "GET, HEAD, POST, PUT, PATCH, DELETE")
+	if asked := r.Header["Access-Control-Request-Headers"]; asked != nil {
+		h["Access-Control-Allow-Headers"] = asked
+	}
+	h.Set("Access-Control-Max-Age", "7200")
+	h.Set("Vary", "Origin, Access-Control-Request-Headers")
+	w.WriteHeader(http.StatusNoContent)
+}

@@ -1,0 +1,111 @@
+// Package outbound makes the one transport that carries every call the proxy
+// makes.
+package outbound
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/http/httptrace"
+	"net/url"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/net/http/httpproxy"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
+)
+
+// Config configures a transport.
+type Config struct {
+	// CAFile holds PEM certificates to trust beside the system's, or is empty.
+	CAFile         string
+	ConnectTimeout time.Duration
+}
+
+// NewTransport returns a transport that speaks HTTP/2 where it can and obeys
+// HTTPS_PROXY, HTTP_PROXY and NO_PROXY. It leaves compression to its callers.
+func NewTransport(cfg Config) (*http.Transport, error) {
+	tlsConfig, err := TLSConfig(cfg.CAFile)
+	if err != nil {
+		return nil, err
+	}
+	proxyFor := httpproxy.FromEnvironment().ProxyFunc()
+	return &http.Transport{
+		// The transport asks before every HTTP/1 try, its own retries included,
+		// which makes this the one place where such a retry can be stopped.
+		Proxy: func(r *http.Request) (*url.URL, error) {
+			if sent, ok := r.Context().Value(onceKey{}).(*atomic.Bool); ok && sent.Load() {
+				return nil, errSentOnce
+			}
+			return proxyFor(r.URL)
+		},
+		DialContext:         (&net.Dialer{Timeout: cfg.ConnectTimeout, KeepAlive: 30 * time.Second}).DialContext,
+		TLSClientConfig:     tlsConfig,
+		TLSHandshakeTimeout: cfg.ConnectTimeout,
+		ForceAttemptHTTP2:   true,
+		HTTP2:               &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 10 * time.Second},
+		DisableCompression:  true,
+		MaxIdleConnsPerHost: 256,
+		// Under the minute that load balancers commonly allow, so that a call
+		// which cannot be repeated seldom meets a connection being closed.
+		IdleConnTimeout:        45 * time.Second,
+		MaxResponseHeaderBytes: 256 << 10,
+	}, nil
+}
+
+// TLSConfig returns a client configuration that trusts the system's roots and
+// those in caFile, if it is not empty.
+func TLSConfig(caFile string) (*tls.Config, error) {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if caFile == "" {
+		return config, nil
+	}
+	pem, err := textfile.Read(caFile)
+	if err != nil {
+		return nil, err
+	}
+	if config.RootCAs, err = x509.SystemCertPool(); err != nil {
+		return nil, err
+	}
+	if !config.RootCAs.AppendCertsFromPEM([]byte(pem)) {
+		return nil, fmt.Errorf("%s holds no PEM certificate", caFile)
+	}
+	return config, nil
+}
+
+// NewClient returns a client for the proxy's own calls, which carry secrets and
+// so follow no redirect.
+func NewClient(transport http.RoundTripper, timeout time.Duration) *http.Client {
+	return &http.Client{
+		Transport:     transport,
+		Timeout:       timeout,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+}
+
+type onceKey struct{}
+
+var errSentOnce = errors.New("the connection broke after the request was sent, and the operation is not safe to repeat")
+
+// Once returns a context for a request that must not be sent twice. net/http
+// resends a GET whose reused connection or HTTP/2 stream breaks, but an ArcGIS
+// GET may edit data or spend credits. cancel must cancel ctx.
+func Once(ctx context.Context, cancel context.CancelCauseFunc) context.Context {
+	sent := new(atomic.Bool)
+	return httptrace.WithClientTrace(context.WithValue(ctx, onceKey{}, sent), &httptrace.ClientTrace{
+		// The first field, because a long request reaches the wire before its last.
+		WroteHeaderField: func(string, []string) { sent.Store(true) },
+		// HTTP/2 retries without asking Transport.Proxy, but looks at the context
+		// before it writes.
+		GotConn: func(httptrace.GotConnInfo) {
+			if sent.Load() {
+				cancel(errSentOnce)
+			}
+		},
+	})
+}

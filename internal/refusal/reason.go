@@ -1,0 +1,59 @@
+package refusal
+
+import "net/http"
+
+// Reason is the stable name of a refusal. The response's error.messageCode,
+// the log and the metrics all spell it the same way. Released names never
+// change.
+type Reason string
+
+// The reasons. docs/refusals.md explains each.
+const (
+	Malformed        Reason = "PROXY_MALFORMED_REQUEST"
+	Ambiguous        Reason = "PROXY_AMBIGUOUS_REQUEST"
+	RequestTimeout   Reason = "PROXY_REQUEST_TIMEOUT"
+	BodyTooLarge     Reason = "PROXY_BODY_TOO_LARGE"
+	URLTooLong       Reason = "PROXY_URL_TOO_LONG"
+	HeadersTooLarge  Reason = "PROXY_HEADERS_TOO_LARGE"
+	NoRoute          Reason = "PROXY_NO_ROUTE"
+	OriginDenied     Reason = "PROXY_ORIGIN_NOT_ALLOWED"
+	OperationDenied  Reason = "PROXY_OPERATION_NOT_ALLOWED"
+	RateLimited      Reason = "PROXY_RATE_LIMITED"
+	LoginFailed      Reason = "PROXY_LOGIN_FAILED"
+	TokenRefused     Reason = "PROXY_UPSTREAM_REFUSED_TOKEN"
+	UpstreamDenied   Reason = "PROXY_UPSTREAM_FORBIDDEN"
+	UpstreamDown     Reason = "PROXY_UPSTREAM_UNREACHABLE"
+	UpstreamRedirect Reason = "PROXY_UPSTREAM_REDIRECT"
+	UpstreamInvalid  Reason = "PROXY_UPSTREAM_INVALID_RESPONSE"
+	UpstreamTooLarge Reason = "PROXY_UPSTREAM_TOO_LARGE"
+	UpstreamTimeout  Reason = "PROXY_UPSTREAM_TIMEOUT"
+	Unavailable      Reason = "PROXY_UNAVAILABLE"
+)
+
+// Status returns the HTTP status that the reason is sent with.
+func (r Reason) Status() int {
+	switch r {
+	case Malformed, Ambiguous:
+		return http.StatusBadRequest
+	case OriginDenied, OperationDenied, UpstreamDenied:
+		return http.StatusForbidden
+	case NoRoute:
+		return http.StatusNotFound
+	case RequestTimeout:
+		return http.StatusRequestTimeout
+	case BodyTooLarge:
+		return http.StatusRequestEntityTooLarge
+	case URLTooLong:
+		return http.StatusRequestURITooLong
+	case RateLimited:
+		return http.StatusTooManyRequests
+	case HeadersTooLarge:
+		return http.StatusRequestHeaderFieldsTooLarge
+	case LoginFailed, TokenRefused, UpstreamDown, UpstreamRedirect, UpstreamInvalid, UpstreamTooLarge:
+		return http.StatusBadGateway
+	case UpstreamTimeout:
+		return http.StatusGatewayTimeout
+	default:
+		return http.StatusServiceUnavailable
+	}
+}

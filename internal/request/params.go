@@ -1,0 +1,178 @@
+package request
+
+import (
+	"slices"
+	"strings"
+)
+
+const (
+	maxParams  = 512
+	maxNameLen = 256
+)
+
+// Carrier is the part of a request that a parameter came in.
+type Carrier uint8
+
+// The carriers.
+const (
+	InQuery Carrier = iota
+	InBody          // a form field, a multipart field or a member of a JSON object
+	InFile          // a multipart file, whose Value is empty
+)
+
+// Param is one parameter, decoded.
+type Param struct {
+	Name, Value string
+	In          Carrier
+
+	bare    bool   // written with no "="
+	literal string // for a JSON member, its value as written
+	part    *part  // for a multipart part, the rest of what describes it
+}
+
+// Params are a request's parameters, in order, from every carrier.
+//
+// Whether ArcGIS folds the case of names, and which of two values it would
+// use, differs by service. So names match in any case, and a name may repeat
+// only with the same value.
+type Params struct {
+	list []Param
+	// tokens are the values of "token". They are the visitor's proof to the
+	// proxy, and are never forwarded with the rest.
+	tokens []string
+	// edited is set once the body no longer says what the list says.
+	edited bool
+}
+
+// Get returns the named parameter.
+func (p *Params) Get(name string) (Param, bool) {
+	for i := range p.list {
+		if sameName(p.list[i].Name, name) {
+			return p.list[i], true
+		}
+	}
+	return Param{}, false
+}
+
+// Lookup returns the named parameter's value.
+func (p *Params) Lookup(name string) (string, bool) {
+	param, ok := p.Get(name)
+	return param.Value, ok
+}
+
+// All returns the parameters, for reading.
+func (p *Params) All() []Param { return p.list }
+
+// Tokens returns what the visitor sent as "token".
+func (p *Params) Tokens() []string { return p.tokens }
+
+// Names are ASCII, so equal names have equal lengths.
+func sameName(a, b string) bool { return len(a) == len(b) && strings.EqualFold(a, b) }
+
+func (p *Params) add(param Param) error {
+	if err := checkName(param.Name); err != nil {
+		return err
+	}
+	if len(p.list)+len(p.tokens) >= maxParams {
+		return malformed("The request has more than %d parameters.", maxParams)
+	}
+	if sameName(param.Name, "token") {
+		if param.In == InFile {
+			return ambiguous("A file cannot be named token.")
+		}
+		if param.Value != "" && !slices.Contains(p.tokens, param.Value) {
+			p.tokens = append(p.tokens, param.Value)
+		}
+		p.edited = p.edited || param.In == InBody
+		return nil
+	}
+	if sameName(param.Name, "callback") && !isCallback(param.Value) {
+		// ArcGIS echoes it as script, which would be served from this origin.
+		return malformed("The callback parameter must be the name of a function.")
+	}
+	if first, ok := p.Get(param.Name); ok && (first.Value != param.Value || (first.In == InFile) != (param.In == InFile)) {
+		return ambiguous("The parameter %q is given twice with different values.", param.Name)
+	}
+	p.list = append(p.list, param)
+	return nil
+}
+
+// checkName refuses names that an upstream could trim, fold or decode into
+// another name.
+func checkName(name string) error {
+	if name == "" || len(name) > maxNameLen {
+		return malformed("A parameter's name is empty or longer than %d characters.", maxNameLen)
+	}
+	for i := range len(name) {
+		if c := name[i]; c < ' ' || c > '~' || c == '%' || c == ' ' && (i == 0 || i == len(name)-1) {
+			return ambiguous("A parameter's name must be printable ASCII, with no %% and no space at either end.")
+		}
+	}
+	return nil
+}
+
+func isCallback(name string) bool {
+	return !strings.ContainsFunc(name, func(c rune) bool {
+		return (c < 'a' || c > 'z') && (c < 'A' || c > 'Z') && (c < '0' || c > '9') && !strings.ContainsRune("_$.[]", c)
+	})
+}
+
+// parse adds the parameters of a query or a form. Unlike url.ParseQuery it
+// keeps values that hold a raw ";" or a stray "%": dropping such a parameter
+// would remove a filter like layerDefs=0:a;1:b or where=NAME LIKE 'A%'.
+func (p *Params) parse(encoded string, in Carrier) error {
+	if encoded == "" {
+		return nil
+	}
+	p.list = slices.Grow(p.list, min(strings.Count(encoded, "&")+1, maxParams))
+	for pair := range strings.SplitSeq(encoded, "&") {
+		if pair == "" {
+			continue
+		}
+		name, value, hasValue := strings.Cut(pair, "=")
+		if err := p.add(Param{Name: Unescape(name), Value: Unescape(value), In: in, bare: !hasValue}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Unescape decodes a form value as browsers do: a "%" that starts no escape is
+// itself.
+func Unescape(s string) string {
+	if !strings.ContainsAny(s, "%+") {
+		return s
+	}
+	var b strings.Builder
+	b.Grow(len(s))
+	for i := 0; i < len(s); i++ {
+		switch {
+		case s[i] == '+':
+			b.WriteByte(' ')
+		case isEscape(s[i:]):
+			b.WriteByte(hexValue(s[i+1])<<4 | hexValue(s[i+2]))
+			i += 2
+		default:
+			b.WriteByte(s[i])
+		}
+	}
+	return b.String()
+}
+
+const notHex = 0xff
+
+func isEscape(s string) bool {
+	return len(s) >= 3 && s[0] == '%' && hexValue(s[1]) != notHex && hexValue(s[2]) != notHex
+}
+
+func hexValue(c byte) byte {
+	switch {
+	case '0' <= c && c <= '9':
+		return c - '0'
+	case 'a' <= c && c <= 'f':
+		return c - 'a' + 10
+	case 'A' <= c && c <= 'F':
+		return c - 'A' + 10
+	}
+	return notHex
+}

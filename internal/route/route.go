@@ -1,0 +1,66 @@
+package route
+
+import (
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+)
+
+// Route is the policy that its mounts share.
+type Route struct {
+	Name string
+	// Guard is the guard's name, or empty when anyone may call.
+	Guard string
+	// Credential is the credential's name, or empty when no token is added.
+	Credential string
+	// Referer is what the credential's tokens are bound to, or empty.
+	Referer string
+	// TokenIn is auto, header or query.
+	TokenIn string
+
+	allow arcgis.Allowlist
+}
+
+func newRoute(name string, cfg *config.Config) (*Route, error) {
+	c := cfg.Routes[name]
+	allow, err := arcgis.NewAllowlist(c.Allow)
+	if err != nil {
+		return nil, err
+	}
+	r := &Route{
+		Name:       name,
+		Credential: c.Credential,
+		Referer:    cfg.Credentials[c.Credential].Referer,
+		TokenIn:    c.TokenIn,
+		allow:      allow,
+	}
+	if c.Guard != "none" {
+		r.Guard = c.Guard
+	}
+	return r, nil
+}
+
+// Classify names the operation that req asks of the target.
+func (t Target) Classify(req *request.Request) arcgis.Operation {
+	return arcgis.Classify(arcgis.Call{
+		Method:     req.Method,
+		Path:       t.Path.Segments,
+		Params:     &req.Params,
+		XMLRoot:    req.XMLRoot(),
+		OpaqueBody: req.Opaque(),
+	})
+}
+
+// Authorize refuses an operation that the target's route does not allow.
+func (t Target) Authorize(op arcgis.Operation) error {
+	switch {
+	case t.Route.allow.Allows(op):
+		return nil
+	case op.Class == arcgis.Forbidden:
+		return refusal.New(refusal.OperationDenied, "The proxy never forwards this operation (%s).", op.Name)
+	case op.Name == "unknown":
+		return refusal.New(refusal.OperationDenied, "The proxy does not know this operation, so this route does not allow it.")
+	}
+	return refusal.New(refusal.OperationDenied, "This route does not allow the operation %s.", op.Name)
+}

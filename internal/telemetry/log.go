@@ -1,0 +1,106 @@
+package telemetry
+
+import (
+	"io"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
+)
+
+// NewLogger returns a JSON logger. JSON keeps a visitor's text from forging a
+// line, and there is no sampling because the access log is the audit trail.
+// No code should log a token; if some does, secrets masks it on the way out.
+func NewLogger(w io.Writer, level zapcore.LevelEnabler, secrets *scrub.Registry) *zap.Logger {
+	encoder := zapcore.NewJSONEncoder(zapcore.EncoderConfig{
+		TimeKey:        "time",
+		LevelKey:       "level",
+		MessageKey:     "msg",
+		EncodeTime:     zapcore.RFC3339NanoTimeEncoder,
+		EncodeLevel:    zapcore.LowercaseLevelEncoder,
+		EncodeDuration: zapcore.SecondsDurationEncoder,
+	})
+	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(maskingWriter{w, secrets})), level))
+}
+
+type maskingWriter struct {
+	w       io.Writer
+	secrets *scrub.Registry
+}
+
+// Write masks in place: zap hands over a whole line, and is done with it.
+func (m maskingWriter) Write(line []byte) (int, error) {
+	m.secrets.Set().Mask(line)
+	return m.w.Write(line)
+}
+
+// Observer receives the record of every request.
+type Observer struct {
+	Metrics *Metrics
+	Logger  *zap.Logger
+	// Access logs every request. Without it, only failures are logged.
+	Access bool
+}
+
+// Observe counts and logs a finished request.
+func (o *Observer) Observe(r *Record) {
+	elapsed, outcome := time.Since(r.Start), r.outcome()
+	o.Metrics.observe(r, outcome, elapsed)
+	level := zap.InfoLevel
+	if outcome == failed {
+		level = zap.WarnLevel
+	} else if !o.Access {
+		return
+	}
+	if entry := o.Logger.Check(level, "request"); entry != nil {
+		entry.Write(zap.Inline(accessLine{r, outcome, elapsed}))
+	}
+}
+
+type accessLine struct {
+	*Record
+	result  string
+	elapsed time.Duration
+}
+
+func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
+	text := func(key, value string) {
+		const limit = 512 // a visitor chooses some of these
+		if value != "" {
+			e.AddString(key, value[:min(len(value), limit)])
+		}
+	}
+	count := func(key string, value int) {
+		if value != 0 {
+			e.AddInt(key, value)
+		}
+	}
+	text("request_id", l.ID)
+	if l.Address.IsValid() {
+		text("address", l.Address.String())
+	}
+	text("method", l.Method)
+	text("path", l.Path)
+	text("route", l.Route)
+	text("guard", l.Guard)
+	text("operation", l.Operation.Name)
+	text("outcome", l.result)
+	e.AddInt("status", l.Status)
+	if l.Refusal != nil {
+		text("reason", string(l.Refusal.Reason))
+		if l.Refusal.Cause != nil {
+			text("cause", l.Refusal.Cause.Error())
+		}
+	}
+	e.AddInt64("bytes", l.Bytes)
+	e.AddDuration("seconds", l.elapsed)
+	if l.Attempts > 0 {
+		e.AddInt("attempts", l.Attempts)
+		e.AddDuration("upstream_seconds", l.Upstream)
+	}
+	count("arcgis_error", l.ArcGISError)
+	count("scrubbed", l.Scrubbed)
+	return nil
+}

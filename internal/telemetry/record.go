@@ -1,0 +1,64 @@
+// Package telemetry turns the record of each request into one log line and its
+// metrics.
+package telemetry
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+)
+
+// Record is the decision on one request, and what came of it. It holds no
+// parameter values: an address searched for is personal data.
+type Record struct {
+	ID        string
+	Start     time.Time
+	Method    string
+	Path      string // as the visitor wrote it, without the query
+	Address   netip.Addr
+	Route     string
+	Guard     string
+	Operation arcgis.Operation
+
+	Status int
+	Bytes  int64
+	// Refusal is why the request was not served, or why its response was cut
+	// short.
+	Refusal *refusal.Error
+	// Abandoned is set when the visitor left before the end.
+	Abandoned bool
+
+	// Attempts counts the requests sent upstream, and Upstream is the time spent
+	// waiting for their answers to start.
+	Attempts int
+	Upstream time.Duration
+	// ArcGISError is the code of an error in the upstream's last answer, or 0.
+	ArcGISError int
+	// Scrubbed counts the tokens masked in the response.
+	Scrubbed int
+}
+
+// Outcomes, as the log and the metrics spell them.
+const (
+	served        = "served"
+	upstreamError = "upstream_error" // ArcGIS answered with an error, which was relayed
+	refused       = "refused"        // the visitor's doing
+	failed        = "failed"         // the proxy's or the upstream's doing
+	abandoned     = "abandoned"
+)
+
+func (r *Record) outcome() string {
+	switch {
+	case r.Abandoned:
+		return abandoned
+	case r.Refusal != nil && r.Refusal.Reason.Status() >= 500:
+		return failed
+	case r.Refusal != nil:
+		return refused
+	case r.ArcGISError != 0 || r.Status >= 400:
+		return upstreamError
+	}
+	return served
+}

@@ -1,0 +1,132 @@
+package proxy
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/outbound"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+)
+
+// answer is an upstream's response, with the start of its body inspected.
+type answer struct {
+	*http.Response
+	// plain reads the body from its first byte, decompressed.
+	plain *bufio.Reader
+	// gzip is set if the body arrived compressed.
+	gzip *inflater
+	// span is set if the body is part of a file.
+	span    *span
+	failure arcgis.Failure
+
+	watch  *watchdog
+	cancel context.CancelCauseFunc
+}
+
+var sniffers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, arcgis.SniffLen) }}
+
+// roundTrip sends out and reads enough of the response to tell an error from a
+// result, whatever its status and type claim.
+func (p *Proxy) roundTrip(x *exchange, out *http.Request, span *span) (*answer, error) {
+	ctx, cancel := context.WithCancelCause(x.in.Context())
+	a := &answer{cancel: cancel, watch: newWatchdog(ctx, cancel, p.limits.UpstreamTimeout)}
+	if out.Body != nil {
+		out.Body = &upload{ReadCloser: out.Body, watch: a.watch, patience: p.limits.UpstreamTimeout}
+	}
+	if !x.record.Operation.Is(arcgis.Repeatable) {
+		ctx = outbound.Once(ctx, cancel)
+	}
+
+	start := time.Now()
+	response, err := p.transport.RoundTrip(out.WithContext(ctx))
+	x.record.Attempts++
+	x.record.Upstream += time.Since(start)
+	if err != nil {
+		err = a.watch.explain(err)
+	} else {
+		a.Response = response
+		err = p.inspect(a, span)
+	}
+	if err != nil {
+		a.close()
+		return nil, err
+	}
+	x.record.ArcGISError = a.failure.Code
+	return a, nil
+}
+
+func (p *Proxy) inspect(a *answer, span *span) error {
+	if a.StatusCode == http.StatusProxyAuthRequired {
+		return unreachable(errors.New("the outbound proxy wants credentials (407); put them in HTTPS_PROXY"))
+	}
+	if a.StatusCode < http.StatusOK {
+		return invalidAnswer(fmt.Errorf("status %d was not asked for", a.StatusCode))
+	}
+	var body io.Reader = &download{body: a.Body, watch: a.watch, patience: p.limits.StallTimeout}
+	encoding := strings.ToLower(strings.Join(a.Header["Content-Encoding"], ","))
+	switch {
+	case a.StatusCode == http.StatusPartialContent:
+		if span == nil || encoding != "" && encoding != "identity" || !span.locate(a.Header.Get("Content-Range")) {
+			return invalidAnswer(errUnusableRange)
+		}
+		a.span = span
+	case encoding == "" || encoding == "identity" || !a.hasBody():
+	case encoding == "gzip" || encoding == "x-gzip":
+		a.gzip = newInflater(body, int64(p.limits.Decompressed))
+		body = a.gzip
+	default:
+		return invalidAnswer(errors.New("the body has an encoding that was not asked for, and cannot be scrubbed"))
+	}
+
+	a.plain = sniffers.Get().(*bufio.Reader)
+	a.plain.Reset(body)
+	prefix, err := a.plain.Peek(arcgis.SniffLen)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	if a.span != nil && a.span.offset > 0 {
+		prefix = nil // the middle of a file is no error message
+	}
+	a.failure = arcgis.Sniff(a.StatusCode, a.Header, prefix)
+	return nil
+}
+
+func (a *answer) hasBody() bool {
+	return a.Request.Method != http.MethodHead && a.ContentLength != 0 &&
+		a.StatusCode != http.StatusNoContent && a.StatusCode != http.StatusNotModified
+}
+
+// close may be called more than once.
+func (a *answer) close() {
+	a.watch.stop()
+	if a.Response != nil {
+		_ = a.Body.Close() // what remains unread is not wanted
+	}
+	a.cancel(nil)
+	if a.plain != nil {
+		a.plain.Reset(nil)
+		sniffers.Put(a.plain)
+		a.plain = nil
+	}
+	if a.gzip != nil {
+		a.gzip.release()
+		a.gzip = nil
+	}
+}
+
+func unreachable(cause error) *refusal.Error {
+	return refusal.New(refusal.UpstreamDown, "The connection to the service failed.").Because(cause)
+}
+
+func invalidAnswer(cause error) *refusal.Error {
+	return refusal.New(refusal.UpstreamInvalid, "The service sent a response that the proxy cannot relay.").Because(cause)
+}
+

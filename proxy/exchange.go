@@ -1,0 +1,139 @@
+package proxy
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"net/http"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+)
+
+// exchange is one request on its way through the pipeline. It is also the
+// ResponseWriter, so that it sees what is sent and can time out a stall.
+type exchange struct {
+	proxy *Proxy
+	w     http.ResponseWriter
+	// in is the request as it arrived. Steps read its headers; its path, query
+	// and body count only as parsed into req.
+	in     *http.Request
+	record telemetry.Record
+
+	// Filled in by the steps, in this order.
+	req    *request.Request
+	target route.Target
+	lane   *lane
+
+	readTimedOut bool
+	writeFailed  bool
+}
+
+func (p *Proxy) begin(w http.ResponseWriter, r *http.Request) *exchange {
+	x := &exchange{proxy: p, w: w, in: r}
+	path, _ := rawTarget(r)
+	x.record = telemetry.Record{ID: newRequestID(), Start: time.Now(), Method: r.Method, Path: path}
+	h := w.Header()
+	h["X-Request-Id"] = []string{x.record.ID}
+	h["Vary"] = []string{"Origin"}
+	// Until a guard says more, a page may read why it was refused.
+	origin.Allow(h, r.Header, origin.Refused)
+	return x
+}
+
+func (x *exchange) finish() {
+	if x.req != nil {
+		x.req.Close()
+	}
+	x.proxy.observer.Observe(&x.record)
+}
+
+// rawTarget returns the path and query as they came off the wire. URL.Path has
+// been decoded, which hides the difference between "/" and "%2F".
+func rawTarget(r *http.Request) (path, query string) {
+	if !strings.HasPrefix(r.RequestURI, "/") {
+		// The absolute form. Its host, like the Host header, steers nothing.
+		return r.URL.EscapedPath(), r.URL.RawQuery
+	}
+	path, query, _ = strings.Cut(r.RequestURI, "?")
+	return path, query
+}
+
+// newRequestID never takes the visitor's word, so that a line in the log
+// belongs to one request.
+func newRequestID() string {
+	var id [12]byte
+	binary.BigEndian.PutUint64(id[:], rand.Uint64())  //nolint:gosec // unique, not secret
+	binary.BigEndian.PutUint32(id[8:], rand.Uint32()) //nolint:gosec // unique, not secret
+	return hex.EncodeToString(id[:])
+}
+
+// visitorLeft reports whether nobody is waiting for the response. A read that
+// times out also cancels the request's context, but that visitor is still there.
+func (x *exchange) visitorLeft() bool {
+	return x.writeFailed || x.in.Context().Err() != nil && !x.readTimedOut
+}
+
+func (x *exchange) Header() http.Header { return x.w.Header() }
+
+func (x *exchange) WriteHeader(status int) {
+	x.record.Status = status
+	x.extendWrite()
+	x.w.WriteHeader(status)
+}
+
+func (x *exchange) Write(b []byte) (int, error) {
+	// In pieces, so that the deadline measures progress and not size.
+	const piece = 128 << 10
+	if x.record.Status == 0 {
+		x.WriteHeader(http.StatusOK)
+	}
+	written := 0
+	for written < len(b) {
+		if x.record.Bytes > 0 {
+			x.extendWrite()
+		}
+		n, err := x.w.Write(b[written:min(written+piece, len(b))])
+		written += n
+		x.record.Bytes += int64(n)
+		if err != nil {
+			x.writeFailed = true
+			return written, err
+		}
+	}
+	return written, nil
+}
+
+// Unwrap serves http.ResponseController.
+func (x *exchange) Unwrap() http.ResponseWriter { return x.w }
+
+func (x *exchange) extendWrite() {
+	// Only a connection that is already closed refuses a deadline.
+	_ = http.NewResponseController(x.w).SetWriteDeadline(time.Now().Add(x.proxy.limits.StallTimeout))
+}
+
+// visitorBody reads the request's body, for as long as it keeps arriving.
+type visitorBody struct{ x *exchange }
+
+func (b visitorBody) Read(p []byte) (int, error) {
+	control := http.NewResponseController(b.x.w)
+	_ = control.SetReadDeadline(time.Now().Add(b.x.proxy.limits.StallTimeout))
+	n, err := b.x.in.Body.Read(p)
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		b.x.readTimedOut = true
+	case err == nil || errors.Is(err, io.EOF):
+		// Left in place, the deadline would cancel a long wait for the upstream.
+		_ = control.SetReadDeadline(time.Time{})
+	}
+	return n, err
+}
+
+func (visitorBody) Close() error { return nil }

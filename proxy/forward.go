@@ -1,0 +1,122 @@
+package proxy
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
+)
+
+// attempt is how one try at the upstream carries the token.
+type attempt struct {
+	token       tokencache.Token
+	inParameter bool
+}
+
+// forward sends the request and returns an answer that is not a refusal of the
+// token. It tries again only after ArcGIS has clearly refused the token, which
+// means that nothing was done: at most once with the token moved from the header
+// to the parameter, and once with a new token.
+func (p *Proxy) forward(x *exchange) (*answer, error) {
+	ctx, lane, tokenIn := x.in.Context(), x.lane, x.target.Route.TokenIn
+	try := attempt{inParameter: tokenIn == "query" || lane.wantsParameter.Load()}
+	if lane.tokens != nil {
+		var err error
+		if try.token, err = lane.tokens.Token(ctx); err != nil {
+			return nil, loginFailed(err)
+		}
+	}
+	for moved, renewed := false, false; ; {
+		a, err := p.withRetry(x, func(span *span) *http.Request { return p.upstreamRequest(x, try, span) })
+		if err != nil {
+			return nil, err
+		}
+		kind := a.failure.Kind
+		if moved && !renewed && kind != arcgis.TokenMissing {
+			lane.wantsParameter.Store(true)
+		}
+		if !refusesToken(a) {
+			return a, nil
+		}
+		a.close()
+
+		switch {
+		case lane.tokens == nil:
+			return nil, refusal.New(refusal.TokenRefused, "The service wants a login, and this route has no credential.")
+		case kind == arcgis.TokenMissing && tokenIn == "auto" && !try.inParameter:
+			try.inParameter, moved = true, !renewed
+		case renewed:
+			return nil, tokenRefused(fmt.Errorf("a fresh token was refused with code %d", a.failure.Code))
+		default:
+			renewed = true
+			if try.token, err = lane.tokens.Replace(ctx, try.token); errors.Is(err, tokencache.ErrThrottled) {
+				return nil, tokenRefused(err)
+			} else if err != nil {
+				return nil, loginFailed(err)
+			}
+		}
+	}
+}
+
+func refusesToken(a *answer) bool {
+	return a.failure.Kind == arcgis.TokenMissing || a.failure.Kind == arcgis.TokenInvalid
+}
+
+func loginFailed(cause error) error {
+	return refusal.New(refusal.LoginFailed, "The proxy could not log in to ArcGIS.").Because(cause)
+}
+
+func tokenRefused(cause error) error {
+	return refusal.New(refusal.TokenRefused, "The service does not accept the proxy's login.").Because(cause)
+}
+
+// withRetry sends what build returns. Only a repeatable operation gets a second
+// chance, when the connection broke or a range came back in a form that cannot
+// be scrubbed.
+func (p *Proxy) withRetry(x *exchange, build func(*span) *http.Request) (*answer, error) {
+	span := p.spanFor(x)
+	a, err := p.roundTrip(x, build(span), span)
+	if err == nil || !x.record.Operation.Is(arcgis.Repeatable) || x.in.Context().Err() != nil {
+		return a, err
+	}
+	if errors.Is(err, errUnusableRange) {
+		span = nil
+	} else if refusal.From(err).Reason != refusal.UpstreamDown {
+		return nil, err
+	}
+	return p.roundTrip(x, build(span), span)
+}
+
+// upstreamRequest builds an attempt from the parsed request alone.
+func (p *Proxy) upstreamRequest(x *exchange, try attempt, span *span) *http.Request {
+	target, token := x.target.UpstreamURL(), try.token.Value.Reveal()
+	encoding := request.Encoding{TokenName: "token"}
+	if try.inParameter {
+		encoding.Token = token
+	}
+	if x.record.Operation.Is(arcgis.Postable) {
+		encoding.PostOver = max(1, int(p.limits.UpstreamURL)-len("https://?")-len(target.Host)-len(target.RawPath))
+	}
+	wire := x.req.Encode(encoding)
+	target.RawQuery = wire.RawQuery
+
+	out := &http.Request{Method: wire.Method, URL: target, Header: requestHeaders(x, wire.Method, span), ContentLength: wire.Length}
+	if wire.Body != nil {
+		out.Body = io.NopCloser(wire.Body)
+	}
+	if wire.ContentType != "" {
+		out.Header["Content-Type"] = []string{wire.ContentType}
+	}
+	if referer := x.target.Route.Referer; referer != "" {
+		out.Header["Referer"] = []string{referer}
+	}
+	if token != "" && !try.inParameter {
+		out.Header["X-Esri-Authorization"] = []string{"Bearer " + token}
+	}
+	return out
+}

@@ -1,0 +1,107 @@
+package proxy
+
+import (
+	"net/http"
+	"strings"
+)
+
+// Headers cross by allowlist in both directions. Cookies, credentials, the
+// visitor's Referer and anything hop-by-hop are simply never named.
+
+func passesUpstream(name string) bool {
+	switch name {
+	case "Accept", "Accept-Language", "User-Agent", "Cache-Control", "Pragma", "Soapaction":
+		return true
+	}
+	return false
+}
+
+func isConditional(name string) bool {
+	switch name {
+	case "If-None-Match", "If-Modified-Since", "If-Match", "If-Unmodified-Since":
+		return true
+	}
+	return false
+}
+
+func passesDownstream(name string) bool {
+	switch name {
+	case "Content-Type", "Content-Language", "Content-Disposition", "Accept-Ranges",
+		"Etag", "Last-Modified", "Cache-Control", "Expires", "Age", "Retry-After":
+		return true
+	}
+	return false
+}
+
+// requestHeaders returns what of the visitor's headers goes upstream with method.
+func requestHeaders(x *exchange, method string, span *span) http.Header {
+	// On a GET that became a POST, a matching validator would mean 412, not 304.
+	sameMethod := method == x.req.Method
+	h := make(http.Header, 8)
+	for name, values := range x.in.Header {
+		if passesUpstream(name) || sameMethod && isConditional(name) {
+			h[name] = values
+		}
+	}
+	switch {
+	case span != nil && sameMethod:
+		h["Range"] = []string{span.widened()}
+		if validator := x.in.Header["If-Range"]; validator != nil {
+			h["If-Range"] = validator
+		}
+		h["Accept-Encoding"] = []string{"identity"}
+	case acceptsGzip(x.in.Header):
+		h["Accept-Encoding"] = []string{"gzip"} // the one encoding that the scrubber reads
+	default:
+		h["Accept-Encoding"] = []string{"identity"}
+	}
+	return h
+}
+
+// relayHeaders copies what of the upstream's headers the visitor gets.
+func (x *exchange) relayHeaders(from http.Header) {
+	h, secrets := x.Header(), x.secrets()
+	for name, values := range from {
+		if !passesDownstream(name) {
+			continue
+		}
+		for i, value := range values {
+			var matches int
+			values[i], matches = secrets.String(value)
+			x.record.Scrubbed += matches
+		}
+		h[name] = values
+	}
+	if h["Content-Type"] == nil {
+		h["Content-Type"] = []string{"application/octet-stream"} // or net/http would guess
+	}
+	if x.target.Route.Guard != "" || x.target.Route.Credential != "" {
+		h["Cache-Control"] = []string{private(h["Cache-Control"])}
+	}
+	h["Vary"] = []string{"Origin, Accept-Encoding"}
+	// Attachments and directory pages are other people's content, served from
+	// an origin that holds visitors' cookies. They must not run there. A PDF
+	// cannot reach the origin, and Chromium will not show one in a sandbox.
+	h["X-Content-Type-Options"] = []string{"nosniff"}
+	if types := h["Content-Type"]; len(types) > 1 || types[0] != "application/pdf" {
+		h["Content-Security-Policy"] = []string{"sandbox"}
+	}
+}
+
+// private keeps a response out of shared caches, which would serve it to
+// visitors whom no guard has seen, and leaves its lifetime alone.
+func private(cacheControl []string) string {
+	out := "private"
+	for _, line := range cacheControl {
+		for directive := range strings.SplitSeq(line, ",") {
+			directive = strings.TrimSpace(directive)
+			name, _, _ := strings.Cut(directive, "=")
+			switch strings.ToLower(name) {
+			case "", "public", "private", "s-maxage", "proxy-revalidate":
+			default:
+				out += ", " + directive
+			}
+		}
+	}
+	return out
+}

@@ -1,0 +1,131 @@
+// Package proxy is the pipeline that every request takes, and the forwarder at
+// its end.
+//
+// A request moves in one direction, and each step is in one place:
+//
+//	parse → route → screen → read the body → authorise → admit   pipeline.go
+//	token → upstream → renew and replay                          forward.go
+//	scrub → visitor                                              respond.go
+//
+// A step refuses by returning an error. ServeHTTP alone answers it, and hands
+// one record of the request to the log and the metrics.
+package proxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync/atomic"
+
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/clientip"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
+)
+
+// Config holds the parts that the server assembles for a Proxy. All are
+// required.
+type Config struct {
+	// Settings is the loaded configuration.
+	Settings *config.Config
+	// Routes is the table compiled from Settings.
+	Routes *route.Table
+	// Guards and Tokens are keyed by the names that routes use. The guard named
+	// "" serves the routes that name none.
+	Guards map[string]*guard.Guard
+	Tokens map[string]*tokencache.Cache
+	// Transport must neither follow redirects nor decompress.
+	Transport http.RoundTripper
+	// Secrets holds the tokens to keep out of responses.
+	Secrets *scrub.Registry
+	// Observer receives one record for each request.
+	Observer *telemetry.Observer
+}
+
+// tokens is a source of ArcGIS tokens.
+type tokens interface {
+	Token(ctx context.Context) (tokencache.Token, error)
+	Replace(ctx context.Context, refused tokencache.Token) (tokencache.Token, error)
+}
+
+// lane is what the proxy keeps for each mount.
+type lane struct {
+	guard  *guard.Guard
+	tokens tokens // nil on a route with no credential
+	// wantsParameter is set once the upstream has shown that it reads the token
+	// parameter and ignores the header.
+	wantsParameter atomic.Bool
+}
+
+// Proxy is the handler of the public listener.
+type Proxy struct {
+	limits    config.Limits
+	addresses clientip.Resolver
+	routes    *route.Table
+	lanes     map[*route.Mount]*lane
+	transport http.RoundTripper
+	secrets   *scrub.Registry
+	observer  *telemetry.Observer
+}
+
+// New returns a Proxy, or an error if a route names a part that cfg lacks.
+func New(cfg Config) (*Proxy, error) {
+	if cfg.Settings == nil || cfg.Routes == nil || cfg.Transport == nil || cfg.Secrets == nil || cfg.Observer == nil {
+		return nil, errors.New("proxy: Config is incomplete")
+	}
+	p := &Proxy{
+		limits:    cfg.Settings.Limits,
+		addresses: cfg.Settings.TrustedProxies,
+		routes:    cfg.Routes,
+		lanes:     map[*route.Mount]*lane{},
+		transport: cfg.Transport,
+		secrets:   cfg.Secrets,
+		observer:  cfg.Observer,
+	}
+	for _, mount := range cfg.Routes.Mounts() {
+		r := mount.Route
+		l := &lane{guard: cfg.Guards[r.Guard]}
+		if l.guard == nil {
+			return nil, fmt.Errorf("proxy: route %s has no guard %q", r.Name, r.Guard)
+		}
+		if cache := cfg.Tokens[r.Credential]; cache != nil {
+			l.tokens = cache
+		} else if r.Credential != "" {
+			return nil, fmt.Errorf("proxy: route %s has no credential %q", r.Name, r.Credential)
+		}
+		p.lanes[mount] = l
+	}
+	return p, nil
+}
+
+// ServeHTTP serves one request.
+func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	x := p.begin(w, r)
+	defer x.finish()
+
+	err := p.serve(x)
+	if err == nil {
+		return
+	}
+	x.record.Refusal = refusal.From(err)
+	x.record.Abandoned = x.visitorLeft()
+	switch {
+	case x.record.Status != 0:
+		// The response has begun. Breaking the connection is the only way left
+		// to tell the visitor that it is not whole.
+		panic(http.ErrAbortHandler)
+	case x.record.Abandoned:
+		x.record.Status = statusAbandoned
+		panic(http.ErrAbortHandler)
+	}
+	x.record.Refusal.ServeHTTP(x, r)
+}
+
+// statusAbandoned is logged for a visitor who left unanswered, as nginx does.
+// It is never sent, and has nothing to do with ArcGIS's 499.
+const statusAbandoned = 499

@@ -1,0 +1,126 @@
+package proxy
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
+)
+
+const maxRedirects = 5
+
+func isRedirect(a *answer) bool {
+	return a.StatusCode >= 300 && a.StatusCode < 400 && a.StatusCode != http.StatusNotModified
+}
+
+// redirect deals with an upstream's redirect, and closes it. The token never
+// follows one:
+//
+//   - To a place that a route serves, the visitor is redirected, and comes back
+//     through every check. Then the answer returned is nil.
+//   - A download may lead to a signed URL, which is fetched with no credential.
+//   - Anything else is refused.
+func (p *Proxy) redirect(x *exchange, a *answer) (*answer, error) {
+	for hop := 0; isRedirect(a); hop++ {
+		a.close()
+		from := a.Request.URL
+		to, err := from.Parse(a.Header.Get("Location"))
+		if err != nil || a.Header.Get("Location") == "" {
+			return nil, badRedirect(errors.New("its Location is not a URL"))
+		}
+		to.RawQuery, to.Fragment = withoutTokens(to.RawQuery, x.secrets()), ""
+		if x.secrets().Contains(to.String()) {
+			return nil, badRedirect(errors.New("its Location holds a token"))
+		}
+		if from.Scheme == "http" && to.Scheme == "https" && from.Host == to.Host && from.Path == to.Path {
+			return nil, badRedirect(errors.New("the upstream wants https; say so in the route's upstream"))
+		}
+		if location, ok := p.publicLocation(x, to); ok {
+			x.Header().Set("Location", location)
+			x.Header().Set("Cache-Control", "no-store")
+			x.WriteHeader(a.StatusCode)
+			return nil, nil
+		}
+		if !x.record.Operation.Is(arcgis.Download) || !mayFetch(x.target.Upstream, to) || hop == maxRedirects {
+			return nil, badRedirect(fmt.Errorf("after %d redirects it leads to %s://%s%s", hop, to.Scheme, to.Host, to.EscapedPath()))
+		}
+		if a, err = p.fetchSigned(x, to); err != nil {
+			return nil, err
+		}
+	}
+	return a, nil
+}
+
+func badRedirect(cause error) error {
+	return refusal.New(refusal.UpstreamRedirect, "The service redirected to a place that the proxy does not follow.").Because(cause)
+}
+
+// withoutTokens removes the parameters that hold a token of ours. The rest stay
+// byte for byte, since a signature may cover them.
+func withoutTokens(rawQuery string, secrets *scrub.Set) string {
+	return strings.Join(slices.DeleteFunc(strings.Split(rawQuery, "&"), secrets.Contains), "&")
+}
+
+// publicLocation returns the proxy's address for to, if a route would serve it.
+func (p *Proxy) publicLocation(x *exchange, to *url.URL) (string, bool) {
+	target, ok := p.routes.MatchUpstream(to, x.target.Route)
+	if !ok {
+		return "", false
+	}
+	next, err := request.Parse(http.MethodGet, "/", to.RawQuery)
+	// A token in the query that is not ours is the URL's signature, and the
+	// pipeline would not pass it on.
+	if err != nil || len(next.Params.Tokens()) > 0 || target.Authorize(target.Classify(next)) != nil {
+		return "", false
+	}
+	if to.RawQuery == "" {
+		return target.PublicURL(), true
+	}
+	return target.PublicURL() + "?" + to.RawQuery, true
+}
+
+// mayFetch keeps a redirect from steering the proxy into its own network. An
+// item's owner can choose where its data points, so the target must prove its
+// name with a certificate, unless it is the upstream's own host.
+func mayFetch(upstream, to *url.URL) bool {
+	host := strings.ToLower(strings.TrimSuffix(to.Hostname(), "."))
+	if to.User != nil {
+		return false
+	}
+	if host == upstream.Hostname() {
+		return to.Scheme == "https" || to.Scheme == upstream.Scheme
+	}
+	if isLoopback(host) {
+		return isLoopback(upstream.Hostname()) && (to.Scheme == "https" || to.Scheme == upstream.Scheme)
+	}
+	_, err := netip.ParseAddr(host)
+	return to.Scheme == "https" && err != nil && strings.Contains(host, ".")
+}
+
+func isLoopback(host string) bool {
+	addr, err := netip.ParseAddr(host)
+	return host == "localhost" || strings.HasSuffix(host, ".localhost") || err == nil && addr.IsLoopback()
+}
+
+func (p *Proxy) fetchSigned(x *exchange, to *url.URL) (*answer, error) {
+	method := http.MethodGet
+	if x.req.Method == http.MethodHead {
+		method = http.MethodHead
+	}
+	a, err := p.withRetry(x, func(span *span) *http.Request {
+		return &http.Request{Method: method, URL: to, Header: requestHeaders(x, method, span)}
+	})
+	if err == nil && refusesToken(a) {
+		a.close()
+		return nil, badRedirect(errors.New("the place it leads to wants a login"))
+	}
+	return a, err
+}

@@ -1,0 +1,89 @@
+package proxy
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
+)
+
+// secrets returns the tokens to keep out of this exchange's response.
+func (x *exchange) secrets() *scrub.Set { return x.proxy.secrets.Set() }
+
+// respond relays an answer to the visitor, and closes it.
+func (p *Proxy) respond(x *exchange, a *answer) error {
+	if isRedirect(a) {
+		var err error
+		if a, err = p.redirect(x, a); a == nil {
+			return err
+		}
+	}
+	defer a.close()
+	if a.failure.Kind == arcgis.Denied {
+		// Relayed as it is, a 403 would open the Maps SDK's sign-in dialog.
+		return refusal.New(refusal.UpstreamDenied, "ArcGIS does not permit this for the proxy's login.").
+			Because(fmt.Errorf("the upstream answered 403 with HTTP status %d", a.StatusCode))
+	}
+	if a.gzip == nil {
+		return x.relayPlain(a)
+	}
+	return x.relayGzip(a)
+}
+
+// relayPlain streams a body that arrived uncompressed. Masking keeps its length.
+func (x *exchange) relayPlain(a *answer) error {
+	x.relayHeaders(a.Header)
+	h := x.Header()
+	switch {
+	case a.span != nil:
+		x.WriteHeader(a.span.describe(h))
+		return x.scrubInto(a.span.trim(x), a.plain)
+	case a.StatusCode == http.StatusRequestedRangeNotSatisfiable:
+		var total int64
+		if _, err := fmt.Sscanf(a.Header.Get("Content-Range"), "bytes */%d", &total); err == nil {
+			h.Set("Content-Range", fmt.Sprintf("bytes */%d", total))
+		}
+	}
+	// The length in a compressed answer to HEAD is not that of what a GET gets.
+	if a.ContentLength >= 0 && (a.hasBody() || a.Header["Content-Encoding"] == nil) {
+		h["Content-Length"] = []string{strconv.FormatInt(a.ContentLength, 10)}
+	}
+	x.WriteHeader(a.StatusCode)
+	return x.scrubInto(x, a.plain)
+}
+
+// relayGzip relays a body that arrived compressed.
+func (x *exchange) relayGzip(a *answer) error {
+	clean, err := a.cleanGzip(x.secrets())
+	if err != nil {
+		return err
+	}
+	x.relayHeaders(a.Header)
+	h := x.Header()
+	if !acceptsGzip(x.in.Header) {
+		if clean != nil {
+			a.restart()
+		}
+		x.WriteHeader(a.StatusCode)
+		return x.scrubInto(x, a.plain)
+	}
+	h["Content-Encoding"] = []string{"gzip"}
+	if clean == nil {
+		x.WriteHeader(a.StatusCode)
+		return deflate(x, func(w io.Writer) error { return x.scrubInto(w, a.plain) })
+	}
+	h["Content-Length"] = []string{strconv.Itoa(len(clean))}
+	x.WriteHeader(a.StatusCode)
+	_, err = x.Write(clean)
+	return err
+}
+
+func (x *exchange) scrubInto(dst io.Writer, src io.Reader) error {
+	_, matches, err := x.secrets().Copy(dst, src)
+	x.record.Scrubbed += matches
+	return err
+}
