@@ -1,0 +1,31 @@
+package cli
+
+import (
+	"context"
+	"flag"
+	"fmt"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+)
+
+func check(flags *flag.FlagSet) action {
+	src := sourceFlags(flags)
+	return func(_ context.Context, c console, _ []string) error {
+		cfg, err := src.loadOrReport(c)
+		if err != nil {
+			return err
+		}
+		table, err := route.NewTable(cfg)
+		if err != nil {
+			return err
+		}
+		for _, w := range cfg.Warnings {
+			fmt.Fprintf(c.err, "%s: warning: %s\n", src.name(), w)
+		}
+		fmt.Fprintf(c.out, "%s is valid. It serves:\n", src.name())
+		for _, m := range table.Mounts() {
+			fmt.Fprintf(c.out, "  %s -> %s\n", m.URL, m.Upstream)
+		}
+		return nil
+	}
+}

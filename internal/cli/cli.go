@@ -1,0 +1,137 @@
+// Package cli is the command line: one file for each command.
+package cli
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+)
+
+// A command declares its flags, and returns what to run once they are parsed.
+type command struct {
+	name     string
+	operands []string
+	summary  string
+	prepare  func(*flag.FlagSet) action
+}
+
+type action func(ctx context.Context, c console, operands []string) error
+
+// console is where a command prints: its result to out, all else to err.
+type console struct{ out, err io.Writer }
+
+func commands() []command {
+	return []command{
+		{"serve", nil, "Run the proxy.", serve},
+		{"check", nil, "Validate a configuration, offline.", check},
+		{"explain", []string{"URL"}, "Print what the proxy would do with a request.", explain},
+		{"version", nil, "Print the version.", version},
+	}
+}
+
+// errReported is a failure that the command has already explained.
+var errReported = errors.New("reported")
+
+// usageError is a wrong call.
+type usageError string
+
+func (e usageError) Error() string { return string(e) }
+
+// Main runs a command line and returns its exit code.
+func Main(args []string, stdout, stderr io.Writer) int {
+	if len(args) == 0 {
+		usage(stderr)
+		return 2
+	}
+	name := args[0]
+	switch name {
+	case "help", "-h", "-help", "--help":
+		usage(stdout)
+		return 0
+	case "-version", "--version":
+		name = "version"
+	}
+	all := commands()
+	i := slices.IndexFunc(all, func(c command) bool { return c.name == name })
+	if i < 0 {
+		fmt.Fprintf(stderr, "arcgis-proxy: unknown command %q\n\n", name)
+		usage(stderr)
+		return 2
+	}
+	return all[i].run(args[1:], console{stdout, stderr})
+}
+
+func usage(w io.Writer) {
+	fmt.Fprint(w, "Usage: arcgis-proxy COMMAND [flags]\n\n")
+	for _, c := range commands() {
+		fmt.Fprintf(w, "  %-12s %s\n", c.name, c.summary)
+	}
+	fmt.Fprint(w, "\nRun \"arcgis-proxy COMMAND --help\" for a command's flags.\n")
+}
+
+func (c command) run(args []string, con console) int {
+	flags := flag.NewFlagSet(c.name, flag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	act := c.prepare(flags)
+
+	operands, err := c.parse(flags, args)
+	if err == nil {
+		ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		context.AfterFunc(ctx, stop) // a second signal ends the process at once
+		err = act(ctx, con, operands)
+	}
+	_, wrongCall := errors.AsType[usageError](err)
+	switch {
+	case err == nil:
+		return 0
+	case errors.Is(err, flag.ErrHelp):
+		c.usage(flags, con.out)
+		return 0
+	case wrongCall:
+		fmt.Fprintf(con.err, "arcgis-proxy %s: %v\n\n", c.name, err)
+		c.usage(flags, con.err)
+		return 2
+	case !errors.Is(err, errReported):
+		fmt.Fprintf(con.err, "arcgis-proxy %s: %v\n", c.name, err)
+	}
+	return 1
+}
+
+// parse takes flags before and after the operands.
+func (c command) parse(flags *flag.FlagSet, args []string) (operands []string, _ error) {
+	for {
+		if err := flags.Parse(args); errors.Is(err, flag.ErrHelp) {
+			return nil, err
+		} else if err != nil {
+			return nil, usageError(err.Error())
+		}
+		if flags.NArg() == 0 {
+			break
+		}
+		operands, args = append(operands, flags.Arg(0)), flags.Args()[1:]
+	}
+	switch n := len(operands); {
+	case n < len(c.operands):
+		return nil, usageError(c.operands[n] + " is missing")
+	case n > len(c.operands):
+		return nil, usageError("too many arguments")
+	}
+	return operands, nil
+}
+
+func (c command) usage(flags *flag.FlagSet, w io.Writer) {
+	line := append([]string{"Usage: arcgis-proxy", c.name, "[flags]"}, c.operands...)
+	fmt.Fprintf(w, "%s\n\n%s\n\n", strings.Join(line, " "), c.summary)
+	flags.VisitAll(func(f *flag.Flag) {
+		value, text := flag.UnquoteUsage(f)
+		fmt.Fprintf(w, "  %-22s %s\n", "--"+f.Name+" "+value, text)
+	})
+}

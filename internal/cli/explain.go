@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"flag"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+)
+
+func explain(flags *flag.FlagSet) action {
+	src := sourceFlags(flags)
+	method := flags.String("method", http.MethodGet, "the request's `METHOD` (default: GET)")
+	return func(_ context.Context, c console, operands []string) error {
+		path, query, ok := splitTarget(operands[0])
+		if !ok {
+			return usageError("URL must be a whole URL, or a path that starts with a slash")
+		}
+		cfg, err := src.loadOrReport(c)
+		if err != nil {
+			return err
+		}
+		table, err := route.NewTable(cfg)
+		if err != nil {
+			return err
+		}
+		e := explainer{cfg: cfg, table: table, say: func(label, text string) { fmt.Fprintf(c.out, "%-11s %s\n", label, text) }}
+		if err := e.request(strings.ToUpper(*method), path, query); err != nil {
+			r := refusal.From(err)
+			e.say("refused", fmt.Sprintf("%d %s: %s", r.Reason.Status(), r.Reason, r.Message))
+			return errReported
+		}
+		return nil
+	}
+}
+
+// splitTarget returns what a client would send for a URL, undecoded.
+func splitTarget(target string) (path, query string, ok bool) {
+	target, _, _ = strings.Cut(target, "#")
+	path, query, _ = strings.Cut(target, "?")
+	if scheme, rest, whole := strings.Cut(path, "://"); whole && !strings.Contains(scheme, "/") {
+		_, path, _ = strings.Cut(rest, "/")
+		path = "/" + path
+	}
+	return path, query, strings.HasPrefix(path, "/")
+}
+
+// explainer takes the steps of the pipeline that need no visitor.
+type explainer struct {
+	cfg   *config.Config
+	table *route.Table
+	say   func(label, text string)
+}
+
+func (e explainer) request(method, path, query string) error {
+	req, err := request.Parse(method, path, query)
+	if err != nil {
+		return err
+	}
+	local, ok := e.table.Local(req.Path)
+	if !ok {
+		return route.NotFound()
+	}
+	target, err := e.table.Match(local)
+	if err != nil {
+		return err
+	}
+	op := target.Classify(req)
+	e.say("route", target.Route.Name)
+	e.say("upstream", target.UpstreamURL().String())
+	e.say("operation", strings.TrimSpace(fmt.Sprintf("%s %s (%s)", op.Service, op.Name, op.Class)))
+	e.say("credential", cmp.Or(target.Route.Credential, "none"))
+	e.guard(target.Route.Guard)
+	if err := target.Authorize(op); err != nil {
+		return err
+	}
+	e.say("allowed", "for a visitor who passes the guard")
+	return nil
+}
+
+func (e explainer) guard(name string) {
+	e.say("guard", cmp.Or(name, "none"))
+	g := e.cfg.Guards[name]
+	if len(g.Origins) > 0 {
+		e.say("", "origins: "+strings.Join(g.Origins, ", "))
+	}
+	for _, l := range g.RateLimits {
+		e.say("", fmt.Sprintf("rate limit: %d requests in %s per %s", l.Requests, l.Window, l.Per))
+	}
+}

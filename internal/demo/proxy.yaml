@@ -1,0 +1,25 @@
+# The demo's configuration. The demo sets the variables, and port 0 takes any
+# free port.
+version: 1
+listen: 127.0.0.1:0
+admin: {listen: "127.0.0.1:0"}
+
+credentials:
+  app:
+    type: client_credentials
+    portal: ${ARCGIS_PORTAL_URL}
+    client_id: ${ARCGIS_CLIENT_ID}
+    client_secret: ${ARCGIS_CLIENT_SECRET}
+
+guards:
+  local:
+    # "none" admits callers that are not web pages, such as curl.
+    origins: ["http://127.0.0.1:*", "http://localhost:*", none]
+    rate_limits: [{per: ip, requests: 120, window: 1m}]
+
+routes:
+  trees:
+    upstream: ${TREES_URL}
+    credential: app
+    guard: local
+    allow: [read]

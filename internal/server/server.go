@@ -1,0 +1,161 @@
+// Package server wires a configuration into a running proxy: its listeners, and
+// the parts behind them.
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+)
+
+// Config describes a Server.
+type Config struct {
+	Settings *config.Config
+	// Log receives the JSON log.
+	Log io.Writer
+}
+
+// Server is a proxy with its listeners open.
+type Server struct {
+	log     *zap.Logger
+	level   zap.AtomicLevel
+	secrets *scrub.Registry
+	metrics *telemetry.Metrics
+	parts   pool
+
+	public, admin net.Listener // admin may be nil
+	current       atomic.Pointer[instance]
+	draining      atomic.Bool
+}
+
+// New opens the listeners and starts logging in. Call Run next.
+func New(cfg Config) (_ *Server, err error) {
+	s := &Server{level: zap.NewAtomicLevel(), secrets: scrub.NewRegistry(), metrics: telemetry.NewMetrics()}
+	s.log = telemetry.NewLogger(cfg.Log, s.level, s.secrets)
+	defer func() {
+		if err != nil {
+			s.closeListeners()
+		}
+	}()
+	if s.public, err = listen("listen", cfg.Settings.Listen); err != nil {
+		return nil, err
+	}
+	if address := cfg.Settings.Admin.Listen; address != "" {
+		if s.admin, err = listen("admin.listen", address); err != nil {
+			return nil, err
+		}
+	}
+	first, err := s.build(cfg.Settings)
+	if err != nil {
+		return nil, err
+	}
+	s.activate(first)
+	return s, nil
+}
+
+func listen(key, address string) (net.Listener, error) {
+	l, err := new(net.ListenConfig).Listen(context.Background(), "tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", key, err)
+	}
+	return l, nil
+}
+
+func (s *Server) closeListeners() {
+	for _, l := range []net.Listener{s.public, s.admin} {
+		if l != nil {
+			_ = l.Close() // it may be closed already
+		}
+	}
+}
+
+// URL returns the public URL.
+func (s *Server) URL() string { return s.current.Load().settings.PublicURL }
+
+// withBoundPort fills in the port that the system chose for "listen: HOST:0".
+func (s *Server) withBoundPort(settings *config.Config) *config.Config {
+	bound := *settings
+	if host, chosen := strings.CutSuffix(settings.PublicURL, ":0"); chosen {
+		bound.PublicURL = fmt.Sprintf("%s:%d", host, s.public.Addr().(*net.TCPAddr).Port)
+	}
+	return &bound
+}
+
+// activate sends new requests to next.
+func (s *Server) activate(next *instance) {
+	_ = s.level.UnmarshalText([]byte(next.settings.Log.Level)) // the loader checked it
+	for _, w := range next.settings.Warnings {
+		s.log.Warn("configuration warning", zap.String("warning", w.String()))
+	}
+	s.current.Store(next)
+}
+
+// Run serves until ctx ends, then lets the requests in flight finish.
+func (s *Server) Run(ctx context.Context) error {
+	defer func() { s.current.Load().close() }()
+	defer s.closeListeners()
+
+	limits := s.current.Load().settings.Limits
+	public := s.httpServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.current.Load().proxy.ServeHTTP(w, r)
+	}), limits)
+	// Well above the proxy's own limits, so that it can word the refusal.
+	public.MaxHeaderBytes = 2*int(limits.URL) + 256<<10
+	admin := s.httpServer(s.adminHandler(), limits)
+
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return serve(public, s.public) })
+	adminAddress := ""
+	if s.admin != nil {
+		adminAddress = s.admin.Addr().String()
+		group.Go(func() error { return serve(admin, s.admin) })
+	}
+	s.log.Info("listening", zap.Stringer("address", s.public.Addr()), zap.String("admin", adminAddress), zap.String("public_url", s.URL()))
+
+	<-ctx.Done()
+	s.drain(public)
+	_ = admin.Close() // its listener is all that could fail to close
+	return group.Wait()
+}
+
+func (s *Server) httpServer(h http.Handler, limits config.Limits) *http.Server {
+	return &http.Server{
+		Handler:           h,
+		ReadHeaderTimeout: limits.HeaderTimeout,
+		// Longer than load balancers keep a connection, so that they close first.
+		IdleTimeout:                  11 * time.Minute,
+		ErrorLog:                     zap.NewStdLog(s.log),
+		DisableGeneralOptionsHandler: true,
+	}
+}
+
+func serve(server *http.Server, l net.Listener) error {
+	if err := server.Serve(l); !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return nil
+}
+
+func (s *Server) drain(public *http.Server) {
+	s.draining.Store(true)
+	s.log.Info("draining")
+	ctx, cancel := context.WithTimeout(context.Background(), 25*time.Second)
+	defer cancel()
+	if err := public.Shutdown(ctx); err != nil {
+		s.log.Warn("cutting off the requests still in flight")
+		_ = public.Close()
+	}
+}
