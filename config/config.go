@@ -52,6 +52,7 @@ type Config struct {
 // Admin is the listener for /metrics, /healthz and /readyz.
 type Admin struct {
 	// Listen must stay out of visitors' reach. Default 127.0.0.1:9090.
+	// It is empty when the file says "off".
 	Listen string `yaml:"listen"`
 }
 

@@ -35,7 +35,7 @@ func setScalar(out reflect.Value, text string) (err error) {
 		// Spaces may be part of a password. A last newline never is.
 		*p = secret.New(strings.TrimRight(text, "\r\n"))
 	case *string:
-		if strings.ContainsFunc(trimmed, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Cf) }) {
+		if strings.ContainsFunc(trimmed, invisible) {
 			return errors.New("holds a line break or an invisible character; retype it on one line")
 		}
 		*p = trimmed
@@ -60,6 +60,8 @@ func setScalar(out reflect.Value, text string) (err error) {
 	}
 	return err
 }
+
+func invisible(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Cf) }
 
 func parseBool(text string) (bool, error) {
 	switch strings.ToLower(text) {

@@ -72,13 +72,13 @@ func dereference(reference, dir string, env Env, whole bool) (string, error) {
 	return "", fmt.Errorf("the variable %s is not set; set it in the environment or in the --env-file", name)
 }
 
-// lookup drops the line ending that a value keeps when it was made by echo or
-// came from a CRLF file.
+// lookup drops the byte-order mark and line ending that a value keeps when it
+// was made by echo or copied from a file.
 func lookup(env Env, name string) (value string, set bool) {
 	if env != nil {
 		value, set = env(name)
 	}
-	return strings.TrimRight(value, "\r\n"), set
+	return strings.TrimRight(strings.TrimPrefix(value, "\uFEFF"), "\r\n"), set
 }
 
 // readValue returns a file's text without its last line endings.

@@ -33,8 +33,8 @@ func (v *validator) clientCredentials(key string, c *Credential) {
 	v.require(key+".client_secret", `write "${NAME}" to take it from a variable, or "${file:PATH}" from a file`)
 	// ArcGIS makes these secrets, and never with spaces. Pasting adds them.
 	c.ClientSecret = secret.New(strings.TrimSpace(c.ClientSecret.Reveal()))
-	if strings.ContainsAny(c.ClientSecret.Reveal(), "\r\n") {
-		v.fail(key+".client_secret", "has more than one line; keep only the secret")
+	if strings.ContainsFunc(c.ClientSecret.Reveal(), invisible) {
+		v.fail(key+".client_secret", "has more than one line, or an invisible character; copy only the secret")
 	}
 	c.TokenURL = cmp.Or(c.TokenURL, c.Portal+"/sharing/rest/oauth2/token")
 }

@@ -5,7 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
 )
 
 func (v *validator) outbound() {
@@ -14,12 +15,12 @@ func (v *validator) outbound() {
 		return
 	}
 	o.CAFile = resolve(v.dir, o.CAFile)
-	// The bytes are checked as the TLS client will read them.
-	pem, err := os.ReadFile(o.CAFile)
-	if cause, ok := errors.AsType[*fs.PathError](err); ok {
+	// The file is read as the TLS client will read it.
+	pem, err := textfile.Read(o.CAFile)
+	_, binary := errors.AsType[*textfile.EncodingError](err)
+	if cause, ok := errors.AsType[*fs.PathError](err); ok && !binary {
 		v.fail("outbound.ca_file", fmt.Sprintf("cannot be read (%v); a relative path starts at the configuration's directory", cause.Err))
-	} else if !x509.NewCertPool().AppendCertsFromPEM(pem) {
-		v.fail("outbound.ca_file", "holds no PEM certificate; save it as ASCII with no byte-order mark, "+
-			"or convert a binary one with `openssl x509 -inform der`")
+	} else if !x509.NewCertPool().AppendCertsFromPEM([]byte(pem)) {
+		v.fail("outbound.ca_file", "holds no PEM certificate; convert a binary one with `openssl x509 -inform der`")
 	}
 }

@@ -1,0 +1,178 @@
+package config_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/preset"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
+)
+
+const manual = "../docs/configuration.md"
+
+func read(t *testing.T, path string) string {
+	t.Helper()
+	text, err := textfile.Read(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return text
+}
+
+// captures returns the first group of every match.
+func captures(pattern, text string) (found []string) {
+	for _, m := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
+		found = append(found, m[1])
+	}
+	return found
+}
+
+// keysOf lists the keys at and below path, as the manual writes them.
+func keysOf(t reflect.Type, path string) (keys []string) {
+	switch t.Kind() {
+	case reflect.Pointer:
+		return keysOf(t.Elem(), path)
+	case reflect.Slice:
+		return keysOf(t.Elem(), path+"[]")
+	case reflect.Map:
+		return keysOf(t.Elem(), path+".NAME")
+	case reflect.Struct:
+		for field := range t.Fields() {
+			if name := field.Tag.Get("yaml"); name != "" && name != "-" {
+				key := strings.TrimPrefix(path+"."+name, ".")
+				keys = append(append(keys, key), keysOf(field.Type, key)...)
+			}
+		}
+	}
+	return keys
+}
+
+// firstColumn returns the code in the first column of the tables that have
+// that heading.
+func firstColumn(page, heading string) (names []string) {
+	for _, table := range captures(`(?m)^\| `+heading+` \|.*\n((?:\|.*\n)+)`, page) {
+		names = append(names, captures("`([^`]+)`", strings.Join(captures(`(?m)^\|([^|]*)`, table), " "))...)
+	}
+	return names
+}
+
+func sameNames(t *testing.T, documented, actual []string) {
+	t.Helper()
+	for _, name := range actual {
+		if !slices.Contains(documented, name) {
+			t.Errorf("%s lacks `%s`", manual, name)
+		}
+	}
+	for _, name := range documented {
+		if !slices.Contains(actual, name) {
+			t.Errorf("%s names `%s`, which does not exist", manual, name)
+		}
+	}
+}
+
+// A key is documented by a heading, or a row in a table of keys.
+func TestManualNamesEveryKeyAndNoOther(t *testing.T) {
+	page, keys := read(t, manual), keysOf(reflect.TypeFor[config.Config](), "")
+	sameNames(t, append(firstColumn(page, "Key"), captures("(?m)^#+ `([^`]+)`$", page)...), keys)
+	for _, path := range captures("`([a-z_]+\\.[\\w.\\[\\]]+)`", page) {
+		if section, _, _ := strings.Cut(path, "."); slices.Contains(keys, section) && !slices.Contains(keys, path) {
+			t.Errorf("%s mentions `%s`, which is not a key", manual, path)
+		}
+	}
+}
+
+func TestManualNamesPresetsAndVariables(t *testing.T) {
+	page := read(t, manual)
+	sameNames(t, firstColumn(page, "Preset"), preset.Names())
+	sameNames(t, firstColumn(page, "Variable"), captures(`\$\{(\w+)`, read(t, "default.yaml")))
+}
+
+var (
+	yamlBlock = regexp.MustCompile("(?ms)^ *```ya?ml\n(.*?)^ *```")
+	wholeFile = regexp.MustCompile(`\A(?:\s*#.*\n)*\s*version: 1\b`)
+	namedFile = regexp.MustCompile(`\$\{file:[^}]+|[\w./-]+\.(?:pem|crt|key|txt)(?:["'\s,}\]]|$)`)
+)
+
+// Blocks that start with "version: 1" must load. Others must be valid YAML.
+func TestExamplesLoad(t *testing.T) {
+	pages, err := filepath.Glob("../docs/*.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := os.Stat("../README.md"); err == nil {
+		pages = append(pages, "../README.md")
+	}
+	loaded := 0
+	for _, path := range pages {
+		page := read(t, path)
+		for _, m := range yamlBlock.FindAllStringSubmatchIndex(page, -1) {
+			text := page[m[2]:m[3]]
+			t.Run(fmt.Sprintf("%s:%d", filepath.Base(path), strings.Count(page[:m[2]], "\n")), func(t *testing.T) {
+				err := yaml.Unmarshal([]byte(text), new(yaml.Node))
+				if wholeFile.MatchString(text) {
+					loaded++
+					dir := t.TempDir()
+					_, err = config.Parse([]byte(provideFiles(t, dir, text)), dir, provideVariables(text).lookup)
+				}
+				if err != nil {
+					t.Error(err)
+				}
+			})
+		}
+	}
+	if loaded == 0 {
+		t.Error("found no example")
+	}
+}
+
+const madeUp = "0123456789abcdef0123456789abcdef01234567"
+
+// provideVariables makes up a value for each variable that has no fallback.
+func provideVariables(text string) vars {
+	env := vars{}
+	for _, name := range captures(`\$\{(\w+)\}`, text) {
+		switch {
+		case strings.HasSuffix(name, "REDIS_URL"):
+			env[name] = "redis://redis.example.com:6379/0"
+		case strings.HasSuffix(name, "_URL"):
+			env[name] = "https://gis.example.com/" + strings.ToLower(name)
+		default:
+			env[name] = madeUp
+		}
+	}
+	return env
+}
+
+// provideFiles creates in dir the files that text names, and returns text with
+// their absolute paths made relative.
+func provideFiles(t *testing.T, dir, text string) string {
+	t.Helper()
+	cert, key := keyPair(t)
+	return namedFile.ReplaceAllStringFunc(text, func(match string) string {
+		name, isValue := strings.CutPrefix(strings.TrimRight(match, "\"' \t\n,}]"), "${file:")
+		if strings.HasPrefix(name, "//") {
+			return match // the end of a URL
+		}
+		content, ext := madeUp+"\n", filepath.Ext(name)
+		switch {
+		case ext == ".pem" && strings.Contains(filepath.Base(name), "key"), ext == ".key" && !isValue:
+			content = key
+		case ext == ".pem", ext == ".crt":
+			content = cert
+		case !isValue:
+			content = "203.0.113.0/24\n2001:db8::/32\n"
+		}
+		local := strings.TrimLeft(name, "./")
+		write(t, dir, local, content)
+		return strings.Replace(match, name, local, 1)
+	})
+}
