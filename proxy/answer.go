@@ -41,9 +41,7 @@ func (p *Proxy) roundTrip(x *exchange, out *http.Request, span *span) (*answer, 
 	if out.Body != nil {
 		out.Body = &upload{ReadCloser: out.Body, watch: a.watch, patience: p.limits.UpstreamTimeout}
 	}
-	if !x.record.Operation.Is(arcgis.Repeatable) {
-		ctx = outbound.Once(ctx, cancel)
-	}
+	ctx = outbound.Once(ctx, cancel) // withRetry alone decides what is sent again
 
 	start := time.Now()
 	response, err := p.transport.RoundTrip(out.WithContext(ctx))

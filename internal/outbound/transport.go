@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/klauspost/compress/gzhttp"
 	"golang.org/x/net/http/httpproxy"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
@@ -79,10 +80,10 @@ func TLSConfig(caFile string) (*tls.Config, error) {
 }
 
 // NewClient returns a client for the proxy's own calls, which carry secrets and
-// so follow no redirect.
+// so follow no redirect. It decompresses, so callers must bound what they read.
 func NewClient(transport http.RoundTripper, timeout time.Duration) *http.Client {
 	return &http.Client{
-		Transport:     transport,
+		Transport:     gzhttp.Transport(transport, gzhttp.TransportEnableZstd(false)),
 		Timeout:       timeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
@@ -90,7 +91,7 @@ func NewClient(transport http.RoundTripper, timeout time.Duration) *http.Client 
 
 type onceKey struct{}
 
-var errSentOnce = errors.New("the connection broke after the request was sent, and the operation is not safe to repeat")
+var errSentOnce = errors.New("the connection broke after the request was sent")
 
 // Once returns a context for a request that must not be sent twice. net/http
 // resends a GET whose reused connection or HTTP/2 stream breaks, but an ArcGIS

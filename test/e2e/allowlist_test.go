@@ -78,7 +78,7 @@ func TestMintingAndAdministrationAreAlwaysRefused(t *testing.T) {
 	if got := r.Requests(); len(got) != 0 {
 		t.Errorf("ArcGIS received %s", got[0].URL)
 	}
-	wantServed(t, proxytest.Get(t, r.proxy.URL+"/site"+simulator.TreesPath+"/0/neverHeardOfIt"), "Invalid URL")
+	wantServed(t, proxytest.Get(t, r.proxy.URL+"/site"+simulator.TreesPath+"/0/never/heard/of/it"), "Invalid URL")
 }
 
 func TestRequestsCannotLeaveTheirRoute(t *testing.T) {
