@@ -3,6 +3,7 @@ package request
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/xml"
 	"errors"
 	"io"
@@ -36,6 +37,8 @@ func (r *Request) ReadBody(header http.Header, src io.Reader, length int64, limi
 	switch {
 	case err == nil || refused || errors.Is(err, spool.ErrStorage):
 		return err
+	case errors.Is(err, jsontext.ErrDuplicateName):
+		return ambiguous("The JSON body repeats a name within one object.")
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return refusal.New(refusal.RequestTimeout, "The request's body stopped arriving.")
 	}
@@ -56,7 +59,7 @@ func (r *Request) readBody(header http.Header, src io.Reader, length int64, limi
 	if r.Method == http.MethodGet || r.Method == http.MethodHead {
 		return ambiguous("A %s request cannot have a body.", r.Method)
 	}
-	if encoding := header.Get("Content-Encoding"); encoding != "" && !strings.EqualFold(encoding, "identity") {
+	if encoding := strings.Join(header["Content-Encoding"], ","); encoding != "" && !strings.EqualFold(encoding, "identity") {
 		return malformed("A request's body cannot be compressed.")
 	}
 	if len(header["Content-Type"]) > 1 {
@@ -86,7 +89,12 @@ func (r *Request) readBody(header http.Header, src io.Reader, length int64, limi
 		r.body.kind = formBody
 		return r.Params.parse(form.String(), InBody)
 	case mediaType == "multipart/form-data":
-		return r.readMultipart(bounded, attributes["boundary"], limits.Form)
+		err := r.readMultipart(bounded, attributes["boundary"], limits.Form)
+		// The parser reports a read that fails within a header as bad syntax.
+		return cmp.Or(bounded.err, err)
+	case strings.HasPrefix(mediaType, formType):
+		// A server that compares only the prefix would read it as a form.
+		return ambiguous("A form's Content-Type must be exactly %s.", formType)
 	case strings.HasPrefix(mediaType, "multipart/"):
 		return ambiguous("A multipart body must be multipart/form-data.")
 	}
@@ -116,6 +124,12 @@ func parseContentType(value string) (mediaType string, attributes map[string]str
 	}
 	if !extendsASCII(attributes["charset"]) {
 		return "", nil, ambiguous("The body's charset must be UTF-8, ISO-8859-1 or Windows-1252.")
+	}
+	for name, value := range attributes {
+		// Some servers find the charset by searching the whole header.
+		if name != "charset" && strings.Contains(name+" "+strings.ToLower(value), "charset") {
+			return "", nil, ambiguous("The Content-Type has a charset inside another attribute.")
+		}
 	}
 	return mediaType, attributes, nil
 }
@@ -206,12 +220,16 @@ type limitedReader struct {
 	src         io.Reader
 	left, limit int64
 	key         string // under "limits" in the configuration
+	err         error  // why reading failed, which the end of src is not
 }
 
 func (l *limitedReader) Read(p []byte) (int, error) {
 	n, err := l.src.Read(p)
 	if l.left -= int64(n); l.left < 0 {
-		return 0, l.refusal()
+		n, err = 0, l.refusal()
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		l.err = err
 	}
 	return n, err
 }

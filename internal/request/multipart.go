@@ -10,6 +10,10 @@ import (
 	"unicode"
 )
 
+// maxPartHeader bounds the headers that are kept of each part, since they stay
+// in memory outside the form limit.
+const maxPartHeader = 4 << 10
+
 // part describes a multipart part beyond its name and value.
 type part struct {
 	contentType string
@@ -20,12 +24,13 @@ type part struct {
 
 func (r *Request) readMultipart(src io.Reader, boundary string, formLimit int64) error {
 	r.body.kind = multipartBody
-	parts := multipart.NewReader(src, boundary)
+	parts := multipart.NewReader(&endless{src: src}, boundary)
 	fields := &limitedReader{left: formLimit, limit: formLimit, key: "form"}
 	for {
 		p, err := parts.NextRawPart()
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a body cut short
-			return nil
+			_, err = io.Copy(io.Discard, src) // the epilogue
+			return err
 		}
 		if err != nil {
 			return err
@@ -46,6 +51,10 @@ func (r *Request) readMultipart(src io.Reader, boundary string, formLimit int64)
 		if err != nil {
 			return err
 		}
+		if param.part.size > 0 && strings.TrimSpace(param.part.filename) == "" {
+			// Some servers take it for a field, whose value nothing has checked.
+			return ambiguous("A file must have a file name.")
+		}
 		if sameName(param.Name, "_charset_") && !extendsASCII(param.Value) {
 			return ambiguous("The body's charset must be UTF-8, ISO-8859-1 or Windows-1252.")
 		}
@@ -55,10 +64,33 @@ func (r *Request) readMultipart(src io.Reader, boundary string, formLimit int64)
 	}
 }
 
+// endless hides the end of a body from the multipart parser, which returns
+// io.EOF both at the closing boundary and for a body that stops within a part's
+// headers. The closing boundary's line ending is optional, so it supplies one.
+type endless struct {
+	src   io.Reader
+	ended bool
+}
+
+func (e *endless) Read(p []byte) (int, error) {
+	n, err := e.src.Read(p)
+	if !errors.Is(err, io.EOF) {
+		return n, err
+	}
+	if e.ended {
+		return n, io.ErrUnexpectedEOF
+	}
+	e.src, e.ended = strings.NewReader("\r\n"), true
+	return n, nil
+}
+
 func describePart(p *multipart.Part) (Param, error) {
 	disposition, attributes, err := mime.ParseMediaType(p.Header.Get("Content-Disposition"))
 	if err != nil || disposition != "form-data" || len(p.Header["Content-Disposition"]) != 1 {
 		return Param{}, errors.New("not a form-data part")
+	}
+	if len(p.Header.Get("Content-Disposition"))+len(p.Header.Get("Content-Type")) > maxPartHeader {
+		return Param{}, malformed("A multipart part's names and type are longer than %d bytes.", maxPartHeader)
 	}
 	switch strings.ToLower(p.Header.Get("Content-Transfer-Encoding")) {
 	case "", "binary", "8bit", "7bit":
@@ -79,7 +111,8 @@ func describePart(p *multipart.Part) (Param, error) {
 		param.In = InFile
 		return param, nil
 	}
-	_, _, err = parseContentType(param.part.contentType)
+	mediaType, attributes, err := parseContentType(param.part.contentType)
+	param.part.contentType = mime.FormatMediaType(mediaType, attributes)
 	return param, err
 }
 

@@ -76,10 +76,11 @@ func (p *Params) add(param Param) error {
 	if len(p.list)+len(p.tokens) >= maxParams {
 		return malformed("The request has more than %d parameters.", maxParams)
 	}
+	if param.In == InFile && (sameName(param.Name, "token") || sameName(param.Name, "callback") || sameName(param.Name, "_charset_")) {
+		// Its content is not checked, and an upstream may take it for a value.
+		return ambiguous("A file cannot be named %s.", param.Name)
+	}
 	if sameName(param.Name, "token") {
-		if param.In == InFile {
-			return ambiguous("A file cannot be named token.")
-		}
 		if param.Value != "" && !slices.Contains(p.tokens, param.Value) {
 			p.tokens = append(p.tokens, param.Value)
 		}

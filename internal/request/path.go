@@ -51,7 +51,7 @@ func segmentFault(s string) string {
 	switch {
 	case s == "":
 		return "an empty segment"
-	case s[len(s)-1] == '.' || s[len(s)-1] == ' ' || s[0] == ' ':
+	case s[len(s)-1] == '.' || strings.TrimSpace(s) != s:
 		return "a dot segment, or a dot or space at a segment's edge" // IIS trims them
 	case !utf8.ValidString(s):
 		return "bytes that are not UTF-8"

@@ -2,8 +2,8 @@
 // one set of parameters, and encodes exactly that for the upstream.
 //
 // The proxy and ArcGIS must never read a request differently. So whatever two
-// servers could read differently is refused, and what is forwarded is written
-// afresh from what was parsed, never copied from the wire.
+// servers could read differently is refused, and the path, the query and forms
+// are written afresh from what was parsed, never copied from the wire.
 package request
 
 import (
