@@ -1,0 +1,76 @@
+package origin
+
+import (
+	"net/http"
+	"testing"
+)
+
+func policy(t *testing.T, origins ...string) *Policy {
+	t.Helper()
+	p, err := NewPolicy("https://maps.example.com/gis", origins)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+func TestLists(t *testing.T) {
+	p := policy(t, "https://app.example.com", "https://*.example.org", "http://localhost:*", "http://[::1]:*", "http://[::2]:81", "capacitor://localhost")
+	for want, urls := range map[bool][]string{
+		true: {
+			"https://maps.example.com", "https://app.example.com", "HTTPS://APP.example.com:443", "https://app.example.com/100%?a#b",
+			"https://a.example.org", "https://a.b.example.org", "http://localhost", "http://localhost:5173",
+			"http://[::1]:3000", "http://[::2]:81/", "capacitor://localhost",
+		},
+		false: {
+			"", "null", "app.example.com", "http://app.example.com", "https://app.example.com:8443", "https://app.example.com:80",
+			"https://app.example.com.other.test", "https://xapp.example.com", "https://app.example.com@other.test",
+			"https://other.test@app.example.com", "https://other.test/https://app.example.com", "https://other.test?.example.org",
+			"https://other.test#.example.org", `https://other.test\.example.org`, "https://example.org", "https://.example.org",
+			"https://badexample.org", "https://a.example.org:8443", "https://localhost", "http://localhost.other.test", "http://[::2]",
+		},
+	} {
+		for _, u := range urls {
+			if p.Lists(u) != want {
+				t.Errorf("Lists(%q) = %t", u, !want)
+			}
+		}
+	}
+}
+
+func TestNewPolicyRefusesWhatIsNoOrigin(t *testing.T) {
+	for _, bad := range []string{"", "*", "app.example.com", "https://", "https://u@app.example.com"} {
+		if _, err := NewPolicy("https://maps.example.com", []string{bad}); err == nil {
+			t.Errorf("%q passed as an origin", bad)
+		}
+		if _, err := NewPolicy(bad, nil); err == nil {
+			t.Errorf("%q passed as the public URL", bad)
+		}
+	}
+}
+
+func TestJudge(t *testing.T) {
+	const app, other, fetch = "https://app.example.com", "https://other.test", "Sec-Fetch-Site"
+	open, listed, withNone := policy(t), policy(t, app), policy(t, app, "none")
+	for _, tt := range []struct {
+		header http.Header
+		want   [3]Standing // open, listed, withNone
+	}{
+		{http.Header{"Origin": {"https://maps.example.com"}}, [3]Standing{Trusted, Trusted, Trusted}},
+		{http.Header{"Origin": {app}, fetch: {"cross-site"}}, [3]Standing{Tolerated, Trusted, Trusted}},
+		{http.Header{"Referer": {app + "/map"}}, [3]Standing{Tolerated, Trusted, Trusted}},
+		{http.Header{"Origin": {other}, "Referer": {app}}, [3]Standing{Tolerated, Refused, Refused}},
+		{http.Header{"Origin": {"null"}, "Referer": {app}}, [3]Standing{Tolerated, Refused, Refused}},
+		{http.Header{"Origin": {app, other}}, [3]Standing{Tolerated, Refused, Refused}},
+		{http.Header{"Referer": {other}, fetch: {"same-origin"}}, [3]Standing{Tolerated, Refused, Refused}},
+		{http.Header{}, [3]Standing{Tolerated, Refused, Trusted}},
+		{http.Header{fetch: {"same-origin"}}, [3]Standing{Trusted, Refused, Trusted}},
+		{http.Header{fetch: {"same-site"}}, [3]Standing{Tolerated, Refused, Tolerated}},
+		{http.Header{fetch: {"none"}}, [3]Standing{Tolerated, Refused, Tolerated}},
+		{http.Header{fetch: {"cross-site"}}, [3]Standing{Tolerated, Refused, Refused}},
+	} {
+		if got := [3]Standing{open.Judge(tt.header), listed.Judge(tt.header), withNone.Judge(tt.header)}; got != tt.want {
+			t.Errorf("%v: got %v, want %v", tt.header, got, tt.want)
+		}
+	}
+}
