@@ -157,15 +157,20 @@ func (c *Cache) Replace(ctx context.Context, refused Token) (Token, error) {
 
 // await returns nil once seen is no longer the held token.
 func (c *Cache) await(ctx context.Context, seen *Token, forced bool) error {
-	f, err := c.join(seen, forced)
-	if f == nil {
-		return err
-	}
-	select {
-	case <-f.done:
-		return f.err
-	case <-ctx.Done():
-		return ctx.Err()
+	// The first flight may be the one that brought seen, still storing it.
+	for {
+		f, err := c.join(seen, forced)
+		if f == nil {
+			return err
+		}
+		select {
+		case <-f.done:
+			if f.err != nil {
+				return f.err
+			}
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
 }
 
