@@ -22,29 +22,35 @@ func (e *Error) Error() string {
 	return fmt.Sprintf("the token endpoint answered %d: %s", e.Code, e.Message)
 }
 
-// errorFields covers both ArcGIS's nested object and RFC 6749's flat one.
-// Servers disagree on the types, so each field is read on its own.
+// errorFields covers ArcGIS's nested object, its flat one with a status, and
+// RFC 6749's. Servers disagree on the types, so each field is read on its own.
 type errorFields struct {
 	Code        json.RawMessage `json:"code"`
 	Error       json.RawMessage `json:"error"`
 	Description json.RawMessage `json:"error_description"`
 	Message     json.RawMessage `json:"message"`
 	Details     json.RawMessage `json:"details"`
+	Status      json.RawMessage `json:"status"`
+	Messages    json.RawMessage `json:"messages"`
+}
+
+func (f errorFields) failed() bool {
+	switch string(f.Error) {
+	case "", "null", "false", `""`:
+		return string(f.Status) == `"error"` || string(f.Status) == `"failure"`
+	}
+	return true
 }
 
 // parseError returns nil if body is not an error, whatever the status.
 func parseError(status int, body []byte, hidden secrets) *Error {
 	var fields errorFields
-	if json.Unmarshal(body, &fields) != nil {
+	if json.Unmarshal(body, &fields) != nil || !fields.failed() {
 		return nil
 	}
-	switch string(fields.Error) {
-	case "", "null", "false", `""`:
-		return nil
-	}
-	var nested errorFields
-	if json.Unmarshal(fields.Error, &nested) == nil {
-		fields = nested
+	var nested *errorFields
+	if json.Unmarshal(fields.Error, &nested) == nil && nested != nil {
+		fields = *nested
 	}
 
 	refusal := &Error{Code: status}
@@ -52,7 +58,7 @@ func parseError(status int, body []byte, hidden secrets) *Error {
 		refusal.Code = int(code)
 	}
 	var parts []string
-	for _, raw := range []json.RawMessage{fields.Error, fields.Message, fields.Description, fields.Details} {
+	for _, raw := range []json.RawMessage{fields.Error, fields.Message, fields.Description, fields.Details, fields.Messages} {
 		for _, text := range texts(raw) {
 			if text = hidden.censor(text); text != "" && !slices.Contains(parts, text) && len(parts) < 8 {
 				parts = append(parts, text)
