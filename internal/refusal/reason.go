@@ -16,11 +16,16 @@ const (
 	URLTooLong       Reason = "PROXY_URL_TOO_LONG"
 	HeadersTooLarge  Reason = "PROXY_HEADERS_TOO_LARGE"
 	NoRoute          Reason = "PROXY_NO_ROUTE"
+	SessionRequired  Reason = "PROXY_SESSION_REQUIRED"
+	CaptchaRequired  Reason = "PROXY_CAPTCHA_REQUIRED"
+	CaptchaRejected  Reason = "PROXY_CAPTCHA_REJECTED"
+	AddressDenied    Reason = "PROXY_ADDRESS_NOT_ALLOWED"
+	Banned           Reason = "PROXY_BANNED"
 	OriginDenied     Reason = "PROXY_ORIGIN_NOT_ALLOWED"
 	OperationDenied  Reason = "PROXY_OPERATION_NOT_ALLOWED"
 	RateLimited      Reason = "PROXY_RATE_LIMITED"
 	LoginFailed      Reason = "PROXY_LOGIN_FAILED"
-	TokenRefused     Reason = "PROXY_UPSTREAM_REFUSED_TOKEN"
+	TokenRefused     Reason = "PROXY_UPSTREAM_REFUSED_TOKEN" //nolint:gosec // a name, not a token
 	UpstreamDenied   Reason = "PROXY_UPSTREAM_FORBIDDEN"
 	UpstreamDown     Reason = "PROXY_UPSTREAM_UNREACHABLE"
 	UpstreamRedirect Reason = "PROXY_UPSTREAM_REDIRECT"
@@ -35,7 +40,9 @@ func (r Reason) Status() int {
 	switch r {
 	case Malformed, Ambiguous:
 		return http.StatusBadRequest
-	case OriginDenied, OperationDenied, UpstreamDenied:
+	case SessionRequired, CaptchaRequired, CaptchaRejected:
+		return http.StatusUnauthorized
+	case AddressDenied, Banned, OriginDenied, OperationDenied, UpstreamDenied:
 		return http.StatusForbidden
 	case NoRoute:
 		return http.StatusNotFound

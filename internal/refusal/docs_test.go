@@ -1,0 +1,97 @@
+package refusal
+
+import (
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+)
+
+// declaredReasons reads the package's source, so that no list needs keeping.
+func declaredReasons(t *testing.T) []Reason {
+	t.Helper()
+	names, err := filepath.Glob("*.go")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var reasons []Reason
+	for _, name := range names {
+		if strings.HasSuffix(name, "_test.go") {
+			continue
+		}
+		file, err := parser.ParseFile(token.NewFileSet(), name, nil, 0)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for node := range ast.Preorder(file) {
+			spec, ok := node.(*ast.ValueSpec)
+			if !ok {
+				continue
+			}
+			typ, _ := spec.Type.(*ast.Ident)
+			typed := typ != nil && typ.Name == "Reason"
+			for _, value := range spec.Values {
+				for node := range ast.Preorder(value) {
+					if literal, ok := node.(*ast.BasicLit); ok {
+						if text, _ := strconv.Unquote(literal.Value); typed || strings.HasPrefix(text, "PROXY_") {
+							reasons = append(reasons, Reason(text))
+						}
+					}
+				}
+			}
+		}
+	}
+	if len(reasons) == 0 {
+		t.Fatal("found no Reason constants")
+	}
+	return reasons
+}
+
+func readPage(t *testing.T) string {
+	t.Helper()
+	page, err := os.ReadFile("../../docs/refusals.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(page)
+}
+
+func TestPageListsEveryReason(t *testing.T) {
+	spelling := regexp.MustCompile(`^PROXY(_[A-Z]+)+$`)
+	want := map[string]string{}
+	for _, reason := range declaredReasons(t) {
+		if want[string(reason)] != "" || !spelling.MatchString(string(reason)) {
+			t.Errorf("%q is declared twice, or is not spelled PROXY_LIKE_THIS", reason)
+		}
+		want[string(reason)] = strconv.Itoa(reason.Status())
+	}
+	row := regexp.MustCompile("^\\| `(\\w+)` \\| (\\d+) \\| [^|]+ \\| [^|]+ \\|$")
+	got := map[string]string{}
+	for line := range strings.Lines(readPage(t)) {
+		if !strings.HasPrefix(line, "| `PROXY_") {
+			continue
+		}
+		cells := row.FindStringSubmatch(strings.TrimSpace(line))
+		if cells == nil || got[cells[1]] != "" {
+			t.Fatalf("want one row a reason, with its status, cause and mend: %s", line)
+		}
+		got[cells[1]] = cells[2]
+	}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Errorf("statuses (-source +docs/refusals.md):\n%s", diff)
+	}
+}
+
+func TestPageShowsTheRealEnvelope(t *testing.T) {
+	example := serve(New(OperationDenied, "This route does not allow the operation addFeatures.")).Body.String()
+	if !strings.Contains(readPage(t), strings.TrimSpace(example)) {
+		t.Errorf("docs/refusals.md does not show %s", example)
+	}
+}
