@@ -1,0 +1,171 @@
+// Package ratelimit limits requests per address, per visitor or in total, over
+// sliding windows. A request counts against all of its limits or, if one
+// refuses it, against none.
+package ratelimit
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/clientip"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/tally"
+)
+
+const (
+	perIP      = "ip"
+	perVisitor = "visitor"
+	perGuard   = "guard"
+)
+
+// Limit allows a number of requests in any stretch of time of one length.
+type Limit struct {
+	// Per is who shares the count: "ip" (an IPv4 address or an IPv6 /64),
+	// "visitor", or "guard" (everyone).
+	Per      string
+	Requests int
+	Window   time.Duration
+}
+
+// Config describes a Limiter.
+type Config struct {
+	// Name scopes the counts: limiters with one Name and Store share them. It
+	// is required with a Store.
+	Name   string
+	Limits []Limit
+	// Store holds the counts. Nil gives the Limiter its own, in memory.
+	Store *tally.Store
+	// TrustedProxies are the peers whose X-Forwarded-For Handler believes.
+	TrustedProxies []netip.Prefix
+}
+
+// Limiter enforces limits. It is safe for concurrent use.
+type Limiter struct {
+	name     string
+	limits   []Limit
+	store    *tally.Store
+	resolver clientip.Resolver
+}
+
+// New returns a Limiter, or says what is wrong with cfg.
+func New(cfg Config) (*Limiter, error) {
+	for i, limit := range cfg.Limits {
+		if limit.Per != perIP && limit.Per != perVisitor && limit.Per != perGuard {
+			return nil, fmt.Errorf("rate limit %d: per must be ip, visitor or guard, not %q", i+1, limit.Per)
+		}
+		if err := (tally.Window{Limit: limit.Requests, Length: limit.Window}).Validate(); err != nil {
+			return nil, fmt.Errorf("rate limit %d: %w", i+1, err)
+		}
+	}
+	for i, prefix := range cfg.TrustedProxies {
+		if !prefix.IsValid() {
+			return nil, fmt.Errorf("trusted proxy %d is not an address range", i+1)
+		}
+	}
+	l := &Limiter{
+		name:     cfg.Name,
+		limits:   slices.Clone(cfg.Limits),
+		store:    cfg.Store,
+		resolver: slices.Clone(cfg.TrustedProxies),
+	}
+	if l.store == nil {
+		var err error
+		if l.store, err = tally.New(tally.Config{}); err != nil {
+			return nil, err
+		}
+		l.name = "private"
+	}
+	if l.name == "" {
+		return nil, errors.New("a rate limiter that shares a store needs a name")
+	}
+	return l, nil
+}
+
+// Handler passes admitted requests to next, and answers the rest with 429 and
+// Retry-After. It knows no visitors, so their limits count by address.
+func (l *Limiter) Handler(next http.Handler) http.Handler {
+	if len(l.limits) == 0 {
+		return next
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		addr, err := l.resolver.Resolve(r)
+		if err != nil {
+			refusal.New(refusal.Malformed, "The client's address cannot be read.").ServeHTTP(w, r)
+			return
+		}
+		if err := l.Admit(w, r, addr, "", nil); err != nil {
+			refusal.From(err).ServeHTTP(w, r)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+// Admit counts a request and reserves its charge, which may be nil, in one
+// step. It sets the X-RateLimit headers of the tightest limit, and writes no
+// response. An empty visitor is counted by address.
+//
+// The error is a *refusal.Error if a limit refused, tally.ErrSpent if only an
+// allowance did, and any other if Admit could not decide.
+func (l *Limiter) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr, visitor string, charge *tally.Charge) error {
+	if len(l.limits) == 0 && charge == nil {
+		return nil
+	}
+	windows := make([]tally.Window, 0, 4)
+	for _, limit := range l.limits {
+		key, err := counterKey(limit.Per, addr, visitor)
+		if err != nil {
+			return err
+		}
+		windows = append(windows, tally.Window{Key: key, Limit: limit.Requests, Length: limit.Window})
+	}
+	verdict, err := l.store.Take(r.Context(), l.name, windows, charge)
+	if err != nil {
+		return err
+	}
+	if len(l.limits) > 0 {
+		if limit, usage := l.tightest(&verdict); onLimit(w, r, limit, usage) {
+			return refusal.New(refusal.RateLimited, "Too many requests: the limit is %d in %s per %s.",
+				limit.Requests, limit.Window, limit.Per).After(verdict.RetryAfter)
+		}
+	}
+	if !verdict.Admitted {
+		return tally.ErrSpent
+	}
+	return nil
+}
+
+// counterKey starts each kind of key with its own letter, so that no visitor's
+// name can stand for an address.
+func counterKey(per string, addr netip.Addr, visitor string) (string, error) {
+	switch {
+	case per == perGuard:
+		return "", nil
+	case per == perVisitor && visitor != "":
+		return "v" + visitor, nil
+	case !addr.IsValid():
+		return "", errors.New("the request has no address to count by")
+	}
+	key := append(make([]byte, 0, 48), 'i')
+	if per == perVisitor {
+		key[0] = 'a' // apart from the address's count, which includes known visitors
+	}
+	return string(clientip.Network(addr).AppendTo(key)), nil
+}
+
+// tightest returns the limit that refuses for longest or, if none refuses, the
+// one with the fewest requests left.
+func (l *Limiter) tightest(v *tally.Verdict) (Limit, tally.Usage) {
+	best, usage := l.limits[0], v.Window(0)
+	for i, limit := range l.limits {
+		u := v.Window(i)
+		if u.RetryAfter > usage.RetryAfter || !v.Limited && limit.Requests-u.Used < best.Requests-usage.Used {
+			best, usage = limit, u
+		}
+	}
+	return best, usage
+}
