@@ -1,0 +1,159 @@
+package session
+
+import (
+	"cmp"
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+const (
+	defaultCacheFor = 30 * time.Second
+	// briefRejection is for verdicts that may soon change, as by signing in.
+	briefRejection = 5 * time.Second
+	maxDrained     = 64 << 10
+)
+
+// ForwardConfig configures a Checker that asks the app's own endpoint.
+type ForwardConfig struct {
+	Client *http.Client
+	URL    string
+	// SubjectHeader is the response header that names the visitor. Without it
+	// the subject is a hash of the credential, so a visitor who can vary that,
+	// as by adding a cookie, can appear as many.
+	SubjectHeader string
+	// Cookies names the cookies to pass on. Empty means all.
+	Cookies []string
+	// CacheFor is how long an admission is reused. Zero means 30 seconds. A
+	// rejection is reused for half as long, and for 5 seconds at most.
+	CacheFor time.Duration
+}
+
+type forward struct {
+	ForwardConfig
+	now func() time.Time
+}
+
+// NewForward returns a Checker that sends each credential by itself to the
+// app's endpoint. A 2xx status admits; 401, 403 and redirects reject.
+func NewForward(cfg ForwardConfig) (*Checker, error) { return newForward(cfg, time.Now) }
+
+func newForward(cfg ForwardConfig, now func() time.Time) (*Checker, error) {
+	var err error
+	if cfg.Client, err = confine(cfg.Client); err != nil {
+		return nil, err
+	}
+	if err := checkURL("the session endpoint", cfg.URL, true); err != nil {
+		return nil, err
+	}
+	if cfg.SubjectHeader != "" && !httpguts.ValidHeaderFieldName(cfg.SubjectHeader) {
+		return nil, fmt.Errorf("%q is not a header name", cfg.SubjectHeader)
+	}
+	for _, name := range cfg.Cookies {
+		if !httpguts.ValidHeaderFieldName(name) {
+			return nil, fmt.Errorf("%q is not a cookie name", name)
+		}
+	}
+	if cfg.CacheFor < 0 {
+		return nil, errors.New("the time to cache a session must not be negative")
+	}
+	cfg.CacheFor = cmp.Or(cfg.CacheFor, defaultCacheFor)
+	cfg.Cookies = slices.Clone(cfg.Cookies)
+	return newChecker(&forward{cfg, now}, cfg.CacheFor, now), nil
+}
+
+func (f *forward) credentials(proof Proof) []credential {
+	found := bearers(proof.Tokens, func(string) bool { return true })
+	cookies := slices.DeleteFunc(slices.Clone(proof.Cookies), func(c *http.Cookie) bool {
+		return c.Valid() != nil || (len(f.Cookies) > 0 && !slices.Contains(f.Cookies, c.Name))
+	})
+	// Stable, because the order of cookies that share a name has a meaning.
+	slices.SortStableFunc(cookies, func(a, b *http.Cookie) int { return cmp.Compare(a.Name, b.Name) })
+	pairs := make([]string, len(cookies))
+	for i, c := range cookies {
+		// Not Cookie.String, which adds quotes that the browser did not send.
+		pairs[i] = c.Name + "=" + c.Value
+		if c.Quoted {
+			pairs[i] = c.Name + `="` + c.Value + `"`
+		}
+	}
+	if header := strings.Join(pairs, "; "); header != "" && len(header) <= maxCredential {
+		found = append(found, credential{cookie: true, text: header})
+	}
+	return found
+}
+
+func (f *forward) verify(ctx context.Context, cred credential) verdict {
+	status, header, err := f.ask(ctx, cred)
+	if err != nil {
+		return verdict{err: err}
+	}
+	retry := f.now().Add(min(f.CacheFor/2, briefRejection))
+	answered := fmt.Sprintf("the session endpoint answered %d", status)
+	if refuses(status) {
+		return rejection(answered, retry)
+	}
+	if status/100 != 2 {
+		return verdict{err: errors.New(answered)}
+	}
+	sum := cred.digest()
+	subject := hex.EncodeToString(sum[:16])
+	if f.SubjectHeader != "" {
+		values := header.Values(f.SubjectHeader)
+		if len(values) != 1 || !validSubject(values[0]) {
+			return rejection(answered+" without one well-formed "+f.SubjectHeader+" header", retry)
+		}
+		subject = strings.Clone(values[0])
+	}
+	return verdict{identity: Identity{Subject: subject}, until: f.now().Add(f.CacheFor)}
+}
+
+func refuses(status int) bool {
+	return status == http.StatusUnauthorized || status == http.StatusForbidden || status/100 == 3
+}
+
+// ask calls the endpoint with cred, or with nothing if cred is zero.
+func (f *forward) ask(ctx context.Context, cred credential) (int, http.Header, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, f.URL, nil)
+	if err != nil {
+		return 0, nil, withoutURL(err)
+	}
+	if cred.cookie {
+		req.Header.Set("Cookie", cred.text)
+	} else if cred.text != "" {
+		req.Header.Set("Authorization", "Bearer "+cred.text)
+	}
+	// Many frameworks answer this with a 401 in place of their sign-in page.
+	req.Header.Set("Accept", "application/json, */*")
+	req.Header.Set("Cache-Control", "no-cache")
+	resp, err := f.Client.Do(req)
+	if err != nil {
+		return 0, nil, fmt.Errorf("the session endpoint did not answer: %w", withoutURL(err))
+	}
+	defer resp.Body.Close()
+	_, _ = io.CopyN(io.Discard, resp.Body, maxDrained) // only to reuse the connection
+	return resp.StatusCode, resp.Header, nil
+}
+
+func (f *forward) probe(ctx context.Context) error {
+	status, _, err := f.ask(ctx, credential{})
+	switch {
+	case err != nil:
+		return fmt.Errorf("%w; check its URL and that the proxy can reach it", err)
+	case status == http.StatusUnauthorized || status == http.StatusForbidden:
+		return nil
+	case status/100 == 2:
+		return fmt.Errorf("the session endpoint answered %d to a request with no credential, so it may admit anyone; make it answer 401", status)
+	case status/100 == 3:
+		return fmt.Errorf("the session endpoint answered %d, and redirects are never followed; give its final URL, and make it answer 401 to a visitor who is not signed in", status)
+	}
+	return fmt.Errorf("the session endpoint answered %d to a request with no credential; check its URL, and make it answer 401", status)
+}

@@ -1,0 +1,255 @@
+package session
+
+import (
+	"cmp"
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+)
+
+const (
+	leeway = 30 * time.Second
+	// tokenCacheFor bounds how long a token outlives the key that signed it.
+	tokenCacheFor = 5 * time.Minute
+	minHMACSecret = 32
+)
+
+var errCritical = errors.New("the token has a critical header, and none is supported")
+
+// JWTConfig configures a Checker of JWTs. Keys come from HMACSecret, from
+// JWKSURL or, with neither, from Issuer's OpenID Connect discovery document.
+type JWTConfig struct {
+	Client *http.Client
+	// Issuer and Audience are required, and every token must name them.
+	Issuer, Audience string
+	JWKSURL          string
+	HMACSecret       secret.Value
+	// Algorithms defaults to every asymmetric one, or to HS256 with a secret.
+	Algorithms []string
+	// SubjectClaim defaults to "sub".
+	SubjectClaim string
+	// Claims are required. Each value must equal the whole claim or an element
+	// of an array claim. Numbers and booleans are compared by their text.
+	Claims map[string]string
+	// Cookie names a cookie that may hold the token, or is empty.
+	Cookie string
+	// AllowHTTP lets keys come over plain HTTP from beyond loopback.
+	AllowHTTP bool
+}
+
+// Algorithms returns the names that may be configured with or without an HMAC
+// secret.
+func Algorithms(hmac bool) []string {
+	if hmac {
+		return []string{"HS256", "HS384", "HS512"}
+	}
+	return []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}
+}
+
+type tokens struct {
+	JWTConfig
+	parser *jwt.Parser
+	keys   *keyring // nil with an HMAC secret
+	now    func() time.Time
+}
+
+// NewJWT returns a Checker of JWTs. Keys load in the background. Until they
+// have, Identify cannot decide, and makes it try again at most once a second.
+func NewJWT(cfg JWTConfig) (*Checker, error) { return newJWT(cfg, time.Now) }
+
+func newJWT(cfg JWTConfig, now func() time.Time) (*Checker, error) {
+	if err := cfg.validate(); err != nil {
+		return nil, err
+	}
+	t := &tokens{JWTConfig: cfg, now: now}
+	t.SubjectClaim = cmp.Or(cfg.SubjectClaim, "sub")
+	t.Claims = maps.Clone(cfg.Claims)
+	algorithms := []string{"HS256"}
+	if cfg.HMACSecret.IsZero() {
+		client, err := confine(cfg.Client)
+		if err != nil {
+			return nil, err
+		}
+		source := keySource{client: client, issuer: cfg.Issuer, jwksURL: cfg.JWKSURL, allowHTTP: cfg.AllowHTTP}
+		t.keys = &keyring{source: source, now: now}
+		algorithms = Algorithms(false)
+	}
+	if len(cfg.Algorithms) > 0 {
+		algorithms = slices.Clone(cfg.Algorithms)
+	}
+	t.Algorithms = algorithms
+	t.parser = jwt.NewParser(
+		jwt.WithValidMethods(algorithms), jwt.WithIssuer(cfg.Issuer), jwt.WithAudience(cfg.Audience),
+		jwt.WithExpirationRequired(), jwt.WithLeeway(leeway), jwt.WithTimeFunc(now),
+		jwt.WithJSONNumber(), jwt.WithStrictDecoding(),
+	)
+	c := newChecker(t, tokenCacheFor, now)
+	if t.keys != nil {
+		t.keys.refresh(c.life, false)
+	}
+	return c, nil
+}
+
+func (cfg JWTConfig) validate() error {
+	hmac := !cfg.HMACSecret.IsZero()
+	for _, name := range cfg.Algorithms {
+		if allowed := Algorithms(hmac); !slices.Contains(allowed, name) {
+			return fmt.Errorf("the algorithm %q does not go with this kind of key; use %s", name, strings.Join(allowed, ", "))
+		}
+	}
+	switch {
+	case cfg.Issuer == "":
+		return errors.New("an issuer is required")
+	case cfg.Audience == "":
+		return errors.New("an audience is required, or tokens meant for other apps would pass")
+	case cfg.Cookie != "" && !httpguts.ValidHeaderFieldName(cfg.Cookie):
+		return fmt.Errorf("%q is not a cookie name", cfg.Cookie)
+	case hmac && cfg.JWKSURL != "":
+		return errors.New("give an HMAC secret or a JWKS URL, not both")
+	case hmac && len(cfg.HMACSecret.Reveal()) < minHMACSecret:
+		return fmt.Errorf("the HMAC secret must be at least %d bytes long, or it could be guessed from one token", minHMACSecret)
+	case hmac:
+		return nil
+	case cfg.JWKSURL != "":
+		return checkURL("the JWKS URL", cfg.JWKSURL, cfg.AllowHTTP)
+	}
+	return checkURL("an issuer whose keys are found by discovery", cfg.Issuer, cfg.AllowHTTP)
+}
+
+func (t *tokens) credentials(proof Proof) []credential {
+	var values []string
+	for _, c := range proof.Cookies {
+		if t.Cookie != "" && c.Name == t.Cookie {
+			values = append(values, c.Value)
+		}
+	}
+	return append(bearers(proof.Tokens, looksLikeJWT), bearers(values, looksLikeJWT)...)
+}
+
+// looksLikeJWT tells a JWT from the other things that clients send as tokens.
+func looksLikeJWT(token string) bool {
+	if strings.Count(token, ".") != 2 {
+		return false
+	}
+	encoded, _, _ := strings.Cut(token, ".")
+	header, err := base64.RawURLEncoding.DecodeString(encoded)
+	return err == nil && strings.HasPrefix(strings.TrimSpace(string(header)), "{")
+}
+
+func (t *tokens) verify(ctx context.Context, cred credential) verdict {
+	claims := jwt.MapClaims{}
+	var keyErr error
+	token, err := t.parser.ParseWithClaims(cred.text, claims, func(token *jwt.Token) (key any, _ error) {
+		key, keyErr = t.key(ctx, token)
+		return key, keyErr
+	})
+	until := t.now().Add(tokenCacheFor)
+	soon := t.now().Add(briefRejection)
+	switch {
+	case errors.Is(keyErr, errUnknownKey), errors.Is(keyErr, errCritical):
+		return rejection(keyErr.Error(), soon)
+	case keyErr != nil:
+		return verdict{err: keyErr}
+	case token != nil && token.Method != nil && !slices.Contains(t.Algorithms, token.Method.Alg()):
+		return rejection("the token's algorithm is not allowed", soon)
+	case err != nil:
+		return rejection(cause(err), soon)
+	}
+	for _, name := range slices.Sorted(maps.Keys(t.Claims)) {
+		if !holds(claims[name], t.Claims[name]) {
+			return rejection(fmt.Sprintf("the %q claim lacks the required value", name), soon)
+		}
+	}
+	subject, _ := claims[t.SubjectClaim].(string)
+	// Programs disagree on whose address a@b@c is.
+	if !validSubject(subject) || (t.SubjectClaim == "email" && strings.Count(subject, "@") != 1) {
+		return rejection(fmt.Sprintf("the %q claim is missing or malformed", t.SubjectClaim), soon)
+	}
+	expires, err := claims.GetExpirationTime()
+	if err != nil || expires == nil {
+		return rejection("the token has no expiry", soon)
+	}
+	if expires.Before(until) {
+		until = expires.Time
+	}
+	return verdict{identity: Identity{Subject: subject, Expires: expires.Time}, until: until}
+}
+
+// key never looks at jku, jwk, x5u or x5c, by which a token offers its own key.
+func (t *tokens) key(ctx context.Context, token *jwt.Token) (any, error) {
+	if _, ok := token.Header["crit"]; ok {
+		return nil, errCritical
+	}
+	if t.keys == nil {
+		return []byte(t.HMACSecret.Reveal()), nil
+	}
+	id, _ := token.Header["kid"].(string)
+	return t.keys.find(ctx, id, token.Method.Alg())
+}
+
+// cause words a parser's error anew, because the original may quote the token.
+func cause(err error) string {
+	switch {
+	case errors.Is(err, jwt.ErrTokenSignatureInvalid):
+		return "the token's signature is wrong"
+	case errors.Is(err, jwt.ErrTokenInvalidIssuer):
+		return "the token is from another issuer"
+	case errors.Is(err, jwt.ErrTokenInvalidAudience):
+		return "the token is for another audience"
+	case errors.Is(err, jwt.ErrTokenRequiredClaimMissing):
+		return "the token lacks exp, iss or aud"
+	case errors.Is(err, jwt.ErrTokenExpired):
+		return "the token has expired"
+	case errors.Is(err, jwt.ErrTokenNotValidYet):
+		return "the token is not valid yet"
+	}
+	return "the token is malformed"
+}
+
+// holds reports whether claim is want, or is an array with want as an element.
+func holds(claim any, want string) bool {
+	elements, ok := claim.([]any)
+	if !ok {
+		elements = []any{claim}
+	}
+	return slices.ContainsFunc(elements, func(element any) bool {
+		switch v := element.(type) {
+		case string:
+			return v == want
+		case json.Number:
+			return v.String() == want
+		case bool:
+			return strconv.FormatBool(v) == want
+		}
+		return false
+	})
+}
+
+func (t *tokens) probe(ctx context.Context) error {
+	if t.keys == nil {
+		return nil
+	}
+	keys, err := t.keys.source.load(ctx)
+	if err != nil {
+		return err
+	}
+	for _, algorithm := range t.Algorithms {
+		if len(matching(keys, "", algorithm).Keys) > 0 {
+			return nil
+		}
+	}
+	return fmt.Errorf("none of the identity provider's keys is for %s; allow the algorithm that it signs with", strings.Join(t.Algorithms, ", "))
+}
