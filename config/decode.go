@@ -143,6 +143,12 @@ func (d *decoder) fields(key string, n *yaml.Node, out reflect.Value) {
 var keyPattern = regexp.MustCompile(`^[A-Za-z][A-Za-z_-]{0,31}$`)
 
 func (d *decoder) unknown(key string, e entry, known []string) {
+	// Inside { }, a // comment parses as the start of the key that follows it.
+	if p, found := pastedText([]string{e.name.Value}); found {
+		d.failAt(e.name, key, p.Message)
+		d.broken[key] = true
+		return
+	}
 	name, _, glued := strings.Cut(e.name.Value, ":")
 	meant := nearest(name, known)
 	// Part of a key, such as "secret" for client_secret.

@@ -58,6 +58,9 @@ func syntaxProblem(err error, lines []string) Problem {
 	if strings.Contains(cause.ContextMsg, "quoted scalar") || strings.Contains(cause.ContextMsg, "simple key") {
 		number = min(cause.ContextMark.Line, len(lines))
 	}
+	if p, found := pastedText(lines[:number]); found {
+		return p
+	}
 	var line string
 	if number > 0 {
 		line = lines[number-1]
@@ -76,6 +79,28 @@ func syntaxProblem(err error, lines []string) Problem {
 		mend = "put a value that holds a backslash in single quotes"
 	}
 	return Problem{Line: number, Message: "is not valid YAML (" + what + "); " + mend}
+}
+
+var noBreakColon = regexp.MustCompile(`^[^#"']*:\x{a0}`)
+
+// pastedText finds what copying from a page or another format leaves behind.
+// The parser stumbles on these only further down, or in words that hide them.
+func pastedText(lines []string) (Problem, bool) {
+	for i, line := range lines {
+		var message string
+		switch line = strings.TrimSpace(line); {
+		case strings.HasPrefix(line, "```"):
+			message = "is a Markdown fence; remove the lines that start with ```"
+		case strings.HasPrefix(line, "//"), strings.HasPrefix(line, "/*"):
+			message = "is not a YAML comment; start it with #, or remove it"
+		case noBreakColon.MatchString(line):
+			message = "holds a no-break space; retype the line with plain spaces"
+		default:
+			continue
+		}
+		return Problem{Line: i + 1, Message: message}, true
+	}
+	return Problem{}, false
 }
 
 func isNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.ShortTag() == "!!null" }

@@ -24,7 +24,7 @@ func (p Problem) String() string {
 }
 
 // Problems is every mistake in a configuration, sorted by line.
-type Problems []Problem
+type Problems []Problem //nolint:errname // It is the plural of Problem, which warnings share.
 
 // Error returns one line for each problem.
 func (ps Problems) Error() string {
