@@ -20,7 +20,7 @@ const (
 // onLimit has httprate judge one request and set its headers. The httprate
 // limiter lasts for this request alone, because a shared one holds a lock
 // across its counter's calls.
-func onLimit(w http.ResponseWriter, r *http.Request, limit Limit, usage tally.Usage) bool {
+func (l *Limiter) onLimit(w http.ResponseWriter, limit Limit, usage tally.Usage) bool {
 	prior := usage.Used - 1 // httprate adds the request itself
 	if usage.Refused {
 		prior = limit.Requests // use exceeds a limit that was lowered
@@ -31,7 +31,7 @@ func onLimit(w http.ResponseWriter, r *http.Request, limit Limit, usage tally.Us
 	return httprate.NewRateLimiter(limit.Requests, limit.Window,
 		httprate.WithLimitCounter(settled(prior)),
 		httprate.WithResponseHeaders(httprate.ResponseHeaders{Limit: limitHeader, Remaining: remainingHeader}),
-	).OnLimit(w, r, "")
+	).OnLimit(w, &l.blank, "")
 }
 
 // settled is the httprate.LimitCounter of one request that the store has

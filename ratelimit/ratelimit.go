@@ -49,6 +49,9 @@ type Limiter struct {
 	limits   []Limit
 	store    *tally.Store
 	resolver clientip.Resolver
+	// blank is the request that httprate sees. A real one's context could carry
+	// overrides meant for another httprate limiter.
+	blank http.Request
 }
 
 // New returns a Limiter, or says what is wrong with cfg.
@@ -128,7 +131,7 @@ func (l *Limiter) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr,
 		return err
 	}
 	if len(l.limits) > 0 {
-		if limit, usage := l.tightest(&verdict); onLimit(w, r, limit, usage) {
+		if limit, usage := l.tightest(&verdict); l.onLimit(w, limit, usage) {
 			return refusal.New(refusal.RateLimited, "Too many requests: the limit is %d in %s per %s.",
 				limit.Requests, limit.Window, limit.Per).After(verdict.RetryAfter)
 		}
@@ -154,7 +157,7 @@ func counterKey(per string, addr netip.Addr, visitor string) (string, error) {
 	if per == perVisitor {
 		key[0] = 'a' // apart from the address's count, which includes known visitors
 	}
-	return string(clientip.Network(addr).AppendTo(key)), nil
+	return string(clientip.Network(addr.Unmap()).AppendTo(key)), nil
 }
 
 // tightest returns the limit that refuses for longest or, if none refuses, the
