@@ -154,9 +154,9 @@ func BenchmarkAllows(b *testing.B) {
 				addr := randomAddr(rng, 256)
 				deny[i] = netip.PrefixFrom(addr, min(addr.BitLen(), 64)-rng.IntN(13))
 			}
-			var probes [4096]netip.Addr // half are listed
-			for i := 0; i < len(probes); i += 2 {
-				probes[i], probes[i+1] = deny[rng.IntN(n)].Addr(), randomAddr(rng, 256)
+			var probes []netip.Addr // half are listed
+			for range 2048 {
+				probes = append(probes, deny[rng.IntN(n)].Addr(), randomAddr(rng, 256))
 			}
 			f := newFilter(b, ipfilter.Config{Deny: deny})
 			b.ReportAllocs()
