@@ -157,30 +157,38 @@ func (t *tokens) verify(ctx context.Context, cred credential) verdict {
 		return key, keyErr
 	})
 	until := t.now().Add(tokenCacheFor)
-	soon := t.now().Add(briefRejection)
+	soon := t.now().Add(briefRejection) // for what a new key or the clock may mend
 	switch {
 	case errors.Is(keyErr, errUnknownKey), errors.Is(keyErr, errCritical):
 		return rejection(keyErr.Error(), soon)
 	case keyErr != nil:
 		return verdict{err: keyErr}
 	case token != nil && token.Method != nil && !slices.Contains(t.Algorithms, token.Method.Alg()):
-		return rejection("the token's algorithm is not allowed", soon)
-	case err != nil:
+		return rejection("the token's algorithm is not allowed", until)
+	case errors.Is(err, jwt.ErrTokenSignatureInvalid):
+		if t.keys != nil {
+			// Some issuers change keys with no ID, or under the same one.
+			t.keys.refresh(ctx, true)
+		}
 		return rejection(cause(err), soon)
+	case errors.Is(err, jwt.ErrTokenNotValidYet):
+		return rejection(cause(err), soon)
+	case err != nil:
+		return rejection(cause(err), until)
 	}
 	for _, name := range slices.Sorted(maps.Keys(t.Claims)) {
 		if !holds(claims[name], t.Claims[name]) {
-			return rejection(fmt.Sprintf("the %q claim lacks the required value", name), soon)
+			return rejection(fmt.Sprintf("the %q claim lacks the required value", name), until)
 		}
 	}
 	subject, _ := claims[t.SubjectClaim].(string)
 	// Programs disagree on whose address a@b@c is.
 	if !validSubject(subject) || (t.SubjectClaim == "email" && strings.Count(subject, "@") != 1) {
-		return rejection(fmt.Sprintf("the %q claim is missing or malformed", t.SubjectClaim), soon)
+		return rejection(fmt.Sprintf("the %q claim is missing or malformed", t.SubjectClaim), until)
 	}
 	expires, err := claims.GetExpirationTime()
 	if err != nil || expires == nil {
-		return rejection("the token has no expiry", soon)
+		return rejection("the token has no expiry", until)
 	}
 	if expires.Before(until) {
 		until = expires.Time
