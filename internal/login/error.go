@@ -45,7 +45,8 @@ func (f errorFields) failed() bool {
 // parseError returns nil if body is not an error, whatever the status.
 func parseError(status int, body []byte, hidden secrets) *Error {
 	var fields errorFields
-	if json.Unmarshal(body, &fields) != nil || !fields.failed() {
+	_ = json.Unmarshal(body, &fields) // anything but a JSON object leaves fields empty
+	if !fields.failed() {
 		return nil
 	}
 	var nested *errorFields

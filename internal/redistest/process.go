@@ -23,7 +23,7 @@ func (p *process) start(addr string) error {
 		return err
 	}
 	output := &readyWatcher{ready: make(chan struct{})}
-	cmd := exec.CommandContext(context.Background(), p.path, //nolint:gosec // the developer's own redis-server
+	cmd := exec.CommandContext(context.Background(), p.path,
 		"--bind", host, "--port", port, "--dir", p.dir, "--save", "", "--appendonly", "no")
 	cmd.Stdout, cmd.Stderr = output, output
 	if err := cmd.Start(); err != nil {
