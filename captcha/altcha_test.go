@@ -73,7 +73,7 @@ func TestChallengeIsPlainPBKDF2AtTheServersDifficulty(t *testing.T) {
 		if params.Algorithm != "PBKDF2/SHA-256" || derive(params, counter) != p.Solution.DerivedKey || counter >= len(seen) {
 			t.Fatalf("unexpected challenge: %+v", p)
 		}
-		seen[counter] = true
+		seen[counter] = true //nolint:gosec // bounded just above
 	}
 	if slices.Contains(seen[:], false) {
 		t.Errorf("counters seen: %v", seen)

@@ -102,12 +102,12 @@ func (v *vendor) ask(ctx context.Context, response string, addr netip.Addr) (*ve
 	}
 	ctx, cancel := context.WithTimeout(ctx, vendorTimeout)
 	defer cancel()
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, v.cfg.VerifyURL, strings.NewReader(form.Encode()))
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, v.cfg.VerifyURL, strings.NewReader(form.Encode())) //nolint:gosec // the URL is configured; the visitor supplies only the body
 	if err != nil {
 		return nil, err
 	}
 	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	resp, err := v.client.Do(req)
+	resp, err := v.client.Do(req) //nolint:gosec // as above
 	if err != nil {
 		return nil, v.transportError(ctx, err, response)
 	}
