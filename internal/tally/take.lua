@@ -42,7 +42,8 @@ for i = 1, windows do
   if now - start >= 2 * length then
     start, current, previous = now - now % length, 0, 0
   elseif now - start >= length then
-    start, current, previous = start + length, 0, current
+    previous = current -- on its own line, or miniredis would assign it the 0
+    start, current = start + length, 0
   end
   local overlap = length - math.max(now - start, 0)
   if current + math.floor(previous * overlap / length + 0.5) >= limit then fits = false end
