@@ -75,3 +75,13 @@ func (v *validator) notEmpty(key string, length int, mend string) {
 		v.fail(key, "is an empty list; "+mend)
 	}
 }
+
+// notFor refuses keys under key that mean nothing for its kind, since whoever
+// wrote one believes that it is enforced.
+func (v *validator) notFor(key, kind string, names ...string) {
+	for _, name := range names {
+		if v.given(child(key, name)) {
+			v.fail(child(key, name), "does not apply to "+kind+"; remove it")
+		}
+	}
+}

@@ -16,6 +16,10 @@ import (
 // Reveal method returns the text.
 type Secret = secret.Value
 
+// NewSecret wraps text, for programs that use this module's packages without a
+// configuration file.
+func NewSecret(text string) Secret { return secret.New(text) }
+
 // Size is a number of bytes, written as 1024, 64KiB, 16MiB or 1GiB.
 type Size int64
 
@@ -42,6 +46,8 @@ type Config struct {
 	Outbound    Outbound              `yaml:"outbound"`
 	Limits      Limits                `yaml:"limits"`
 	Credentials map[string]Credential `yaml:"credentials"`
+	Sessions    map[string]Session    `yaml:"sessions"`
+	Captcha     *Captcha              `yaml:"captcha"`
 	Guards      map[string]Guard      `yaml:"guards"`
 	Routes      map[string]Route      `yaml:"routes"`
 
@@ -54,6 +60,9 @@ type Admin struct {
 	// Listen must stay out of visitors' reach. Default 127.0.0.1:9090.
 	// It is empty when the file says "off".
 	Listen string `yaml:"listen"`
+	// Token is the bearer token for bans, of 32 or more characters. Without
+	// one, the listener changes nothing.
+	Token Secret `yaml:"token"`
 }
 
 // Log configures the JSON log on standard error.
@@ -62,6 +71,9 @@ type Log struct {
 	Level string `yaml:"level"`
 	// Access writes one line for each request. Default true.
 	Access bool `yaml:"access"`
+	// Params names the parameters whose values are logged. Default: none, since
+	// an address searched for is personal data.
+	Params []string `yaml:"params"`
 }
 
 // Redis says where shared state lives.
@@ -100,6 +112,8 @@ type Limits struct {
 	// UpstreamURL is the longest GET sent to ArcGIS, token included. A longer
 	// one goes as a POST where the operation takes one. Default 2000.
 	UpstreamURL Size `yaml:"upstream_url"`
+	// SignIns bounds one address's calls to /_proxy in a minute. Default 120.
+	SignIns int `yaml:"sign_ins"`
 	// HeaderTimeout is a visitor's time to send its headers. Default 10s.
 	HeaderTimeout time.Duration `yaml:"header_timeout"`
 	// ConnectTimeout is the time to connect to an upstream. Default 5s.
@@ -127,23 +141,6 @@ type Credential struct {
 	Referer string `yaml:"referer"`
 	// Expiration is the token lifetime to ask for. Default: ArcGIS's choice.
 	Expiration time.Duration `yaml:"expiration"`
-}
-
-// Guard says who may use a route. Every part that is present must pass.
-type Guard struct {
-	// Origins are the web pages that may call: "https://app.example.com",
-	// "https://*.example.org" for any subdomain, "http://localhost:*" for any
-	// port, or "none" for callers that are not pages. Default: anyone.
-	Origins    []string    `yaml:"origins"`
-	RateLimits []RateLimit `yaml:"rate_limits"`
-}
-
-// RateLimit bounds requests in a sliding window.
-type RateLimit struct {
-	// Per is what is counted apart: ip, visitor or guard. Default ip.
-	Per      string        `yaml:"per"`
-	Requests int           `yaml:"requests"`
-	Window   time.Duration `yaml:"window"`
 }
 
 // Route publishes an upstream under a path.

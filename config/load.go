@@ -73,7 +73,9 @@ func load(text, dir string, env Env) *validator {
 	v.outbound()
 	v.limits()
 	v.credentials()
+	v.sessions()
 	v.guards()
+	v.captcha()
 	v.routes()
 	return v
 }

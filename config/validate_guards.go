@@ -15,12 +15,23 @@ const none = "none"
 
 func (v *validator) guards() {
 	each(v, "guards", v.cfg.Guards, func(key, name string, g *Guard) {
+		v.oneOf(key+".mode", &g.Mode, "enforce", "enforce", "report")
+		if g.Mode == "report" {
+			v.warn(key+".mode", "is report, so this guard refuses nobody; remove the key once the log looks right")
+		}
+		v.ipLists(key+".ip", g.IP)
 		v.origins(key+".origins", g.Origins)
+		if g.Session != "" {
+			refer(v, key+".session", g.Session, "sessions", v.cfg.Sessions)
+		}
+		if g.Captcha && v.cfg.Captcha == nil && !v.failed("captcha") {
+			v.fail(key+".captcha", "needs a provider; add `captcha: {provider: altcha}` at the top level")
+		}
 		v.rateLimits(key+".rate_limits", g.RateLimits)
 		switch {
 		case strings.EqualFold(name, none):
 			v.fail(key, "is a reserved name, since `guard: none` means no guard; choose another")
-		case reflect.ValueOf(*g).IsZero() && !v.faultWithin(key):
+		case reflect.DeepEqual(*g, Guard{Mode: g.Mode}) && !v.faultWithin(key):
 			v.fail(key, "checks nothing; add origins or rate_limits, or write `guard: none` on the route")
 		}
 	})

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net"
 	"net/netip"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -15,10 +16,17 @@ func (v *validator) version() {
 	}
 }
 
+var secretParam = regexp.MustCompile(`(?i)token|secret|password|^(code|code_verifier|state|response|api_?key)$`)
+
 func (v *validator) log() {
 	v.oneOf("log.level", &v.cfg.Log.Level, "info", "debug", "info", "warn", "error")
 	if !v.given("log.access") {
 		v.cfg.Log.Access = true
+	}
+	for i, name := range v.cfg.Log.Params {
+		if secretParam.MatchString(name) {
+			v.fail(item("log.params", i), "names a parameter that carries a secret; remove it")
+		}
 	}
 }
 
@@ -32,6 +40,9 @@ func (v *validator) listeners() {
 	}
 	v.publicURL(host, port)
 
+	if v.given("admin.token") && len(c.Admin.Token.Reveal()) < minSecretKey {
+		v.fail("admin.token", "is shorter than 32 characters; make one with `openssl rand -base64 32`")
+	}
 	if strings.EqualFold(c.Admin.Listen, "off") {
 		c.Admin.Listen = ""
 		return

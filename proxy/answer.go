@@ -127,4 +127,3 @@ func unreachable(cause error) *refusal.Error {
 func invalidAnswer(cause error) *refusal.Error {
 	return refusal.New(refusal.UpstreamInvalid, "The service sent a response that the proxy cannot relay.").Because(cause)
 }
-

@@ -28,9 +28,10 @@ type exchange struct {
 	record telemetry.Record
 
 	// Filled in by the steps, in this order.
-	req    *request.Request
-	target route.Target
-	lane   *lane
+	req      *request.Request
+	target   route.Target
+	lane     *lane
+	standing origin.Standing
 
 	readTimedOut bool
 	writeFailed  bool
@@ -50,9 +51,21 @@ func (p *Proxy) begin(w http.ResponseWriter, r *http.Request) *exchange {
 
 func (x *exchange) finish() {
 	if x.req != nil {
+		x.recordParams()
 		x.req.Close()
 	}
 	x.proxy.observer.Observe(&x.record)
+}
+
+func (x *exchange) recordParams() {
+	for _, name := range x.proxy.loggedParams {
+		if value, ok := x.req.Params.Lookup(name); ok {
+			if x.record.Params == nil {
+				x.record.Params = map[string]string{}
+			}
+			x.record.Params[name] = value
+		}
+	}
 }
 
 // rawTarget returns the path and query as they came off the wire. URL.Path has

@@ -3,6 +3,8 @@ package proxy
 import (
 	"net/http"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
@@ -17,10 +19,17 @@ func (p *Proxy) serve(x *exchange) error {
 	if err := p.parse(x); err != nil {
 		return err
 	}
+	if p.bans.BansAddress(x.record.Address) {
+		return refusal.Ban()
+	}
+	if path := x.req.Path.Segments; len(path) > 0 && path[0] == gate.Segment {
+		x.req.Path.Segments, x.record.Route = path[1:], gate.Segment
+		return p.gate.Serve(&gate.Call{W: x, In: x.in, Request: x.req, Body: visitorBody{x}, Record: &x.record})
+	}
 	if err := p.route(x); err != nil {
 		return err
 	}
-	if err := x.screen(); err != nil {
+	if err := x.enforce(x.screen()); err != nil {
 		return err
 	}
 	if origin.IsPreflight(x.in) {
@@ -30,11 +39,13 @@ func (p *Proxy) serve(x *exchange) error {
 	if err := p.readBody(x); err != nil {
 		return err
 	}
-	x.record.Operation = x.target.Classify(x.req)
+	if err := p.identify(x); err != nil {
+		return err
+	}
 	if err := x.target.Authorize(x.record.Operation); err != nil {
 		return err
 	}
-	if err := x.lane.guard.Admit(x, x.in, x.record.Address); err != nil {
+	if err := x.enforce(x.lane.guard.Admit(x, x.in, x.record.Address, x.record.Visitor)); err != nil {
 		return err
 	}
 	answer, err := p.forward(x)
@@ -44,6 +55,16 @@ func (p *Proxy) serve(x *exchange) error {
 	return p.respond(x, answer)
 }
 
+// enforce passes on a guard's refusal, unless the guard only reports.
+func (x *exchange) enforce(err error) error {
+	if err == nil || !x.lane.guard.Report {
+		return err
+	}
+	x.record.WouldRefuse = append(x.record.WouldRefuse, refusal.From(err).Reason)
+	return nil
+}
+
+// parse leaves in x.req a path that starts below the public URL's.
 func (p *Proxy) parse(x *exchange) (err error) {
 	if x.record.Address, err = p.addresses.Resolve(x.in); err != nil {
 		return refusal.New(refusal.Malformed, "The proxy cannot tell where this request comes from.").Because(err)
@@ -58,8 +79,15 @@ func (p *Proxy) parse(x *exchange) (err error) {
 		return refusal.New(refusal.Malformed, "The proxy does not serve %s.", x.in.Method)
 	}
 	path, query := rawTarget(x.in)
-	x.req, err = request.Parse(x.in.Method, path, query)
-	return err
+	if x.req, err = request.Parse(x.in.Method, path, query); err != nil {
+		return err
+	}
+	local, ok := p.routes.Local(x.req.Path)
+	if !ok {
+		return route.NotFound()
+	}
+	x.req.Path = local
+	return nil
 }
 
 func headerBytes(h http.Header) (n int) {
@@ -72,29 +100,53 @@ func headerBytes(h http.Header) (n int) {
 }
 
 func (p *Proxy) route(x *exchange) (err error) {
-	local, ok := p.routes.Local(x.req.Path)
-	if !ok {
-		return route.NotFound()
-	}
-	if x.target, err = p.routes.Match(local); err != nil {
+	if x.target, err = p.routes.Match(x.req.Path); err != nil {
 		return err
 	}
 	x.lane = p.lanes[x.target.Mount]
 	x.record.Route, x.record.Guard = x.target.Route.Name, x.target.Route.Guard
+	x.record.Operation = x.target.Classify(x.req)
 	return nil
 }
 
 // screen applies the checks that need no body.
-func (x *exchange) screen() error {
-	standing := x.lane.guard.Origins.Judge(x.in.Header)
-	origin.Allow(x.Header(), x.in.Header, standing)
-	if standing == origin.Refused {
-		return refusal.New(refusal.OriginDenied, "This route does not serve the page that made the request.")
+func (x *exchange) screen() (err error) {
+	x.standing, err = x.lane.guard.Screen(x.record.Address, x.in.Header)
+	origin.Allow(x.Header(), x.in.Header, x.standing)
+	return err
+}
+
+// readBody comes before identify, because clients put their token in the form.
+func (p *Proxy) readBody(x *exchange) error {
+	if x.in.ContentLength == 0 {
+		return nil
 	}
+	limits := request.Limits{Form: int64(p.limits.Form), Upload: int64(p.limits.Upload)}
+	// No disk is spent on a call that its path already condemns. Only an OGC
+	// body can name an operation where the path names none.
+	if op := x.record.Operation; op.Class != arcgis.Unknown && x.in.ContentLength > limits.Form {
+		if err := x.target.Authorize(op); err != nil {
+			return err
+		}
+	}
+	if err := x.req.ReadBody(x.in.Header, visitorBody{x}, x.in.ContentLength, limits); err != nil {
+		return err
+	}
+	x.record.Operation = x.target.Classify(x.req)
 	return nil
 }
 
-func (p *Proxy) readBody(x *exchange) error {
-	limits := request.Limits{Form: int64(p.limits.Form), Upload: int64(p.limits.Upload)}
-	return x.req.ReadBody(x.in.Header, visitorBody{x}, x.in.ContentLength, limits)
+func (p *Proxy) identify(x *exchange) error {
+	g := x.lane.guard
+	if !g.Identifies() {
+		return nil
+	}
+	proofs, err := p.desk.Read(x.in.Header, x.req.Params.Tokens(), x.standing == origin.Trusted)
+	if err == nil {
+		x.record.Visitor, err = g.Identify(x.in.Context(), proofs, x.record.Address)
+	}
+	if x.record.Visitor != "" && p.bans.BansVisitor(x.record.Visitor) {
+		return refusal.Ban()
+	}
+	return x.enforce(err)
 }

@@ -3,9 +3,9 @@
 //
 // A request moves in one direction, and each step is in one place:
 //
-//	parse → route → screen → read the body → authorise → admit   pipeline.go
-//	token → upstream → renew and replay                          forward.go
-//	scrub → visitor                                              respond.go
+//	parse → route → screen → read the body → identify → authorise → admit   pipeline.go
+//	token → upstream → renew and replay                                     forward.go
+//	scrub → visitor                                                         respond.go
 //
 // A step refuses by returning an error. ServeHTTP alone answers it, and hands
 // one record of the request to the log and the metrics.
@@ -19,12 +19,15 @@ import (
 	"sync/atomic"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/ban"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/clientip"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
 
@@ -39,6 +42,10 @@ type Config struct {
 	// "" serves the routes that name none.
 	Guards map[string]*guard.Guard
 	Tokens map[string]*tokencache.Cache
+	// Desk reads visitors' proofs, and Gate hands them out.
+	Desk *visitor.Desk
+	Gate *gate.Gate
+	Bans *ban.List
 	// Transport must neither follow redirects nor decompress.
 	Transport http.RoundTripper
 	// Secrets holds the tokens to keep out of responses.
@@ -68,14 +75,20 @@ type Proxy struct {
 	addresses clientip.Resolver
 	routes    *route.Table
 	lanes     map[*route.Mount]*lane
+	desk      *visitor.Desk
+	gate      *gate.Gate
+	bans      *ban.List
 	transport http.RoundTripper
 	secrets   *scrub.Registry
 	observer  *telemetry.Observer
+
+	loggedParams []string
 }
 
 // New returns a Proxy, or an error if a route names a part that cfg lacks.
 func New(cfg Config) (*Proxy, error) {
-	if cfg.Settings == nil || cfg.Routes == nil || cfg.Transport == nil || cfg.Secrets == nil || cfg.Observer == nil {
+	if cfg.Settings == nil || cfg.Routes == nil || cfg.Desk == nil || cfg.Gate == nil || cfg.Bans == nil ||
+		cfg.Transport == nil || cfg.Secrets == nil || cfg.Observer == nil {
 		return nil, errors.New("proxy: Config is incomplete")
 	}
 	p := &Proxy{
@@ -83,9 +96,14 @@ func New(cfg Config) (*Proxy, error) {
 		addresses: cfg.Settings.TrustedProxies,
 		routes:    cfg.Routes,
 		lanes:     map[*route.Mount]*lane{},
+		desk:      cfg.Desk,
+		gate:      cfg.Gate,
+		bans:      cfg.Bans,
 		transport: cfg.Transport,
 		secrets:   cfg.Secrets,
 		observer:  cfg.Observer,
+
+		loggedParams: cfg.Settings.Log.Params,
 	}
 	for _, mount := range cfg.Routes.Mounts() {
 		r := mount.Route

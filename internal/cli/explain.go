@@ -87,8 +87,20 @@ func (e explainer) request(method, path, query string) error {
 func (e explainer) guard(name string) {
 	e.say("guard", cmp.Or(name, "none"))
 	g := e.cfg.Guards[name]
+	if g.Mode == "report" {
+		e.say("", "mode: report, so none of this is enforced")
+	}
+	if g.IP != nil {
+		e.say("", fmt.Sprintf("addresses: %d ranges allowed, %d denied", len(g.IP.Allow), len(g.IP.Deny)))
+	}
 	if len(g.Origins) > 0 {
 		e.say("", "origins: "+strings.Join(g.Origins, ", "))
+	}
+	if g.Session != "" {
+		e.say("", "session: "+g.Session)
+	}
+	if g.Captcha {
+		e.say("", "captcha: "+e.cfg.Captcha.Provider)
 	}
 	for _, l := range g.RateLimits {
 		e.say("", fmt.Sprintf("rate limit: %d requests in %s per %s", l.Requests, l.Window, l.Per))

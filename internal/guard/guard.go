@@ -6,44 +6,82 @@ import (
 	"net/http"
 	"net/netip"
 
-	"github.com/go-chi/httprate"
-
 	"github.com/arcgis-proxy/arcgis-proxy/config"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/clientip"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/tally"
+	"github.com/arcgis-proxy/arcgis-proxy/ipfilter"
+	"github.com/arcgis-proxy/arcgis-proxy/ratelimit"
 )
 
-// Guard says who may use a route.
-type Guard struct {
-	Origins  *origin.Policy
-	limits   []config.RateLimit
-	limiters []*httprate.RateLimiter
+// Config describes a Guard. With zero Settings it admits everyone.
+type Config struct {
+	Name      string
+	Settings  config.Guard
+	PublicURL string
+	// Session and Captcha are what Settings asks for, or nil.
+	Session *Session
+	Captcha *Captcha
+	Counts  *tally.Store
 }
 
-// New compiles a guard. The zero config.Guard admits everyone.
-func New(publicURL string, cfg config.Guard) (*Guard, error) {
-	origins, err := origin.NewPolicy(publicURL, cfg.Origins)
-	if err != nil {
+// Guard says who may use a route. Its steps are called in this order: Screen,
+// Identify, Admit.
+type Guard struct {
+	// Report means that refusals are to be logged and not enforced.
+	Report  bool
+	Origins *origin.Policy
+	Session *Session
+	Captcha *Captcha
+
+	addresses *ipfilter.Filter // nil admits all
+	limiter   *ratelimit.Limiter
+}
+
+// New compiles a guard.
+func New(cfg Config) (_ *Guard, err error) {
+	s := cfg.Settings
+	if s.Session != "" && cfg.Session == nil || s.Captcha && cfg.Captcha == nil {
+		return nil, fmt.Errorf("guard %s lacks its session or its CAPTCHA", cfg.Name)
+	}
+	g := &Guard{Report: s.Mode == "report", Session: cfg.Session}
+	if s.Captcha {
+		g.Captcha = cfg.Captcha
+	}
+	if g.Origins, err = origin.NewPolicy(cfg.PublicURL, s.Origins); err != nil {
 		return nil, fmt.Errorf("origins: %w", err)
 	}
-	g := &Guard{Origins: origins, limits: cfg.RateLimits}
-	for _, limit := range cfg.RateLimits {
-		g.limiters = append(g.limiters, httprate.NewRateLimiter(limit.Requests, limit.Window))
+	if s.IP != nil {
+		if g.addresses, err = ipfilter.New(ipfilter.Config{Allow: s.IP.Allow, Deny: s.IP.Deny}); err != nil {
+			return nil, fmt.Errorf("ip: %w", err)
+		}
+	}
+	limits := make([]ratelimit.Limit, len(s.RateLimits))
+	for i, l := range s.RateLimits {
+		limits[i] = ratelimit.Limit{Per: l.Per, Requests: l.Requests, Window: l.Window}
+	}
+	if g.limiter, err = ratelimit.New(ratelimit.Config{Name: "guard." + cfg.Name, Limits: limits, Store: cfg.Counts}); err != nil {
+		return nil, fmt.Errorf("rate_limits: %w", err)
 	}
 	return g, nil
 }
 
-// Admit counts a request against the rate limits.
-func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr) error {
-	for i, limit := range g.limits {
-		key := ""
-		if limit.Per != "guard" {
-			key = clientip.Network(addr).String()
-		}
-		if g.limiters[i].OnLimit(w, r, key) {
-			return refusal.New(refusal.RateLimited, "Too many requests.").After(limit.Window)
+// Screen checks the address and the origin. The standing holds even with a
+// refusal, so that the app's own pages can read it.
+func (g *Guard) Screen(addr netip.Addr, h http.Header) (standing origin.Standing, err error) {
+	if standing = g.Origins.Judge(h); standing == origin.Refused {
+		err = refusal.New(refusal.OriginDenied, "This route does not serve the page that made the request.")
+		if g.Report {
+			standing = origin.Tolerated // it may call, but never on a cookie
 		}
 	}
-	return nil
+	if g.addresses != nil && !g.addresses.Allows(addr) {
+		err = refusal.New(refusal.AddressDenied, "This route does not serve your address.")
+	}
+	return standing, err
+}
+
+// Admit counts a request against the rate limits, and sets their headers.
+func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr, visitor string) error {
+	return g.limiter.Admit(w, r, addr, visitor, nil)
 }

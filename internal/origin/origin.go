@@ -127,9 +127,9 @@ func (p *Policy) Lists(rawURL string) bool {
 
 // Judge weighs a request by its Origin header, or else its Referer.
 func (p *Policy) Judge(h http.Header) Standing {
-	pages := h["Origin"]
+	pages := pagesIn(h["Origin"])
 	if len(pages) == 0 {
-		pages = h["Referer"]
+		pages = pagesIn(h["Referer"])
 	}
 	if len(pages) == 1 && p.Lists(pages[0]) {
 		return Trusted
@@ -143,4 +143,13 @@ func (p *Policy) Judge(h http.Header) Standing {
 		return Trusted
 	}
 	return Tolerated
+}
+
+// pagesIn ignores the names that Esri's libraries send in place of a page when
+// they run outside a browser: ArcGIS REST JS in Node, and the Python API.
+func pagesIn(values []string) []string {
+	if len(values) == 1 && (values[0] == "@esri/arcgis-rest-js" || values[0] == "http") {
+		return nil
+	}
+	return values
 }

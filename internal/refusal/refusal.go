@@ -87,3 +87,6 @@ func (e *Error) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 	// A failed write means that the visitor has left.
 	_ = json.NewEncoder(w).Encode(map[string]envelope{"error": body})
 }
+
+// Ban is the refusal of an address or a visitor that an operator has shut out.
+func Ban() *Error { return New(Banned, "You are banned from this service.") }

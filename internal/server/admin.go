@@ -2,8 +2,11 @@ package server
 
 import (
 	"net/http"
+	"strings"
 
 	"github.com/go-chi/chi/v5"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 // adminHandler serves operators. Neither probe depends on ArcGIS or Redis: an
@@ -20,5 +23,26 @@ func (s *Server) adminHandler() http.Handler {
 		}
 		w.Write([]byte("ok\n"))
 	})
+	r.With(s.requireToken).Mount("/bans", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.current.Load().bans.Handler().ServeHTTP(w, r)
+	}))
 	return r
+}
+
+// requireToken keeps apart those who may scrape metrics and those who may see
+// visitors' names or change anything.
+func (s *Server) requireToken(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		want := s.current.Load().settings.Admin.Token
+		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		switch {
+		case want.IsZero():
+			http.Error(w, "set admin.token in the configuration to use this URL", http.StatusForbidden)
+		case !strings.EqualFold(scheme, "Bearer") || !want.Equal(secret.New(token)):
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			http.Error(w, "send admin.token as a bearer token", http.StatusUnauthorized)
+		default:
+			next.ServeHTTP(w, r)
+		}
+	})
 }

@@ -8,12 +8,18 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/ban"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/login"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/once"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/outbound"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/redisconn"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/seal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/tally"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/proxy"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
@@ -32,15 +38,25 @@ type instance struct {
 	redis     redis.UniversalClient // nil without Redis
 	prefix    string                // of every Redis key
 	routes    *route.Table
+	counts    *tally.Store
+	spent     *once.Store
+	bans      *ban.List
+	ring      *seal.Keyring
+	desk      *visitor.Desk
 	tokens    map[string]*tokencache.Cache
+	sessions  map[string]*guard.Session
+	captcha   *guard.Captcha
 	guards    map[string]*guard.Guard
+	gate      *gate.Gate
 	proxy     *proxy.Proxy
 }
 
 func (s *Server) build(settings *config.Config) (*instance, error) {
 	in := &instance{server: s, settings: s.withBoundPort(settings), lease: &lease{pool: &s.parts}}
 	// A step may rely on those before it.
-	for _, step := range []func() error{in.connect, in.compileRoutes, in.logIn, in.raiseGuards, in.assemble} {
+	for _, step := range []func() error{
+		in.connect, in.compileRoutes, in.openStores, in.logIn, in.openSessions, in.openCaptcha, in.raiseGuards, in.openGate, in.assemble,
+	} {
 		if err := step(); err != nil {
 			in.close()
 			return nil, err
@@ -56,6 +72,14 @@ func (in *instance) close() { in.lease.release() }
 func (in *instance) environment() any {
 	c := in.settings
 	return []any{c.Outbound, c.Limits.ConnectTimeout, c.Redis, c.SecretKeys}
+}
+
+// keys are the configured secret keys, or else one that dies with the process.
+func (in *instance) keys() []config.Secret {
+	if len(in.settings.SecretKeys) == 0 {
+		return []config.Secret{in.server.ownKey}
+	}
+	return in.settings.SecretKeys
 }
 
 func (in *instance) connect() (err error) {
@@ -111,23 +135,11 @@ func (in *instance) cache(name string, source tokencache.Source) (*tokencache.Ca
 	})
 }
 
-func (in *instance) raiseGuards() (err error) {
-	in.guards = map[string]*guard.Guard{}
-	if in.guards[""], err = guard.New(in.settings.PublicURL, config.Guard{}); err != nil {
-		return err
-	}
-	for name, c := range in.settings.Guards {
-		if in.guards[name], err = guard.New(in.settings.PublicURL, c); err != nil {
-			return fmt.Errorf("guards.%s: %w", name, err)
-		}
-	}
-	return nil
-}
-
 func (in *instance) assemble() (err error) {
 	s := in.server
 	in.proxy, err = proxy.New(proxy.Config{
 		Settings: in.settings, Routes: in.routes, Guards: in.guards, Tokens: in.tokens, Transport: in.transport,
+		Desk: in.desk, Gate: in.gate, Bans: in.bans,
 		Secrets: s.secrets, Observer: &telemetry.Observer{Metrics: s.metrics, Logger: s.log, Access: in.settings.Log.Access},
 	})
 	return err

@@ -4,6 +4,7 @@ package server
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -18,6 +19,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 )
 
@@ -35,6 +37,7 @@ type Server struct {
 	secrets *scrub.Registry
 	metrics *telemetry.Metrics
 	parts   pool
+	ownKey  secret.Value
 
 	public, admin net.Listener // admin may be nil
 	current       atomic.Pointer[instance]
@@ -44,6 +47,7 @@ type Server struct {
 // New opens the listeners and starts logging in. Call Run next.
 func New(cfg Config) (_ *Server, err error) {
 	s := &Server{level: zap.NewAtomicLevel(), secrets: scrub.NewRegistry(), metrics: telemetry.NewMetrics()}
+	s.ownKey = secret.New(rand.Text() + rand.Text())
 	s.log = telemetry.NewLogger(cfg.Log, s.level, s.secrets)
 	defer func() {
 		if err != nil {

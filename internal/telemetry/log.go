@@ -2,6 +2,7 @@ package telemetry
 
 import (
 	"io"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -40,7 +41,8 @@ func (m maskingWriter) Write(line []byte) (int, error) {
 type Observer struct {
 	Metrics *Metrics
 	Logger  *zap.Logger
-	// Access logs every request. Without it, only failures are logged.
+	// Access logs every request. Without it, only failures are logged, and what
+	// a guard in report mode would refuse.
 	Access bool
 }
 
@@ -51,7 +53,7 @@ func (o *Observer) Observe(r *Record) {
 	level := zap.InfoLevel
 	if outcome == failed {
 		level = zap.WarnLevel
-	} else if !o.Access {
+	} else if !o.Access && len(r.WouldRefuse) == 0 {
 		return
 	}
 	if entry := o.Logger.Check(level, "request"); entry != nil {
@@ -81,6 +83,7 @@ func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 	if l.Address.IsValid() {
 		text("address", l.Address.String())
 	}
+	text("visitor", l.Visitor)
 	text("method", l.Method)
 	text("path", l.Path)
 	text("route", l.Route)
@@ -93,6 +96,16 @@ func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 		if l.Refusal.Cause != nil {
 			text("cause", l.Refusal.Cause.Error())
 		}
+	}
+	if len(l.WouldRefuse) > 0 {
+		reasons := make([]string, len(l.WouldRefuse))
+		for i, reason := range l.WouldRefuse {
+			reasons[i] = string(reason)
+		}
+		text("would_refuse", strings.Join(reasons, ","))
+	}
+	for name, value := range l.Params {
+		text("param_"+name, value)
 	}
 	e.AddInt64("bytes", l.Bytes)
 	e.AddDuration("seconds", l.elapsed)

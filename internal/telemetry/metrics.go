@@ -22,6 +22,7 @@ type Metrics struct {
 	duration     *prometheus.HistogramVec
 	upstream     *prometheus.HistogramVec
 	refusals     *prometheus.CounterVec
+	reported     *prometheus.CounterVec
 	arcgisErrors *prometheus.CounterVec
 	scrubbed     *prometheus.CounterVec
 	logins       *prometheus.CounterVec
@@ -45,6 +46,7 @@ func NewMetrics() *Metrics {
 		duration:     seconds("request_duration_seconds", "Time from a request's arrival to the end of its response."),
 		upstream:     seconds("upstream_duration_seconds", "Time that a request spent waiting for ArcGIS to start answering."),
 		refusals:     counter("refusals_total", "Requests refused or failed, by reason.", "route", "reason"),
+		reported:     counter("reported_refusals_total", "Refusals that a guard in report mode did not enforce.", "route", "reason"),
 		arcgisErrors: counter("arcgis_errors_total", "Errors in ArcGIS's answers, those inside HTTP 200 included.", "route", "code"),
 		scrubbed:     counter("scrubbed_tokens_total", "Tokens masked in responses.", "route"),
 		logins:       counter("token_renewals_total", "Logins to ArcGIS by this replica.", "credential", "result"),
@@ -80,6 +82,9 @@ func (m *Metrics) observe(r *Record, outcome string, elapsed time.Duration) {
 	}
 	if r.Refusal != nil && !r.Abandoned {
 		m.refusals.WithLabelValues(r.Route, string(r.Refusal.Reason)).Inc()
+	}
+	for _, reason := range r.WouldRefuse {
+		m.reported.WithLabelValues(r.Route, string(reason)).Inc()
 	}
 	if r.ArcGISError != 0 {
 		m.arcgisErrors.WithLabelValues(r.Route, codeLabel(r.ArcGISError)).Inc()

@@ -11,22 +11,27 @@ import (
 )
 
 // Record is the decision on one request, and what came of it. It holds no
-// parameter values: an address searched for is personal data.
+// parameter values but those that an operator asks for: an address searched for
+// is personal data.
 type Record struct {
 	ID        string
 	Start     time.Time
 	Method    string
 	Path      string // as the visitor wrote it, without the query
 	Address   netip.Addr
+	Visitor   string // empty if the guard does not ask
 	Route     string
 	Guard     string
 	Operation arcgis.Operation
+	Params    map[string]string
 
 	Status int
 	Bytes  int64
 	// Refusal is why the request was not served, or why its response was cut
 	// short.
 	Refusal *refusal.Error
+	// WouldRefuse is what a guard in report mode let through.
+	WouldRefuse []refusal.Reason
 	// Abandoned is set when the visitor left before the end.
 	Abandoned bool
 

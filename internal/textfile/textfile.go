@@ -16,7 +16,7 @@ import (
 )
 
 // MaxSize bounds what Read accepts, so that a wrong path cannot fill memory.
-const MaxSize = 4 << 20
+const MaxSize = 32 << 20
 
 // EncodingError reports bytes that are neither UTF-8 nor UTF-16. Legacy code
 // pages cannot be told apart, and a wrong guess would change a password.

@@ -1,0 +1,67 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/netip"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
+)
+
+func (v *validator) ipLists(key string, l *IPLists) {
+	if l == nil {
+		return
+	}
+	const mend = "list some, or remove the key"
+	v.notEmpty(key+".allow", len(l.Allow), mend)
+	v.notEmpty(key+".allow_files", len(l.AllowFiles), mend)
+	if len(l.Allow)+len(l.Deny)+len(l.AllowFiles)+len(l.DenyFiles) == 0 && !v.faultWithin(key) {
+		v.fail(key, "lists nothing; add allow or deny, or remove it")
+	}
+	l.Allow = append(l.Allow, v.rangeFiles(key+".allow_files", l.AllowFiles)...)
+	l.Deny = append(l.Deny, v.rangeFiles(key+".deny_files", l.DenyFiles)...)
+	if len(l.AllowFiles) > 0 && len(l.Allow) == 0 && !v.faultWithin(key) {
+		v.fail(key+".allow_files", "holds no address, which would admit all of them; fill the file, or remove the key")
+	}
+}
+
+// rangeFiles reads lists as block-list publishers write them: one address or
+// range to a line, with comments after # or ;.
+func (v *validator) rangeFiles(key string, names []string) (ranges []netip.Prefix) {
+	for i, name := range names {
+		names[i] = resolve(v.dir, name)
+		text, ok := v.readFile(item(key, i), names[i])
+		if !ok {
+			continue
+		}
+		number := 0
+		for line := range strings.Lines(strings.NewReplacer("\r\n", "\n", "\r", "\n", ";", "#").Replace(text)) {
+			number++
+			line, _, _ = strings.Cut(line, "#")
+			if line = strings.TrimSpace(line); line == "" {
+				continue
+			}
+			prefix, err := parsePrefix(line)
+			if err != nil {
+				v.fail(item(key, i), fmt.Sprintf("line %d of that file %v", number, err))
+				break
+			}
+			ranges = append(ranges, prefix)
+		}
+	}
+	return ranges
+}
+
+// readFile reads a text file that the configuration names at key.
+func (v *validator) readFile(key, path string) (string, bool) {
+	text, err := textfile.Read(path)
+	_, binary := errors.AsType[*textfile.EncodingError](err)
+	if cause, ok := errors.AsType[*fs.PathError](err); ok && !binary {
+		v.fail(key, fmt.Sprintf("cannot be read (%v); a relative path starts at the configuration's directory", cause.Err))
+	} else if err != nil {
+		v.fail(key, "is not a text file of a usable size; save it as UTF-8")
+	}
+	return text, err == nil
+}

@@ -1,0 +1,105 @@
+package config
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Guard says who may use a route. Every part that is present must pass.
+type Guard struct {
+	// Mode is enforce, or report to log what would be refused and let it
+	// through. Default enforce.
+	Mode string `yaml:"mode"`
+	// IP lists the addresses that may call. Default: all.
+	IP *IPLists `yaml:"ip"`
+	// Origins are the web pages that may call: "https://app.example.com",
+	// "https://*.example.org" for any subdomain, "http://localhost:*" for any
+	// port, or "none" for callers that are not pages. Default: anyone.
+	Origins []string `yaml:"origins"`
+	// Session names the session that a visitor must have.
+	Session string `yaml:"session"`
+	// Captcha requires a solved CAPTCHA.
+	Captcha    bool        `yaml:"captcha"`
+	RateLimits []RateLimit `yaml:"rate_limits"`
+}
+
+// IPLists admit and refuse addresses. Deny wins. With nothing to allow, all that
+// is not denied passes.
+type IPLists struct {
+	// Allow and Deny also hold, once loaded, the ranges in the files.
+	Allow []netip.Prefix `yaml:"allow"`
+	Deny  []netip.Prefix `yaml:"deny"`
+	// AllowFiles and DenyFiles have an address or a range on each line.
+	AllowFiles []string `yaml:"allow_files"`
+	DenyFiles  []string `yaml:"deny_files"`
+}
+
+// RateLimit bounds requests in a sliding window.
+type RateLimit struct {
+	// Per is what is counted apart: ip, visitor or guard. Default ip.
+	Per      string        `yaml:"per"`
+	Requests int           `yaml:"requests"`
+	Window   time.Duration `yaml:"window"`
+}
+
+// Session is a way of recognising the app's own signed-in users.
+type Session struct {
+	// Type is jwt or forward.
+	Type string `yaml:"type"`
+	// Lifetime is the most that a visitor token made from this session lasts,
+	// and so how long one outlives a sign-out. Default 15m.
+	Lifetime time.Duration `yaml:"lifetime"`
+
+	// Issuer and Audience must equal a JWT's iss, and one of its aud.
+	Issuer   string `yaml:"issuer"`
+	Audience string `yaml:"audience"`
+	// JWKSURL or HMACSecret gives the keys. Default: the issuer's OpenID
+	// Connect discovery document.
+	JWKSURL    string `yaml:"jwks_url"`
+	HMACSecret Secret `yaml:"hmac_secret"`
+	// Algorithms are the signatures accepted. Default: the asymmetric ones, or
+	// HS256 with HMACSecret.
+	Algorithms []string `yaml:"algorithms"`
+	// SubjectClaim names the visitor. Default sub.
+	SubjectClaim string `yaml:"subject_claim"`
+	// Claims must each equal the JWT's claim, or be in its list.
+	Claims map[string]string `yaml:"claims"`
+	// Cookie names a cookie that may hold the JWT.
+	Cookie string `yaml:"cookie"`
+
+	// URL is the app's endpoint, which answers 2xx to a signed-in visitor's
+	// cookie or bearer token.
+	URL string `yaml:"url"`
+	// SubjectHeader is the header of that answer which names the visitor.
+	// Default: a hash of the credential is the name.
+	SubjectHeader string `yaml:"subject_header"`
+	// Cookies are the cookies to pass on. Default: all.
+	Cookies []string `yaml:"cookies"`
+	// Cache is how long an answer is remembered. Default 30s.
+	Cache time.Duration `yaml:"cache"`
+}
+
+// Captcha configures the CAPTCHA that guards may require.
+type Captcha struct {
+	// Provider is altcha, turnstile, hcaptcha or recaptcha.
+	Provider string `yaml:"provider"`
+	// Lifetime is how long one solution admits a visitor. Default 30m.
+	Lifetime time.Duration `yaml:"lifetime"`
+	// Difficulty is about how many key derivations an ALTCHA takes. Default 2000.
+	Difficulty int `yaml:"difficulty"`
+
+	// SiteKey and Secret come from the vendor.
+	SiteKey string `yaml:"site_key"`
+	Secret  Secret `yaml:"secret"`
+	// VerifyURL replaces the vendor's siteverify URL.
+	VerifyURL string `yaml:"verify_url"`
+	// Hostnames are where a solution may have been made; "*.example.org" covers
+	// subdomains. Default: those of the proxy and the guards' origins.
+	Hostnames []string `yaml:"hostnames"`
+	// Action must equal the widget's, for Turnstile and reCAPTCHA v3.
+	Action string `yaml:"action"`
+	// MinScore selects reCAPTCHA v3, and is the least score accepted.
+	MinScore float64 `yaml:"min_score"`
+	// MaxRisk is the highest hCaptcha Enterprise score accepted.
+	MaxRisk float64 `yaml:"max_risk"`
+}

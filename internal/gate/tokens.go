@@ -1,0 +1,119 @@
+package gate
+
+import (
+	"encoding/json"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
+)
+
+func wantsCaptcha(g *guard.Guard) bool { return g.Captcha != nil }
+
+func (g *Gate) challenge(c *Call) error {
+	open, err := g.enter(c, wantsCaptcha)
+	if open == nil {
+		return err
+	}
+	body, err := open[0].Captcha.Verifier.Challenge()
+	if err != nil {
+		return err
+	}
+	return c.answer(json.RawMessage(body))
+}
+
+// redeem swaps a CAPTCHA's solution for a visitor token.
+func (g *Gate) redeem(c *Call) error {
+	open, err := g.enter(c, wantsCaptcha)
+	if open == nil {
+		return err
+	}
+	response := c.param("response")
+	if response == "" {
+		return refusal.New(refusal.Malformed, `Send the solution as application/json: {"response": "..."}.`)
+	}
+	proofs, err := g.cfg.Desk.Read(c.In.Header, c.Request.Params.Tokens(), trusted(open))
+	if err != nil {
+		return err
+	}
+	claim, err := open[0].Captcha.Redeem(c.In.Context(), response, proofs.Pass, c.Record.Address)
+	if err != nil {
+		return err
+	}
+	return g.issue(c, open, proofs.Pass, claim)
+}
+
+// exchange swaps the app's own session for a visitor token. It tries the session
+// that the call names, or else each in turn.
+func (g *Gate) exchange(c *Call) error {
+	name := c.param("session")
+	open, err := g.enter(c, func(g *guard.Guard) bool { return g.Session != nil && (name == "" || name == g.Session.Name) })
+	if open == nil {
+		return err
+	}
+	var worst *refusal.Error
+	for rest := open; len(rest) > 0; {
+		s := rest[0].Session
+		same := slices.DeleteFunc(slices.Clone(rest), func(a admitted) bool { return a.Session != s })
+		rest = slices.DeleteFunc(slices.Clone(rest), func(a admitted) bool { return a.Session == s })
+
+		proofs, err := g.cfg.Desk.Read(c.In.Header, c.Request.Params.Tokens(), trusted(same))
+		if err != nil {
+			return err
+		}
+		claim, err := s.Verify(c.In.Context(), proofs, c.Record.Address)
+		if err == nil && claim.Expires <= time.Now().Unix() {
+			// It passed only by the leeway for clocks.
+			err = refusal.New(refusal.SessionRequired, "The session has expired. Sign in again.")
+		}
+		if err == nil {
+			return g.issue(c, same, proofs.Pass, claim)
+		}
+		// "Cannot decide" outranks "sign in", which might be untrue.
+		if r := refusal.From(err); worst == nil || r.Reason.Status() > worst.Reason.Status() {
+			worst = r
+		}
+	}
+	return worst
+}
+
+func trusted(open []admitted) bool {
+	return slices.ContainsFunc(open, func(a admitted) bool { return a.standing == origin.Trusted })
+}
+
+// issued is the answer to a proof.
+type issued struct {
+	Token string `json:"token"`
+	// ExpiresIn is the seconds for which all of the token's claims hold.
+	ExpiresIn int64 `json:"expires_in"`
+	// Claims has the seconds left to each, so that a client renews only what
+	// is lapsing.
+	Claims map[string]int64 `json:"claims"`
+}
+
+func (g *Gate) issue(c *Call, open []admitted, held visitor.Pass, claim visitor.Claim) error {
+	c.Record.Visitor = visitor.Name(claim.Source, claim.Subject)
+	if g.cfg.Bans.BansVisitor(c.Record.Visitor) {
+		return refusal.Ban()
+	}
+	pass := held.With(claim)
+	token, cookie, err := g.cfg.Desk.Issue(pass)
+	if err != nil {
+		return err
+	}
+	// A page that is not the app's must not plant its own identity in a browser.
+	if trusted(open) || c.In.Header["Origin"] == nil {
+		http.SetCookie(c.W, cookie)
+	}
+	now := time.Now().Unix()
+	out := issued{Token: token, ExpiresIn: max(0, claim.Expires-now), Claims: map[string]int64{}}
+	for _, claim := range pass.Claims {
+		out.Claims[claim.Source] = max(0, claim.Expires-now)
+		out.ExpiresIn = min(out.ExpiresIn, out.Claims[claim.Source])
+	}
+	return c.answer(out)
+}

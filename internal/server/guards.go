@@ -1,0 +1,131 @@
+package server
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/captcha"
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/ban"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/once"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/outbound"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/seal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/session"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/tally"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
+)
+
+// checkTimeout bounds a call to a CAPTCHA vendor or an identity provider.
+const checkTimeout = 5 * time.Second
+
+// openStores opens what guards count and remember in: Redis, or else memory.
+func (in *instance) openStores() (err error) {
+	where := in.settings.Redis
+	if in.counts, err = obtain(in.lease, func() (*tally.Store, error) {
+		return tally.New(tally.Config{Redis: in.redis, Prefix: in.prefix})
+	}, where); err != nil {
+		return err
+	}
+	if in.spent, err = obtain(in.lease, func() (*once.Store, error) {
+		return once.New(once.Config{Redis: in.redis, Prefix: in.prefix})
+	}, where); err != nil {
+		return err
+	}
+	if in.bans, err = obtain(in.lease, func() (*ban.List, error) {
+		return ban.New(ban.Config{Redis: in.redis, Prefix: in.prefix, Logger: in.server.log})
+	}, where); err != nil {
+		return err
+	}
+	if in.ring, err = seal.New(in.keys()); err != nil {
+		return err
+	}
+	in.desk, err = visitor.NewDesk(in.settings.PublicURL, in.ring)
+	return err
+}
+
+func (in *instance) openSessions() error {
+	in.sessions = map[string]*guard.Session{}
+	for name, c := range in.settings.Sessions {
+		checker, err := obtain(in.lease, func() (*session.Checker, error) { return in.checker(c) }, name, c, in.environment())
+		if err != nil {
+			return fmt.Errorf("sessions.%s: %w", name, err)
+		}
+		policy := guard.Policy(c.Type, c.Issuer, c.Audience, c.SubjectClaim, c.Claims, c.URL, c.SubjectHeader)
+		in.sessions[name] = &guard.Session{Name: name, Checker: checker, Policy: policy, Lifetime: c.Lifetime}
+	}
+	return nil
+}
+
+func (in *instance) checker(c config.Session) (*session.Checker, error) {
+	client := outbound.NewClient(in.transport, checkTimeout)
+	if c.Type == "forward" {
+		return session.NewForward(session.ForwardConfig{
+			Client: client, URL: c.URL, SubjectHeader: c.SubjectHeader, Cookies: c.Cookies, CacheFor: c.Cache,
+		})
+	}
+	return session.NewJWT(session.JWTConfig{
+		Client: client, Issuer: c.Issuer, Audience: c.Audience, JWKSURL: c.JWKSURL, HMACSecret: c.HMACSecret,
+		Algorithms: c.Algorithms, SubjectClaim: c.SubjectClaim, Claims: c.Claims, Cookie: c.Cookie,
+		AllowHTTP: in.settings.Outbound.AllowHTTP,
+	})
+}
+
+func (in *instance) openCaptcha() error {
+	c := in.settings.Captcha
+	if c == nil {
+		return nil
+	}
+	verifier, err := captcha.New(captcha.Config{
+		Provider: c.Provider, SiteKey: c.SiteKey, Secret: c.Secret, VerifyURL: c.VerifyURL,
+		Hostname: func(host string) bool { return len(c.Hostnames) == 0 || listsHost(c.Hostnames, host) },
+		Action:   c.Action, MinScore: c.MinScore, MaxRisk: c.MaxRisk, Difficulty: c.Difficulty,
+		Keys: in.keys(), Client: outbound.NewClient(in.transport, checkTimeout), Spent: in.spent,
+	})
+	if err != nil {
+		return fmt.Errorf("captcha: %w", err)
+	}
+	in.captcha = &guard.Captcha{Verifier: verifier, Policy: guard.Policy(c.Provider, c.SiteKey), Lifetime: c.Lifetime}
+	return nil
+}
+
+func listsHost(patterns []string, host string) bool {
+	host = strings.ToLower(host)
+	return slices.ContainsFunc(patterns, func(pattern string) bool {
+		suffix, wild := strings.CutPrefix(pattern, "*")
+		return host == pattern || wild && strings.HasSuffix(host, suffix)
+	})
+}
+
+// raiseGuards builds the guards that routes use. The one named "" is open.
+func (in *instance) raiseGuards() (err error) {
+	in.guards = map[string]*guard.Guard{}
+	for _, mount := range in.routes.Mounts() {
+		name := mount.Route.Guard
+		if in.guards[name] != nil {
+			continue
+		}
+		c := in.settings.Guards[name]
+		in.guards[name], err = guard.New(guard.Config{
+			Name: name, Settings: c, PublicURL: in.settings.PublicURL,
+			Session: in.sessions[c.Session], Captcha: in.captcha, Counts: in.counts,
+		})
+		if err != nil {
+			return fmt.Errorf("guards.%s: %w", name, err)
+		}
+	}
+	return nil
+}
+
+func (in *instance) openGate() (err error) {
+	cfg := gate.Config{Desk: in.desk, Bans: in.bans, Counts: in.counts, PerMinute: in.settings.Limits.SignIns}
+	for _, name := range slices.Sorted(maps.Keys(in.guards)) {
+		cfg.Guards = append(cfg.Guards, in.guards[name])
+	}
+	in.gate, err = gate.New(cfg)
+	return err
+}
