@@ -73,11 +73,11 @@ func (s *Server) mountFeatures() {
 
 const treeCapabilities = "Create,Delete,Query,Update,Editing"
 
-func describeTreeService(*call) object {
+func describeTreeService(c *call) object {
 	return object{
 		"currentVersion": version, "serviceDescription": "Invented trees in Green Park, London",
 		"capabilities": treeCapabilities, "maxRecordCount": maxRecordCount, "supportedQueryFormats": "JSON",
-		"hasVersionedData": false, "allowGeometryUpdates": true, "units": "esriDecimalDegrees",
+		"preferredHost": c.host(), "hasVersionedData": false, "allowGeometryUpdates": true, "units": "esriDecimalDegrees",
 		"spatialReference": wgs84.json(), "initialExtent": park().json(wgs84), "fullExtent": park().json(wgs84),
 		"layers": []object{{
 			"id": 0, "name": "Trees", "type": "Feature Layer", "geometryType": "esriGeometryPoint",

@@ -38,12 +38,14 @@ func (s *Server) mountMaps() {
 	s.handle(PublicPath+tile, public(serveTile))
 }
 
-func describeMap(*call) object {
+// describeMap names the service itself as its tile server, where ArcGIS Online names mirrors.
+func describeMap(c *call) object {
 	return object{
 		"currentVersion": version, "mapName": "Parks", "capabilities": "Map", "units": "esriMeters",
 		"singleFusedMapCache": true, "tileInfo": tileInfo("PNG", 256), "supportedImageFormatTypes": "PNG",
 		"spatialReference": mercator.json(), "initialExtent": park().json(mercator), "fullExtent": park().json(mercator),
 		"layers": []object{}, "tables": []object{}, "maxImageWidth": 2048, "maxImageHeight": 2048,
+		"tileServers": []string{c.base + c.r.URL.Path},
 	}
 }
 

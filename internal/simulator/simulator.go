@@ -58,6 +58,7 @@ type Server struct {
 	tokens tokenStore
 	trees  treeStore
 	jobs   jobStore
+	items  itemStore
 
 	mu       sync.Mutex
 	faults   Faults
@@ -95,6 +96,8 @@ func New(cfg Config) (*Server, error) {
 	s.mountGeocode()
 	s.mountLocation()
 	s.mountBasemaps()
+	s.mountPortal()
+	s.addStockItems()
 	return s, nil
 }
 
