@@ -1,0 +1,89 @@
+package rewrite
+
+import (
+	"bytes"
+	"io"
+)
+
+// An xmlRewriter maps the attribute values and texts that are wholly a URL. It
+// does not match tags, so it needs no stack.
+type xmlRewriter struct {
+	*window
+	opts  *Options
+	inTag bool
+	// until, if set, ends a stretch that is being copied without a look.
+	until string
+}
+
+func (x *xmlRewriter) step() error {
+	switch {
+	case !x.has(0):
+		return io.EOF
+	case x.until != "":
+		x.content(x.until, nil)
+	case x.inTag:
+		return x.attribute()
+	case x.buf[0] != '<':
+		x.content("<", xmlSpelling{})
+	case x.startsWith("<!--"):
+		x.pass(len("<!--"))
+		x.until = "-->"
+	case x.startsWith("<![CDATA["):
+		x.pass(len("<![CDATA["))
+		x.content("]]>", cdataSpelling{})
+	case x.startsWith("<?"):
+		x.until = "?>"
+	case x.startsWith("<!"):
+		x.until = ">"
+	default:
+		x.pass(1)
+		x.inTag = true
+	}
+	return nil
+}
+
+// attribute consumes a tag up to the end of its next attribute, or to its own.
+func (x *xmlRewriter) attribute() error {
+	n := x.span(0, func(c byte) bool { return c != '"' && c != '\'' && c != '>' && c != '<' })
+	if n == maxToken || !x.has(n) || x.buf[n] == '<' {
+		return errMalformed
+	}
+	c := x.buf[n]
+	name := bytes.TrimRight(x.buf[:n], spaces+"=")
+	name = name[bytes.LastIndexAny(name, spaces)+1:]
+	// A namespace is a name, even where it is spelled as the service's URL.
+	namespace := bytes.HasPrefix(name, []byte("xmlns")) || string(name) == "targetNamespace"
+	x.pass(n + 1)
+	switch {
+	case c == '>':
+		x.inTag = false
+	case namespace:
+		x.until = string(c)
+	default:
+		x.content(string(c), xmlSpelling{})
+	}
+	return nil
+}
+
+// content consumes input up to end, and end itself unless it opens a tag. With a
+// spelling, and if the stretch is short enough, a URL that fills it is mapped.
+func (x *xmlRewriter) content(end string, sp spelling) {
+	n, found := x.find(end)
+	if !found {
+		x.pass(n)
+		x.until = end
+		return
+	}
+	x.until = ""
+	if raw := bytes.Trim(x.buf[:n], spaces); sp != nil && len(raw) > 0 && (mayStartURL(raw[0]) || raw[0] == '&') {
+		lead := x.span(0, isSpace)
+		x.pass(lead)
+		x.emit(respell(sp, raw, x.opts.mapURL))
+		x.skip(len(raw))
+		n -= lead + len(raw)
+	}
+	if end != "<" {
+		n += len(end)
+	}
+	x.pass(n)
+}
