@@ -25,6 +25,7 @@ const (
 
 	user
 	trustedOrigins
+	groupQuery // a search for one of the organisation's groups
 	streamURLs
 	capabilities
 )
@@ -139,6 +140,9 @@ func (r *rules) inSelf(key string) place {
 			return user
 		}
 	}
+	if r.User != nil && strings.HasSuffix(key, "Query") {
+		return groupQuery
+	}
 	return metadata
 }
 
@@ -195,6 +199,8 @@ func (r *rules) text(p place, raw []byte) []byte {
 		return raw
 	case capabilities:
 		return respell(jsonSpelling{}, raw, withoutBroadcast)
+	case groupQuery:
+		return respell(jsonSpelling{}, raw, withoutOwner)
 	case glyphs, sprite, reference:
 		return respell(jsonSpelling{}, raw, r.absolute)
 	case sourceType:
@@ -221,4 +227,16 @@ func withoutBroadcast(list string) string {
 	return strings.Join(slices.DeleteFunc(strings.Split(list, ","), func(name string) bool {
 		return strings.EqualFold(strings.TrimSpace(name), "broadcast")
 	}), ",")
+}
+
+// withoutOwner empties a query that names an account other than Esri's. Taking
+// out only that term would make it find strangers' groups.
+func withoutOwner(query string) string {
+	for _, term := range strings.Split(strings.ToLower(query), "owner:")[1:] {
+		account, _, _ := strings.Cut(strings.TrimLeft(term, `" `), " ")
+		if account = strings.TrimRight(account, `")`); account != "esri" && !strings.HasPrefix(account, "esri_") {
+			return ""
+		}
+	}
+	return query
 }
