@@ -1,0 +1,639 @@
+// Sends a page's ArcGIS requests through arcgis-proxy, and keeps the visitor
+// token that its guards ask for.
+//
+//   import { connect } from "https://maps.example.com/_proxy/client.js";
+//   const proxy = await connect({ esriConfig });
+
+/**
+ * @typedef {object} Options
+ * @property {string | URL} [url] The proxy's public URL. By default, where this module came from.
+ * @property {any} [esriConfig] The Maps SDK's configuration, to be passed to `mapsSdk`.
+ * @property {(name: string) => Awaitable<string | null | undefined>} [session]
+ *   Returns the app's current JWT or bearer token. Without one, the app's cookie is the proof.
+ * @property {(challenge: Challenge) => Awaitable<string>} [captcha] Solves a CAPTCHA in place of this module.
+ * @property {Element} [captchaContainer] Holds a vendor's widget. By default it floats over the page.
+ *
+ * @typedef {object} Route An entry of /_proxy/routes.
+ * @property {string} name
+ * @property {string} upstream
+ * @property {string} url
+ * @property {boolean} [portal]
+ * @property {string[] | "all"} [items]
+ * @property {boolean} [captcha]
+ * @property {string} [session]
+ * @property {string} [login]
+ *
+ * @typedef {{route: Route, url: string}} Target Where on the proxy a request goes.
+ * @typedef {{provider: string, site_key?: string, action?: string, version?: number, parameters?: any, signature?: string}} Challenge
+ * @typedef {{url: string, credentials?: string}} MapLibreRequest
+ */
+
+/**
+ * @template T
+ * @typedef {T | Promise<T>} Awaitable
+ */
+
+const CAPTCHA = "captcha";
+/** Milliseconds for which a failed renewal, or a refusal, is not acted on again. */
+const PAUSE = 3000;
+
+/** A refusal by the proxy. `code` is its reason, such as PROXY_SESSION_REQUIRED. */
+export class ProxyError extends Error {
+  /**
+   * @param {Response} response
+   * @param {{message?: string, messageCode?: string}} [refusal]
+   */
+  constructor(response, refusal) {
+    super(refusal?.message ?? `The proxy answered with status ${response.status}.`);
+    this.name = "ProxyError";
+    this.status = response.status;
+    this.code = refusal?.messageCode;
+  }
+}
+
+/**
+ * Asks the proxy for its routes. No proof is obtained until a request needs it.
+ * @param {Options} [options]
+ */
+export async function connect(options = {}) {
+  const here = options.url ?? import.meta.url?.match(/^(https?:.*)\/_proxy\/client\.js([?#].*)?$/)?.[1];
+  if (!here) throw new Error("client.js was not loaded from the proxy, so connect() needs its url option.");
+  const base = new URL(here, globalThis.location?.href).href.replace(/\/+$/, "");
+  /** @type {{url: string, routes: Route[] | null}} */
+  const listing = await call(`${base}/_proxy/routes`);
+  const publicUrl = listing.url.replace(/\/+$/, "");
+  const routes = listing.routes ?? [];
+  const find = router(routes);
+  const pass = new Pass(base, options);
+  const hasPortal = routes.some((route) => route.portal);
+
+  /**
+   * Calls send with a token, and once more if the proxy turns that token down.
+   * @template T
+   * @param {Route} route
+   * @param {(token: string | undefined) => Promise<T>} send
+   * @param {(outcome: any) => boolean} isRefusal judges what send returned or threw
+   */
+  async function withRetry(route, send, isRefusal) {
+    const token = await pass.get(needs(route));
+    const first = send(token);
+    const outcome = await first.catch((error) => error);
+    if (!isRefusal(outcome) || !pass.refused(needs(route), token)) return first;
+    return send(await pass.get(needs(route)));
+  }
+
+  const proxy = {
+    /**
+     * Returns the proxy's URL for an upstream's, without a token. Any other URL comes back as it is.
+     * @param {string | URL} url
+     */
+    url: (url) => find(url)?.url ?? String(url),
+
+    /**
+     * Returns a live visitor token for the route of url, or else for all routes.
+     * It is undefined where none is needed.
+     * @param {string | URL} [url]
+     */
+    token: async (url) => pass.get(url === undefined ? routes.flatMap(needs) : needs(find(url)?.route)),
+
+    /**
+     * Is `fetch`, through the proxy where it has a route.
+     * @param {string | URL | Request} input
+     * @param {RequestInit} [init]
+     * @returns {Promise<Response>}
+     */
+    async fetch(input, init) {
+      const target = find(input instanceof Request ? input.url : input);
+      if (!target) return fetch(input, init);
+      const request = new Request(input, init);
+      const { method, headers, signal, cache } = request;
+      const body = ["GET", "HEAD"].includes(method) ? undefined : await request.blob();
+      const credentials = target.route.login ? "include" : request.credentials;
+      return withRetry(
+        target.route,
+        (token) => fetch(stamp(target.url, token), { ...init, method, headers, signal, cache, body, credentials }),
+        (response) => response.status === 401,
+      );
+    },
+
+    /**
+     * Wires the ArcGIS Maps SDK for JavaScript. Call it before anything loads.
+     * @param {any} esriConfig
+     */
+    mapsSdk(esriConfig) {
+      if (hasPortal) esriConfig.portalUrl = publicUrl;
+      if (routes.some((route) => route.login)) esriConfig.request.trustedServers.push(new URL(publicUrl).origin);
+      intercept(esriConfig.request, find, pass);
+    },
+
+    /**
+     * Returns a `transformRequest` for MapLibre, which runs the app's own first.
+     * @param {(url: string, type?: any) => Awaitable<MapLibreRequest | undefined>} [own]
+     * @returns {(url: string, type?: any) => Promise<any>}
+     */
+    mapLibre: (own) => async (url, type) => {
+      const request = (await own?.(url, type)) ?? { url };
+      const target = find(request.url);
+      if (!target) return request;
+      const routed = { ...request, url: stamp(target.url, await pass.get(needs(target.route))) };
+      return target.route.login ? { ...routed, credentials: "include" } : routed;
+    },
+
+    /**
+     * Listens to a MapLibre map's "error" event, to replace a token that was turned down.
+     * @param {{error: any}} event
+     */
+    mapLibreError({ error }) {
+      const target = error?.status === 401 && find(error.url);
+      if (target) pass.refused(needs(target.route), new URL(error.url).searchParams.get("token"));
+      console.error(error); // as MapLibre does when nothing listens
+    },
+
+    /**
+     * Wires every layer, service and task of esri-leaflet.
+     * @param {any} esri `L.esri`, or the module
+     */
+    esriLeaflet(esri) {
+      patchLeaflet(esri, find, pass, proxy.fetch);
+    },
+
+    /**
+     * Returns options to spread into those of any ArcGIS REST JS call.
+     * @param {(url: string, options?: any) => Promise<any>} request from @esri/arcgis-rest-request
+     */
+    restJs: (request) => ({
+      ...(hasPortal && { portal: `${publicUrl}/sharing/rest` }),
+      /** @type {typeof request} */
+      request(url, given = {}) {
+        const target = find(url);
+        if (!target) return request(url, given);
+        const own = target.route.login ? { ...given, credentials: "include" } : given;
+        return withRetry(
+          target.route,
+          (token) => request(target.url, token ? { ...own, authentication: undefined, params: { ...own.params, token } } : own),
+          (error) => error instanceof Error && "code" in error && String(error.code).startsWith("HTTP 401"),
+        );
+      },
+    }),
+
+    /**
+     * Leaves the page for the ArcGIS sign-in, which returns to it.
+     * @param {string} [name] the credential; by default, the first that a route uses
+     */
+    signIn(name = routes.find((route) => route.login)?.login) {
+      if (!name) throw new Error("No route of the proxy uses an ArcGIS user's login.");
+      location.assign(`${base}/_proxy/login?${new URLSearchParams({ credential: name, return_to: location.href })}`);
+    },
+
+    /** Ends the ArcGIS login and forgets the visitor token. */
+    async signOut() {
+      await pass.forget();
+      await read(await fetch(`${base}/_proxy/logout`, { method: "POST", credentials: "include" }));
+    },
+  };
+  if (options.esriConfig) proxy.mapsSdk(options.esriConfig);
+  return proxy;
+}
+
+/**
+ * Returns the response's JSON, or throws its refusal.
+ * @param {Response} response
+ */
+async function read(response) {
+  const body = await response.json().catch(() => undefined);
+  if (!response.ok) throw new ProxyError(response, body?.error);
+  return body;
+}
+
+/**
+ * Calls one of the proxy's own URLs.
+ * @param {string} url
+ * @param {RequestInit} [init]
+ */
+async function call(url, init) {
+  const body = await read(await fetch(url, init));
+  if (!body) throw new Error(`${url} did not answer with JSON. Is that the proxy?`);
+  return body;
+}
+
+/**
+ * Returns the lookup of a URL, the proxy's or an upstream's. A target's URL is
+ * always built on its route's, so a token added to it can reach no other host.
+ * @param {Route[]} routes
+ */
+function router(routes) {
+  /** @param {URL} url */
+  const key = (url) => (url.host + url.pathname).toLowerCase();
+  /** @type {{prefix: string, to: string, route: Route, own: boolean}[]} */
+  const table = [];
+  for (const route of routes) {
+    // Clients look for rest/info beside rest/services, above the route.
+    const forms = [(/** @type {string} */ url) => url.replace(/\/+$/, "")];
+    const services = /\/rest\/services(\/.*)?$/i;
+    if (services.test(route.url) && services.test(route.upstream)) forms.push((url) => url.replace(services, "/rest/info"));
+    for (const form of forms) {
+      for (const from of [route.url, route.upstream]) {
+        table.push({ prefix: key(new URL(form(from))).replace(/\/$/, ""), to: form(route.url), route, own: from === route.url });
+      }
+    }
+  }
+  table.sort((a, b) => Number(b.own) - Number(a.own) || b.prefix.length - a.prefix.length);
+
+  /** @type {(url: string | URL) => Target | undefined} */
+  return (given) => {
+    let url;
+    try {
+      url = new URL(given, globalThis.document?.baseURI ?? globalThis.location?.href);
+    } catch {
+      return undefined;
+    }
+    if (!/^https?:$/.test(url.protocol)) return undefined;
+    const whole = `${key(url)}/`;
+    for (const { prefix, to, route, own } of table) {
+      if (!whole.startsWith(`${prefix}/`)) continue;
+      const rest = url.pathname.slice(prefix.length - url.host.length);
+      if (route.portal && !own && !portalServes(route, rest)) continue;
+      // Parsing escaped the braces of a template such as {z}/{y}/{x}.
+      return { route, url: to + rest.replace(/%7B(\w+)%7D/g, "{$1}") + url.search + url.hash };
+    }
+    return undefined;
+  };
+}
+
+/**
+ * Public items that the proxy would refuse are left to load from the portal.
+ * @param {Route} route
+ * @param {string} path below sharing/rest
+ */
+function portalServes(route, path) {
+  const id = path.match(/^\/content\/items\/([^/]+)/i)?.[1]?.toLowerCase();
+  if (!id) return /^\/portals\/self\/?$/i.test(path);
+  return [route.items ?? []].flat().some((item) => item === "all" || item.toLowerCase() === id);
+}
+
+/**
+ * Lists the claims that a route asks for. The session is first, so that nobody
+ * solves a CAPTCHA only to be told to sign in.
+ * @param {Route} [route]
+ */
+function needs(route) {
+  return [...(route?.session ? [route.session] : []), ...(route?.captcha ? [CAPTCHA] : [])];
+}
+
+/**
+ * Puts the token in the query, where it costs no preflight, in place of any other.
+ * @param {string} url
+ * @param {string} [token]
+ */
+function stamp(url, token) {
+  if (!token) return url;
+  const [, path, query = ""] = url.match(/^([^?#]*)(?:\?([^#]*))?/) ?? [];
+  const kept = query.split("&").filter((pair) => pair && !/^token=/i.test(pair));
+  return `${path}?${[...kept, `token=${encodeURIComponent(token)}`].join("&")}`;
+}
+
+/** Holds the visitor token, and renews each of its claims. */
+class Pass {
+  /** @type {string | undefined} */
+  #token;
+  /**
+   * Times are by the wall clock, which unlike timers runs while a device sleeps.
+   * @type {Map<string, {renewAt: number, expires: number, used: boolean}>}
+   */
+  #claims = new Map();
+  /** @type {Map<string, Promise<void>>} */
+  #renewals = new Map();
+  /** @type {Promise<unknown>} */
+  #queue = Promise.resolve();
+  /** @type {Map<string, number>} */
+  #refusedAt = new Map();
+  #base;
+  #options;
+
+  /**
+   * @param {string} base
+   * @param {Options} options
+   */
+  constructor(base, options) {
+    this.#base = base;
+    this.#options = options;
+  }
+
+  /**
+   * Returns a token with the named claims. It waits only for those that have lapsed.
+   * @param {string[]} names
+   */
+  async get(names) {
+    for (const name of names) {
+      const claim = this.#claims.get(name);
+      if (!claim || Date.now() >= claim.expires) await this.#renew(name);
+      else if (Date.now() >= claim.renewAt) this.#renew(name);
+      else claim.used = true;
+    }
+    return names.length > 0 ? this.#token : undefined;
+  }
+
+  /**
+   * Notes that the proxy answered token with a 401, and reports whether another is worth trying.
+   * @param {string[]} names
+   * @param {string | null | undefined} token
+   */
+  refused(names, token) {
+    if (!token || names.length === 0) return false;
+    if (token !== this.#token || names.some((name) => !this.#claims.has(name))) return true;
+    // If a new token fared no better, more CAPTCHAs will not help.
+    if (names.some((name) => Date.now() - (this.#refusedAt.get(name) ?? 0) < PAUSE)) return false;
+    for (const name of names) {
+      this.#claims.delete(name);
+      this.#refusedAt.set(name, Infinity);
+    }
+    return true;
+  }
+
+  /** Drops the token, after any session that is being exchanged for one. */
+  async forget() {
+    await Promise.allSettled([...this.#renewals].map(([name, renewal]) => name !== CAPTCHA && renewal));
+    this.#token = undefined;
+    this.#claims.clear();
+  }
+
+  /**
+   * Renewals take turns, since each must present the token of the one before.
+   * @param {string} name
+   */
+  #renew(name) {
+    let renewal = this.#renewals.get(name);
+    if (!renewal) {
+      renewal = this.#queue.then(() => this.#obtain(name));
+      this.#renewals.set(name, renewal);
+      const done = () => this.#renewals.delete(name);
+      this.#queue = renewal.then(done, () => later(done, PAUSE));
+    }
+    return renewal;
+  }
+
+  /** @param {string} name */
+  async #obtain(name) {
+    /** @type {Record<string, string>} */
+    const headers = { "Content-Type": "application/json" };
+    let url = `${this.#base}/_proxy/captcha`;
+    let response;
+    if (name === CAPTCHA) {
+      response = await solve(await call(url), this.#options);
+    } else {
+      url = `${this.#base}/_proxy/session?${new URLSearchParams({ session: name })}`;
+      const bearer = await this.#options.session?.(name);
+      if (bearer) headers.Authorization = `Bearer ${bearer}`;
+    }
+    const init = { method: "POST", headers, body: JSON.stringify({ response, token: this.#token }) };
+    const asked = Date.now();
+    // A guard that lists no origins allows no cookies from another one. That
+    // fails at the preflight, so the solution is still unspent.
+    /** @type {{token: string, claims: Record<string, number>}} */
+    const issued = await fetch(url, { ...init, credentials: "include" }).then(read, () => call(url, init));
+
+    // A claim that came from an older cookie is not adopted: it may be another user's.
+    this.#token = issued.token;
+    for (const held of this.#claims.keys()) if (!issued.claims[held]) this.#claims.delete(held);
+    if (this.#refusedAt.get(name) === Infinity) this.#refusedAt.set(name, Date.now());
+    const life = (issued.claims[name] ?? 0) * 1000;
+    // The proxy counts whole seconds, and a request takes time to arrive.
+    const expires = asked + life - Math.min(life / 4, 5000);
+    const claim = { expires, renewAt: expires - Math.min(life / 4, 60_000), used: false };
+    this.#claims.set(name, claim);
+    // An idle page lets its token lapse, and renews at its next request.
+    later(() => claim.used && this.#claims.get(name) === claim && this.#renew(name), claim.renewAt - Date.now());
+  }
+}
+
+/**
+ * Sets a timer that does not keep Node running.
+ * @param {() => unknown} action
+ * @param {number} delay
+ */
+function later(action, delay) {
+  /** @type {any} */ (setTimeout(action, Math.min(delay, 2 ** 31 - 1))).unref?.();
+}
+
+/** @type {Record<string, {global: string, script: string} | undefined>} */
+const VENDORS = {
+  turnstile: { global: "turnstile", script: "https://challenges.cloudflare.com/turnstile/v0/api.js" },
+  hcaptcha: { global: "hcaptcha", script: "https://js.hcaptcha.com/1/api.js" },
+  recaptcha: { global: "grecaptcha", script: "https://www.google.com/recaptcha/api.js" },
+};
+
+/**
+ * @param {Challenge} challenge
+ * @param {Options} options
+ * @returns {Promise<string>}
+ */
+async function solve(challenge, { captcha, captchaContainer }) {
+  if (captcha) return captcha(challenge);
+  const { provider, site_key: sitekey = "", action, version } = challenge;
+  if (provider === "altcha") return proveWork(challenge);
+  const vendor = VENDORS[provider];
+  if (!vendor || !globalThis.document) throw new Error(`To solve ${provider} here, connect() needs its captcha option.`);
+  const api = await load(vendor, version === 3 ? sitekey : "explicit");
+  if (version === 3) return api.execute(sitekey, { action });
+
+  const box = document.createElement("div");
+  if (!captchaContainer) box.style.cssText = "position:fixed;top:50%;left:50%;transform:translate(-50%,-50%);z-index:100000";
+  (captchaContainer ?? document.body).append(box);
+  let widget;
+  try {
+    return await new Promise((callback, reject) => {
+      const failed = (/** @type {unknown} */ code) => reject(new Error(`The ${provider} widget failed: ${code ?? "no reason given"}.`));
+      widget = api.render(box, { sitekey, ...(action && { action }), callback, "error-callback": failed });
+    });
+  } finally {
+    if (widget !== undefined) api.remove?.(widget);
+    box.remove();
+  }
+}
+
+/**
+ * Returns a vendor's API, and loads its script if the page has not.
+ * @param {{global: string, script: string}} vendor
+ * @param {string} render
+ */
+async function load(vendor, render) {
+  const page = /** @type {any} */ (globalThis);
+  if (!page[vendor.global]?.render) {
+    const onload = `arcgisProxyLoaded${Math.random().toString(36).slice(2)}`;
+    const script = document.createElement("script");
+    await new Promise((resolve, reject) => {
+      page[onload] = resolve;
+      script.onerror = () => reject(new Error(`${vendor.script} did not load.`));
+      script.src = `${vendor.script}?${new URLSearchParams({ render, onload })}`;
+      document.head.append(script);
+    }).finally(() => delete page[onload]);
+  }
+  return page[vendor.global];
+}
+
+/**
+ * Solves ALTCHA: finds the counter whose derived key starts as the challenge says.
+ * @param {Challenge} challenge
+ */
+async function proveWork({ parameters, signature }) {
+  const subtle = globalThis.crypto?.subtle;
+  if (!subtle) throw new Error("ALTCHA needs WebCrypto, which browsers offer only on https and localhost.");
+  if (parameters.algorithm !== "PBKDF2/SHA-256") throw new Error(`ALTCHA's ${parameters.algorithm} is not supported.`);
+  /** @param {string} hex */
+  const bytes = (hex) => Uint8Array.from(hex.match(/../g) ?? [], (pair) => parseInt(pair, 16));
+  const pbkdf2 = { name: "PBKDF2", hash: "SHA-256", salt: bytes(parameters.salt), iterations: parameters.cost };
+  /** @param {number} counter */
+  async function derive(counter) {
+    const password = bytes(parameters.nonce + counter.toString(16).padStart(8, "0"));
+    const key = await subtle.importKey("raw", password, "PBKDF2", false, ["deriveBits"]);
+    const derived = new Uint8Array(await subtle.deriveBits(pbkdf2, key, parameters.keyLength * 8));
+    return { counter, derivedKey: Array.from(derived, (byte) => byte.toString(16).padStart(2, "0")).join("") };
+  }
+  const batch = 16;
+  const deadline = Date.now() + 5 * 60_000; // a challenge's life
+  for (let from = 0; Date.now() < deadline; from += batch) {
+    const tried = await Promise.all(Array.from({ length: batch }, (_, i) => derive(from + i)));
+    const solution = tried.find(({ derivedKey }) => derivedKey.startsWith(parameters.keyPrefix));
+    if (solution) return btoa(JSON.stringify({ challenge: { parameters, signature }, solution }));
+  }
+  throw new Error("The ALTCHA challenge expired before it was solved.");
+}
+
+/**
+ * Adds the Maps SDK's interceptor. The SDK runs only the first that matches, so
+ * this one stays first and runs the app's itself. It routes afterwards, which
+ * keeps the token off a request that the app sends elsewhere.
+ * @param {any} config esriConfig.request
+ * @param {(url: string) => Target | undefined} find
+ * @param {Pass} pass
+ */
+function intercept(config, find, pass) {
+  /** @type {WeakMap<object, any>} The app's interceptor, by a request's options. */
+  const chosen = new WeakMap();
+  const ours = {
+    /** @param {{url: string, requestOptions: any}} params */
+    async before(params) {
+      /** @param {unknown} pattern */
+      const matches = (pattern) =>
+        pattern instanceof RegExp ? pattern.test(params.url) : params.url.startsWith(String(pattern ?? ""));
+      /** @type {any[]} */
+      const all = config.interceptors;
+      const app = all.slice(all.indexOf(ours) + 1).find(({ urls }) => [urls].flat().some(matches));
+      if (app) {
+        if ((app.responseData ?? null) !== null) return app.responseData;
+        for (const part of ["headers", "query"]) {
+          if (app[part]) params.requestOptions[part] = { ...params.requestOptions[part], ...app[part] };
+        }
+        chosen.set(params.requestOptions, app);
+        const answer = await app.before?.(params);
+        chosen.set(params.requestOptions, app); // it may have replaced them
+        if ((answer ?? null) !== null) return answer;
+      }
+      const target = find(params.url);
+      if (!target) return undefined;
+      const token = await pass.get(needs(target.route));
+      const options = params.requestOptions;
+      params.url = target.url;
+      if (token) options.query = { ...options.query, token };
+      if (target.route.login) options.withCredentials = true;
+      return undefined;
+    },
+    /** @param {any} response */
+    after(response) {
+      chosen.get(response.requestOptions)?.after?.(response);
+    },
+    /** @param {any} error */
+    error(error) {
+      const { httpStatus, url, requestOptions } = error.details ?? {};
+      if (httpStatus === 401) pass.refused(needs(find(url)?.route), requestOptions?.query?.token);
+      chosen.get(requestOptions)?.error?.(error);
+    },
+  };
+  function lead() {
+    const at = config.interceptors.indexOf(ours);
+    if (at > 0) config.interceptors.splice(at, 1);
+    if (at !== 0) config.interceptors.unshift(ours);
+  }
+  lead();
+  // The SDK reads this list just before the app's. The entry matches nothing;
+  // it retakes the lead if the app has since prepended to its list or replaced it.
+  config.internalInterceptors?.unshift({
+    get urls() {
+      lead();
+      return [];
+    },
+  });
+}
+
+/**
+ * Wraps the methods by which esri-leaflet reaches the network. It has no hook
+ * for that, and its token option cannot wait for a renewal.
+ * @param {any} esri
+ * @param {(url: string) => Target | undefined} find
+ * @param {Pass} pass
+ * @param {(url: string, init?: RequestInit) => Promise<Response>} send
+ */
+function patchLeaflet(esri, find, pass, send) {
+  /** @type {(type: any, name: string, wrapper: (self: any, original: () => any, ...args: any[]) => any) => void} */
+  const wrap = ({ prototype }, name, wrapper) => {
+    const original = prototype[name];
+    prototype[name] = function (/** @type {any[]} */ ...args) {
+      return wrapper(this, original.bind(this, ...args), ...args);
+    };
+  };
+  /** @param {Target} target */
+  const stamped = async ({ url, route }) => stamp(url, await pass.get(needs(route)));
+  /** @param {any} value */
+  const encode = (value) => {
+    if (value instanceof Date) return String(value.valueOf());
+    const first = Array.isArray(value) ? value[0] : value;
+    return first && typeof first === "object" && !Array.isArray(first) ? JSON.stringify(value) : String(value);
+  };
+
+  for (const type of [esri.Service, esri.Task]) {
+    wrap(type, "_request", (self, original, method, path, params, callback, context) => {
+      const url = self.options.url + path;
+      if (!find(url)) return original();
+      self.fire?.("requeststart", { url, params, method }, true);
+      const done = self._createServiceCallback?.(method, path, params, callback, context) ?? callback.bind(context);
+      const { token, requestParams, timeout } = self.options;
+      const all = Object.entries({ f: "json", ...params, ...(token && { token }), ...requestParams });
+      const form = new URLSearchParams(all.map(([name, value]) => [name, encode(value)]));
+      const post = method === "post" || `${url}?${form}`.length > 1500; // leaves room for the token
+      const abort = new AbortController();
+      if (timeout) later(() => abort.abort(), timeout);
+      send(post ? url : `${url}?${form}`, { signal: abort.signal, ...(post && { method: "POST", body: form }) })
+        .then((response) => response.json())
+        .then(
+          (body) => (body.error ? done(body.error, null) : done(undefined, body)),
+          (error) => done({ code: error.status ?? 500, messageCode: error.code, message: error.message }, null),
+        );
+      return abort;
+    });
+  }
+
+  wrap(esri.TiledMapLayer, "createTile", (_, original) => {
+    const tile = original();
+    // esri-leaflet spreads tiles over tiles1 to tiles4.
+    const target = tile.src && find(tile.src.replace(/^(https?:\/\/tiles)\d(?=\.arcgis(online)?\.com\/)/, "$1"));
+    if (target) {
+      tile.removeAttribute("src"); // an image starts to load only once this script yields
+      stamped(target).then(
+        (url) => tile.parentNode && (tile.src = url),
+        () => tile.dispatchEvent(new Event("error")),
+      );
+    }
+    return tile;
+  });
+
+  const render = esri.RasterLayer.prototype._renderImage;
+  wrap(esri.RasterLayer, "_renderImage", (self, original, url, bounds, contentType) => {
+    const target = url && !contentType && find(url);
+    if (!target) return original();
+    if (target.route.login) self.options.withCredentials = true;
+    return stamped(target).then(
+      (routed) => render.call(self, routed, bounds),
+      (error) => self.fire("error", { error }),
+    );
+  });
+}
