@@ -15,6 +15,7 @@ import (
 // mapping of URLs.
 type Kind uint8
 
+// The kinds of document.
 const (
 	Document    Kind = iota // any metadata
 	Style                   // a vector style
