@@ -27,8 +27,9 @@ var builds struct {
 	done map[string]error
 }
 
-// Main runs a package's tests, removes the binaries they built, and exits.
-func Main(m *testing.M) {
+// Main runs a package's tests, calls the cleanups, removes the binaries that the
+// tests built, and exits.
+func Main(m *testing.M, cleanups ...func()) {
 	dir, err := os.MkdirTemp("", "proxytest-")
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "proxytest:", err)
@@ -36,6 +37,9 @@ func Main(m *testing.M) {
 	}
 	builds.dir, builds.done = dir, map[string]error{}
 	code := m.Run()
+	for _, cleanup := range cleanups {
+		cleanup()
+	}
 	_ = os.RemoveAll(dir)
 	os.Exit(code)
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -49,7 +50,16 @@ func (k *Koop) Calls() []KoopCall {
 // whose token is valid. It calls [Skip] where [Node] would.
 func StartKoop(t testing.TB, valid func(token string) bool) *Koop {
 	t.Helper()
-	backend := httputil.NewSingleHostReverseProxy(runKoop(t))
+	return StartKoopAt(t, valid, Grid{West: -117.2, South: 34.05, Step: 0.01})
+}
+
+// Grid places Koop's points, in degrees.
+type Grid struct{ West, South, Step float64 }
+
+// StartKoopAt is [StartKoop] with the points in another place.
+func StartKoopAt(t testing.TB, valid func(token string) bool, grid Grid) *Koop {
+	t.Helper()
+	backend := httputil.NewSingleHostReverseProxy(runKoop(t, grid))
 	k := new(Koop)
 	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		token, err := presentedToken(r)
@@ -92,11 +102,11 @@ func presentedToken(r *http.Request) (string, error) {
 	return parsed.FormValue("token"), nil
 }
 
-func runKoop(t testing.TB) *url.URL {
+func runKoop(t testing.TB, grid Grid) *url.URL {
 	t.Helper()
-	cmd := nodeCommand(t.Context(), t, "koop.js")
+	cmd := NodeCommand(t.Context(), t, "koop.js")
 	dir := t.TempDir()
-	writeFiles(t, dir, map[string]string{"points.geojson": koopPoints(t)})
+	writeFiles(t, dir, map[string]string{"points.geojson": koopPoints(t, grid)})
 	cmd.Args = append(cmd.Args, dir)
 	var log logBuffer
 	cmd.Stdout, cmd.Stderr = &log, &log
@@ -122,12 +132,13 @@ func runKoop(t testing.TB) *url.URL {
 	return &url.URL{Scheme: "http", Host: match[1]}
 }
 
-func koopPoints(t testing.TB) string {
+func koopPoints(t testing.TB, grid Grid) string {
 	t.Helper()
 	type object = map[string]any
+	step := func(from float64, n int) float64 { return math.Round((from+float64(n)*grid.Step)*1e6) / 1e6 }
 	var features []object
 	for i := range KoopPoints {
-		x, y := float64(-11720+i%5)/100, float64(3405+i/5)/100
+		x, y := step(grid.West, i%5), step(grid.South, i/5)
 		features = append(features, object{
 			"type":       "Feature",
 			"geometry":   object{"type": "Point", "coordinates": []float64{x, y}},

@@ -22,7 +22,7 @@ func Node(t testing.TB, script string, input, output any) {
 	ctx, cancel := context.WithTimeout(t.Context(), 5*Patience)
 	defer cancel()
 	var stderr bytes.Buffer
-	cmd := nodeCommand(ctx, t, script)
+	cmd := NodeCommand(ctx, t, script)
 	cmd.Stdin, cmd.Stderr = bytes.NewReader(in), &stderr
 	out, err := cmd.Output()
 	if err != nil {
@@ -55,7 +55,9 @@ func Chromium(t testing.TB) string {
 	return Require(t, "chromium")
 }
 
-func nodeCommand(ctx context.Context, t testing.TB, script string) *exec.Cmd {
+// NodeCommand returns the command that runs a script in test/js until ctx ends,
+// for a script that [Node] cannot serve. It calls [Skip] where Node would.
+func NodeCommand(ctx context.Context, t testing.TB, script string) *exec.Cmd {
 	t.Helper()
 	RequireNode(t)
 	dir := filepath.Join(Root(t), "test", "js")

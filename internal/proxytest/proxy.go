@@ -16,6 +16,7 @@ const ConfigFile = "proxy.yaml"
 // Proxy is a running arcgis-proxy process.
 type Proxy struct {
 	// URL is the listener's address with no path, such as http://127.0.0.1:4711.
+	// Its scheme is http even if the listener has TLS.
 	URL string
 	// PublicURL is what the proxy takes its public_url to be.
 	PublicURL string
