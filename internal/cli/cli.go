@@ -32,6 +32,7 @@ func commands() []command {
 		{"serve", nil, "Run the proxy.", serve},
 		{"check", nil, "Validate a configuration, offline.", check},
 		{"explain", []string{"URL"}, "Print what the proxy would do with a request.", explain},
+		{"init", nil, "Print a starter configuration, or one for a web map.", initialise},
 		{"version", nil, "Print the version.", version},
 	}
 }
