@@ -97,7 +97,7 @@ func reportVariables(c console, err error) error {
 	if !ok {
 		return err
 	}
-	subjects := map[string]string{
+	subjects := map[string]string{ //nolint:gosec // Names of keys, not their values.
 		"credentials.app.portal":        "ARCGIS_PORTAL_URL: ",
 		"credentials.app.client_id":     "the client ID: ",
 		"credentials.app.client_secret": "the client secret: ",
