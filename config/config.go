@@ -32,8 +32,10 @@ type Config struct {
 	// PublicURL is the proxy's address as visitors write it, with no trailing
 	// slash. Everything is served under its path. Default: from Listen.
 	PublicURL string `yaml:"public_url"`
-	Admin     Admin  `yaml:"admin"`
-	Log       Log    `yaml:"log"`
+	// TLS makes the listener speak https. Default: plain HTTP.
+	TLS   *TLS  `yaml:"tls"`
+	Admin Admin `yaml:"admin"`
+	Log   Log   `yaml:"log"`
 	// TrustedProxies are the load balancers whose X-Forwarded-For is believed.
 	// Default: none, so the visitor's address is the peer's.
 	TrustedProxies []netip.Prefix `yaml:"trusted_proxies"`
@@ -53,6 +55,13 @@ type Config struct {
 
 	// Warnings are settings that work but deserve a second look.
 	Warnings []Problem `yaml:"-"`
+}
+
+// TLS names the listener's PEM files.
+type TLS struct {
+	// CertFile holds the certificate, then its chain.
+	CertFile string `yaml:"cert_file"`
+	KeyFile  string `yaml:"key_file"`
 }
 
 // Admin is the listener for /metrics, /healthz and /readyz.
@@ -160,6 +169,9 @@ type Route struct {
 	// Allow lists classes (read, edit, jobs, all) and operation names.
 	// Default: read, or what the preset allows.
 	Allow []string `yaml:"allow"`
+	// Items are the IDs of the items that the portal preset serves, or "all".
+	// Default: none.
+	Items []string `yaml:"items"`
 	// TokenIn is auto, header or query. Default auto: the header, until the
 	// upstream shows that it reads only the parameter.
 	TokenIn string `yaml:"token_in"`

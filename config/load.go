@@ -67,6 +67,7 @@ func load(text, dir string, env Env) *validator {
 
 	// A section may rely on those before it.
 	v.version()
+	v.tls()
 	v.listeners()
 	v.log()
 	v.state()
@@ -77,6 +78,7 @@ func load(text, dir string, env Env) *validator {
 	v.guards()
 	v.captcha()
 	v.routes()
+	v.sdkTraps()
 	return v
 }
 

@@ -48,7 +48,7 @@ func (v *validator) captcha() {
 		}
 	}
 	for name, score := range map[string]float64{"min_score": c.MinScore, "max_risk": c.MaxRisk} {
-		if v.given(key+"."+name) && (score <= 0 || score > 1) {
+		if inRange := score > 0 && score <= 1; v.given(key+"."+name) && !inRange {
 			v.fail(key+"."+name, "must be more than 0 and at most 1, such as 0.5")
 		}
 	}

@@ -29,9 +29,14 @@ func (v *validator) routes() {
 		v.allow(key+".allow", &r.Allow, defaults.Allow)
 		v.oneOf(key+".token_in", &r.TokenIn, defaults.TokenIn, "auto", "header", "query")
 
-		upstream, prefix := v.upstream(key, r), v.routePath(key+".path", name, r)
+		if r.Preset == preset.Portal {
+			r.Mounts = v.portalMount(key, r)
+		} else {
+			v.notFor(key, "a route without `preset: portal`", "items")
+			upstream := v.upstream(key, r)
+			r.Mounts = mounts(r, v.routePath(key+".path", name, r), upstream, defaults.Services)
+		}
 		if !v.failed(key+".preset") && !v.failed(key+".upstream") && !v.failed(key+".path") {
-			r.Mounts = mounts(r, prefix, upstream, defaults.Services)
 			v.claim(key, r.Mounts, owners)
 		}
 	})

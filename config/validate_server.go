@@ -70,6 +70,9 @@ func (v *validator) publicURL(host, port string) {
 			"set it to the address that visitors use")
 	}
 	v.cfg.PublicURL = "http://" + strings.TrimSuffix(net.JoinHostPort(host, port), ":80")
+	if v.cfg.TLS != nil {
+		v.cfg.PublicURL = "https://" + strings.TrimSuffix(net.JoinHostPort(host, port), ":443")
+	}
 }
 
 // splitListen returns a listen address's host in lower case, and its port

@@ -14,6 +14,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/outbound"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 // answer is an upstream's response, with the start of its body inspected.
@@ -26,6 +27,8 @@ type answer struct {
 	// span is set if the body is part of a file.
 	span    *span
 	failure arcgis.Failure
+	// token is the one that the upstream accepted.
+	token secret.Value
 
 	watch  *watchdog
 	cancel context.CancelCauseFunc

@@ -41,6 +41,7 @@ func (p *Proxy) forward(x *exchange) (*answer, error) {
 			lane.wantsParameter.Store(true)
 		}
 		if !refusesToken(a) {
+			a.token = try.token.Value
 			return a, nil
 		}
 		a.close()

@@ -22,7 +22,7 @@ func (p *Proxy) serve(x *exchange) error {
 	if p.bans.BansAddress(x.record.Address) {
 		return refusal.Ban()
 	}
-	if path := x.req.Path.Segments; len(path) > 0 && path[0] == gate.Segment {
+	if path := x.req.Path.Segments; len(path) > 0 && path[0] == gate.Segment && !isOutputLink(x.req.Path) {
 		x.req.Path.Segments, x.record.Route = path[1:], gate.Segment
 		return p.gate.Serve(&gate.Call{W: x, In: x.in, Request: x.req, Body: visitorBody{x}, Record: &x.record})
 	}
@@ -42,11 +42,17 @@ func (p *Proxy) serve(x *exchange) error {
 	if err := p.identify(x); err != nil {
 		return err
 	}
-	if err := x.target.Authorize(x.record.Operation); err != nil {
+	if err := x.authorize(); err != nil {
 		return err
 	}
 	if err := x.enforce(x.lane.guard.Admit(x, x.in, x.record.Address, x.record.Visitor)); err != nil {
 		return err
+	}
+	switch {
+	case x.asksInfo():
+		return x.answerInfo()
+	case x.wantsUpgrade():
+		return p.subscribe(x)
 	}
 	answer, err := p.forward(x)
 	if err != nil {
@@ -100,7 +106,12 @@ func headerBytes(h http.Header) (n int) {
 }
 
 func (p *Proxy) route(x *exchange) (err error) {
-	if x.target, err = p.routes.Match(x.req.Path); err != nil {
+	if isOutputLink(x.req.Path) {
+		x.target, err = p.outputTarget(x.req.Path)
+	} else {
+		x.target, err = p.routes.Match(x.req.Path)
+	}
+	if err != nil {
 		return err
 	}
 	x.lane = p.lanes[x.target.Mount]
@@ -138,7 +149,7 @@ func (p *Proxy) readBody(x *exchange) error {
 
 func (p *Proxy) identify(x *exchange) error {
 	g := x.lane.guard
-	if !g.Identifies() {
+	if !g.Identifies() || x.asksInfo() {
 		return nil
 	}
 	proofs, err := p.desk.Read(x.in.Header, x.req.Params.Tokens(), x.standing == origin.Trusted)
@@ -149,4 +160,12 @@ func (p *Proxy) identify(x *exchange) error {
 		return refusal.Ban()
 	}
 	return x.enforce(err)
+}
+
+func (x *exchange) authorize() error {
+	if err := x.target.Authorize(x.record.Operation); err != nil {
+		return err
+	}
+	x.target.Shape(x.record.Operation, x.req)
+	return x.checkUpgrade()
 }

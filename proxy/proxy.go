@@ -5,7 +5,7 @@
 //
 //	parse → route → screen → read the body → identify → authorise → admit   pipeline.go
 //	token → upstream → renew and replay                                     forward.go
-//	scrub → visitor                                                         respond.go
+//	rewrite → scrub → visitor                                               respond.go
 //
 // A step refuses by returning an error. ServeHTTP alone answers it, and hands
 // one record of the request to the log and the metrics.
@@ -16,6 +16,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"sync/atomic"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
@@ -26,6 +27,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/seal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
@@ -46,6 +48,10 @@ type Config struct {
 	Desk *visitor.Desk
 	Gate *gate.Gate
 	Bans *ban.List
+	// Ring seals the links to outputs.
+	Ring *seal.Keyring
+	// Closing, if not nil, ends the open WebSockets when it is closed.
+	Closing <-chan struct{}
 	// Transport must neither follow redirects nor decompress.
 	Transport http.RoundTripper
 	// Secrets holds the tokens to keep out of responses.
@@ -82,12 +88,15 @@ type Proxy struct {
 	secrets   *scrub.Registry
 	observer  *telemetry.Observer
 
+	ring         *seal.Keyring
+	closing      <-chan struct{}
+	documents    documents
 	loggedParams []string
 }
 
 // New returns a Proxy, or an error if a route names a part that cfg lacks.
 func New(cfg Config) (*Proxy, error) {
-	if cfg.Settings == nil || cfg.Routes == nil || cfg.Desk == nil || cfg.Gate == nil || cfg.Bans == nil ||
+	if cfg.Settings == nil || cfg.Routes == nil || cfg.Desk == nil || cfg.Gate == nil || cfg.Bans == nil || cfg.Ring == nil ||
 		cfg.Transport == nil || cfg.Secrets == nil || cfg.Observer == nil {
 		return nil, errors.New("proxy: Config is incomplete")
 	}
@@ -103,9 +112,12 @@ func New(cfg Config) (*Proxy, error) {
 		secrets:   cfg.Secrets,
 		observer:  cfg.Observer,
 
+		ring:         cfg.Ring,
+		closing:      cfg.Closing,
+		documents:    newDocuments(cfg.Settings.PublicURL, cfg.Routes),
 		loggedParams: cfg.Settings.Log.Params,
 	}
-	for _, mount := range cfg.Routes.Mounts() {
+	for _, mount := range slices.Concat(cfg.Routes.Mounts(), cfg.Routes.InfoMounts()) {
 		r := mount.Route
 		l := &lane{guard: cfg.Guards[r.Guard]}
 		if l.guard == nil {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"strconv"
+	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
@@ -24,14 +25,24 @@ func (p *Proxy) respond(x *exchange, a *answer) error {
 	}
 	defer a.close()
 	if a.failure.Kind == arcgis.Denied {
-		// Relayed as it is, a 403 would open the Maps SDK's sign-in dialog.
-		return refusal.New(refusal.UpstreamDenied, "ArcGIS does not permit this for the proxy's login.").
-			Because(fmt.Errorf("the upstream answered 403 with HTTP status %d", a.StatusCode))
+		return upstreamDenied(a)
+	}
+	if isDocument, err := x.isDocument(a); err != nil {
+		return err
+	} else if isDocument {
+		return x.relayDocument(a)
 	}
 	if a.gzip == nil {
 		return x.relayPlain(a)
 	}
 	return x.relayGzip(a)
+}
+
+// upstreamDenied replaces ArcGIS's own 403, which would open the Maps SDK's
+// sign-in dialog.
+func upstreamDenied(a *answer) error {
+	return refusal.New(refusal.UpstreamDenied, "ArcGIS does not permit this for the proxy's login.").
+		Because(fmt.Errorf("the upstream answered 403 with HTTP status %d", a.StatusCode))
 }
 
 // relayPlain streams a body that arrived uncompressed. Masking keeps its length.
@@ -42,14 +53,16 @@ func (x *exchange) relayPlain(a *answer) error {
 	case a.span != nil:
 		x.WriteHeader(a.span.describe(h))
 		return x.scrubInto(a.span.trim(x), a.plain)
+	case a.StatusCode == http.StatusNotModified && strings.Contains(x.in.Header.Get("If-None-Match"), editionMark):
+		x.proxy.documents.mark(h)
 	case a.StatusCode == http.StatusRequestedRangeNotSatisfiable:
 		var total int64
 		if _, err := fmt.Sscanf(a.Header.Get("Content-Range"), "bytes */%d", &total); err == nil {
 			h.Set("Content-Range", fmt.Sprintf("bytes */%d", total))
 		}
 	}
-	// The length in a compressed answer to HEAD is not that of what a GET gets.
-	if a.ContentLength >= 0 && (a.hasBody() || a.Header["Content-Encoding"] == nil) {
+	// The length in an answer to HEAD is not that of a GET which is inflated or rewritten.
+	if a.ContentLength >= 0 && (a.hasBody() || a.Header["Content-Encoding"] == nil && !x.record.Operation.Is(arcgis.Metadata)) {
 		h["Content-Length"] = []string{strconv.FormatInt(a.ContentLength, 10)}
 	}
 	x.WriteHeader(a.StatusCode)

@@ -47,7 +47,7 @@ func (a Allowlist) admit(op Operation) {
 	case "submitJob", "createReplica", "extractChanges", "convert3D", "exportTiles", "estimateExportTilesSize":
 		names = append(names, "jobStatus", "jobResults")
 		fallthrough
-	case "execute":
+	case "execute", "export", "exportImage":
 		a.named[serviceOp{"directory", "output"}] = true
 	}
 	for _, name := range names {

@@ -238,8 +238,8 @@ func table() []section {
 			{"content/items/{id}/data", "itemData", Read, document | Download},
 			{"content/items/{id}/resources/[{path}]", "itemResources", Read, document | Download},
 			{"content/items/{id}/info/{path}", "itemInfo", Read, file},
-			{"content/items/{id}/relatedItems", verb, Read, describes},
 			// These change nothing, but list what the account can see, so "read" leaves them out.
+			{"content/items/{id}/relatedItems", verb, Unknown, Postable | Metadata},
 			{"search", verb, Unknown, Postable | Metadata},
 			{"content/groups/{id}/search", verb, Unknown, Postable | Metadata},
 			{"community/self", "users", Unknown, Postable | Metadata},

@@ -5,6 +5,7 @@ package gate
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -33,6 +34,8 @@ type Bans interface{ BansVisitor(name string) bool }
 
 // Config describes a Gate.
 type Config struct {
+	PublicURL string
+	Routes    *route.Table
 	// Guards are those that routes use, in a fixed order.
 	Guards []*guard.Guard
 	Desk   *visitor.Desk
@@ -44,23 +47,31 @@ type Config struct {
 
 // Gate is the handler of /_proxy.
 type Gate struct {
-	cfg     Config
-	limiter *ratelimit.Limiter
-	router  *chi.Mux
+	cfg                Config
+	limiter, downloads *ratelimit.Limiter
+	router             *chi.Mux
 }
 
 // New returns a Gate.
 func New(cfg Config) (*Gate, error) {
-	limits := []ratelimit.Limit{{Per: "ip", Requests: cfg.PerMinute, Window: time.Minute}}
-	limiter, err := ratelimit.New(ratelimit.Config{Name: "gate", Limits: limits, Store: cfg.Counts})
-	if err != nil {
+	limit := func(name string, perMinute int) (*ratelimit.Limiter, error) {
+		limits := []ratelimit.Limit{{Per: "ip", Requests: perMinute, Window: time.Minute}}
+		return ratelimit.New(ratelimit.Config{Name: name, Limits: limits, Store: cfg.Counts})
+	}
+	limiter, limiterErr := limit("gate", cfg.PerMinute)
+	downloads, downloadsErr := limit("script", 10*cfg.PerMinute)
+	if err := errors.Join(limiterErr, downloadsErr); err != nil {
 		return nil, fmt.Errorf("gate: %w", err)
 	}
-	g := &Gate{cfg: cfg, limiter: limiter, router: chi.NewRouter()}
+	g := &Gate{cfg: cfg, limiter: limiter, downloads: downloads, router: chi.NewRouter()}
 	g.router.NotFound(handle("", func(*Call) error { return route.NotFound() }))
 	g.router.MethodNotAllowed(handle("", func(c *Call) error {
 		return refusal.New(refusal.Malformed, "This URL does not take %s.", c.Request.Method)
 	}))
+	script := handle("script", g.script())
+	g.router.Get("/client.js", script)
+	g.router.Head("/client.js", script)
+	g.router.Get("/routes", handle("routes", g.routes))
 	g.router.Get("/captcha", handle("challenge", g.challenge))
 	g.router.Post("/captcha", handle("captcha", g.redeem))
 	g.router.Post("/session", handle("session", g.exchange))

@@ -9,6 +9,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
 )
 
@@ -50,10 +51,17 @@ func (g *Gate) redeem(c *Call) error {
 // exchange swaps the app's own session for a visitor token. It tries the session
 // that the call names, or else each in turn.
 func (g *Gate) exchange(c *Call) error {
-	name := c.param("session")
-	open, err := g.enter(c, func(g *guard.Guard) bool { return g.Session != nil && (name == "" || name == g.Session.Name) })
+	named := func(g *guard.Guard) bool {
+		name := c.param("session")
+		return g.Session != nil && (name == "" || name == g.Session.Name)
+	}
+	open, err := g.enter(c, named)
 	if open == nil {
 		return err
+	}
+	// The name may be in the body, which has only now been read.
+	if open = slices.DeleteFunc(open, func(a admitted) bool { return !named(a.Guard) }); len(open) == 0 {
+		return route.NotFound()
 	}
 	var worst *refusal.Error
 	for rest := open; len(rest) > 0; {
@@ -101,6 +109,11 @@ func (g *Gate) issue(c *Call, open []admitted, held visitor.Pass, claim visitor.
 		return refusal.Ban()
 	}
 	pass := held.With(claim)
+	// A claim made under other rules admits nobody, and a client that was told of
+	// it would not renew it.
+	pass.Claims = slices.DeleteFunc(pass.Claims, func(claim visitor.Claim) bool {
+		return !slices.ContainsFunc(g.cfg.Guards, func(g *guard.Guard) bool { return g.Honours(claim) })
+	})
 	token, cookie, err := g.cfg.Desk.Issue(pass)
 	if err != nil {
 		return err

@@ -28,6 +28,7 @@ type Config struct {
 // Guard says who may use a route. Its steps are called in this order: Screen,
 // Identify, Admit.
 type Guard struct {
+	Name string
 	// Report means that refusals are to be logged and not enforced.
 	Report  bool
 	Origins *origin.Policy
@@ -44,7 +45,7 @@ func New(cfg Config) (_ *Guard, err error) {
 	if s.Session != "" && cfg.Session == nil || s.Captcha && cfg.Captcha == nil {
 		return nil, fmt.Errorf("guard %s lacks its session or its CAPTCHA", cfg.Name)
 	}
-	g := &Guard{Report: s.Mode == "report", Session: cfg.Session}
+	g := &Guard{Name: cfg.Name, Report: s.Mode == "report", Session: cfg.Session}
 	if s.Captcha {
 		g.Captcha = cfg.Captcha
 	}

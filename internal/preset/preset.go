@@ -10,6 +10,10 @@ import (
 // Root is where every Esri host keeps its services.
 const Root = "/arcgis/rest/services"
 
+// Portal names the preset for a portal's sharing API. It has no Services, since
+// its upstream is the credential's portal.
+const Portal = "portal"
+
 // Preset is what a name stands for.
 type Preset struct {
 	// Services have distinct paths. Where one path starts another, the longer
@@ -41,6 +45,7 @@ func Names() []string { return slices.Sorted(maps.Keys(table())) }
 func table() map[string]Preset {
 	read := []string{"read"}
 	return map[string]Preset{
+		Portal: {Allow: read, TokenIn: "auto"},
 		"geocode": {Allow: read, TokenIn: "auto", Services: []Service{
 			{"geocode-api.arcgis.com", "/World/GeocodeServer"},
 		}},

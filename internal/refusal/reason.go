@@ -23,6 +23,7 @@ const (
 	Banned           Reason = "PROXY_BANNED"
 	OriginDenied     Reason = "PROXY_ORIGIN_NOT_ALLOWED"
 	OperationDenied  Reason = "PROXY_OPERATION_NOT_ALLOWED"
+	ItemDenied       Reason = "PROXY_ITEM_NOT_ALLOWED"
 	RateLimited      Reason = "PROXY_RATE_LIMITED"
 	LoginFailed      Reason = "PROXY_LOGIN_FAILED"
 	TokenRefused     Reason = "PROXY_UPSTREAM_REFUSED_TOKEN" //nolint:gosec // a name, not a token
@@ -42,7 +43,7 @@ func (r Reason) Status() int {
 		return http.StatusBadRequest
 	case SessionRequired, CaptchaRequired, CaptchaRejected:
 		return http.StatusUnauthorized
-	case AddressDenied, Banned, OriginDenied, OperationDenied, UpstreamDenied:
+	case AddressDenied, Banned, OriginDenied, OperationDenied, ItemDenied, UpstreamDenied:
 		return http.StatusForbidden
 	case NoRoute:
 		return http.StatusNotFound

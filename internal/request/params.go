@@ -3,6 +3,8 @@ package request
 import (
 	"slices"
 	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
 )
 
 const (
@@ -58,6 +60,31 @@ func (p *Params) Get(name string) (Param, bool) {
 func (p *Params) Lookup(name string) (string, bool) {
 	param, ok := p.Get(name)
 	return param.Value, ok
+}
+
+// Set gives a parameter a value wherever it appears. One that is absent is added
+// to the query.
+func (p *Params) Set(name, value string) {
+	found := false
+	for i := range p.list {
+		if param := &p.list[i]; sameName(param.Name, name) {
+			*param, found = Param{Name: name, Value: value, In: min(param.In, InBody), literal: jsonLike(param.literal, value)}, true
+			p.edited = p.edited || param.In == InBody
+		}
+	}
+	if !found {
+		p.list = append(p.list, Param{Name: name, Value: value})
+	}
+}
+
+// jsonLike writes value as a string in place of a string, and otherwise as it is
+// if it is JSON.
+func jsonLike(old, value string) string {
+	if !strings.HasPrefix(old, `"`) && jsontext.Value(value).IsValid() {
+		return value
+	}
+	quoted, _ := jsontext.AppendQuote(nil, value) // it replaces what is not UTF-8
+	return string(quoted)
 }
 
 // All returns the parameters, for reading.

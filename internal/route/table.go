@@ -22,6 +22,8 @@ type Mount struct {
 	Upstream *url.URL
 	// URL is the mount as visitors write it.
 	URL string
+	// Info marks a server's rest/info, which has nothing below it.
+	Info bool
 
 	prefix []string // Upstream's path
 }
@@ -35,10 +37,10 @@ type Target struct {
 
 // Table holds every route.
 type Table struct {
-	base       []string // the public URL's path
-	mounts     []*Mount
-	byPath     tree
-	byUpstream tree // the first segment is the host
+	base          []string // the public URL's path
+	mounts, infos []*Mount
+	byPath        tree
+	byUpstream    tree // the first segment is the host
 }
 
 // NewTable compiles the routes of a loaded configuration.
@@ -53,7 +55,32 @@ func NewTable(cfg *config.Config) (*Table, error) {
 			return nil, fmt.Errorf("routes.%s: %w", name, err)
 		}
 	}
+	for _, m := range t.mounts {
+		t.addInfo(m, public.String())
+	}
 	return t, nil
+}
+
+// addInfo serves rest/info beside a mount's rest/services, where clients look
+// for it, unless a route already does.
+func (t *Table) addInfo(beside *Mount, publicURL string) {
+	local, isLocal := siteOf(strings.TrimPrefix(beside.URL, publicURL))
+	site, isUpstream := siteOf(beside.Upstream.String())
+	_, path, pathErr := splitURL(local + "/rest/info")
+	upstream, prefix, upstreamErr := splitURL(site + "/rest/info")
+	if taken, _ := t.byPath.longest(path); !isLocal || !isUpstream || pathErr != nil || upstreamErr != nil || taken != nil {
+		return
+	}
+	m := &Mount{Route: beside.Route, Upstream: upstream, URL: publicURL + local + "/rest/info", Info: true, prefix: prefix}
+	t.byPath.add(path, m)
+	t.byUpstream.add(slices.Concat([]string{hostKey(upstream.Host)}, prefix), m)
+	t.infos = append(t.infos, m)
+}
+
+// siteOf returns what precedes /rest/services in a percent-encoded URL.
+func siteOf(address string) (string, bool) {
+	i := strings.Index(strings.ToLower(address)+"/", "/rest/services/")
+	return address[:max(i, 0)], i >= 0
 }
 
 func (t *Table) add(name string, cfg *config.Config, publicURL string) error {
@@ -74,7 +101,7 @@ func (t *Table) add(name string, cfg *config.Config, publicURL string) error {
 		if all := t.byPath.add(path, m); len(all) > 1 {
 			return fmt.Errorf("%s is also the path of the route %s; give one of them another path", mount.Path, all[0].Route.Name)
 		}
-		t.byUpstream.add(slices.Concat([]string{hostKey(upstream)}, prefix), m)
+		t.byUpstream.add(slices.Concat([]string{hostKey(upstream.Host)}, prefix), m)
 		t.mounts = append(t.mounts, m)
 	}
 	return nil
@@ -89,14 +116,11 @@ func splitURL(raw string) (*url.URL, []string, error) {
 	return u, path.Segments, err
 }
 
-// hostKey leaves out the scheme and its default port, because old documents and
-// old clients say http for what is now served over https.
-func hostKey(u *url.URL) string {
-	return strings.TrimSuffix(strings.TrimSuffix(u.Host, ":443"), ":80")
-}
-
 // Mounts returns every mount, ordered by its route's name.
 func (t *Table) Mounts() []*Mount { return t.mounts }
+
+// InfoMounts returns the mounts of rest/info, which Mounts leaves out.
+func (t *Table) InfoMounts() []*Mount { return t.infos }
 
 // Local strips the public URL's path from a request's, if it lies under it.
 func (t *Table) Local(path request.Path) (request.Path, bool) {
@@ -111,7 +135,7 @@ func (t *Table) Local(path request.Path) (request.Path, bool) {
 // Match finds the target of a path that Local returned.
 func (t *Table) Match(local request.Path) (Target, error) {
 	mounts, rest := t.byPath.longest(local.Segments)
-	if mounts == nil {
+	if mounts == nil || mounts[0].Info && len(rest) > 0 {
 		return Target{}, NotFound()
 	}
 	return mounts[0].target(rest, local.TrailingSlash), nil
@@ -120,27 +144,19 @@ func (t *Table) Match(local request.Path) (Target, error) {
 // NotFound is the refusal of a path that nothing serves.
 func NotFound() error { return refusal.New(refusal.NoRoute, "No route serves this URL.") }
 
-// MatchUpstream finds the target that serves an upstream URL. Where routes
-// share an upstream, prefer (which may be nil) is chosen if it is one of them.
-func (t *Table) MatchUpstream(u *url.URL, prefer *Route) (Target, bool) {
-	if u.Scheme != "http" && u.Scheme != "https" || u.User != nil {
-		return Target{}, false
-	}
-	path, err := request.ParsePath("/" + strings.TrimPrefix(u.EscapedPath(), "/"))
-	if err != nil {
-		return Target{}, false
-	}
-	mounts, rest := t.byUpstream.longest(slices.Concat([]string{hostKey(u)}, path.Segments))
-	if mounts == nil {
-		return Target{}, false
-	}
-	preferred := max(0, slices.IndexFunc(mounts, func(m *Mount) bool { return m.Route == prefer }))
-	return mounts[preferred].target(rest, path.TrailingSlash), true
-}
-
 func (m *Mount) target(rest []string, trailingSlash bool) Target {
 	return Target{Mount: m, Path: request.Path{Segments: slices.Concat(m.prefix, rest), TrailingSlash: trailingSlash}}
 }
+
+// Ancestor returns the target with only n segments of its path, or the mount's
+// root if that is longer.
+func (t Target) Ancestor(n int) Target {
+	t.Path = request.Path{Segments: t.Path.Segments[:max(n, len(t.prefix))]}
+	return t
+}
+
+// SharesHost reports whether u is on the mount's server.
+func (m *Mount) SharesHost(u *url.URL) bool { return hostKey(u.Host) == hostKey(m.Upstream.Host) }
 
 // UpstreamURL returns the target's address at ArcGIS, with no query.
 func (t Target) UpstreamURL() *url.URL {

@@ -122,7 +122,10 @@ func (in *instance) raiseGuards() (err error) {
 }
 
 func (in *instance) openGate() (err error) {
-	cfg := gate.Config{Desk: in.desk, Bans: in.bans, Counts: in.counts, PerMinute: in.settings.Limits.SignIns}
+	cfg := gate.Config{
+		PublicURL: in.settings.PublicURL, Routes: in.routes,
+		Desk: in.desk, Bans: in.bans, Counts: in.counts, PerMinute: in.settings.Limits.SignIns,
+	}
 	for _, name := range slices.Sorted(maps.Keys(in.guards)) {
 		cfg.Guards = append(cfg.Guards, in.guards[name])
 	}

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"crypto/tls"
 	"fmt"
 	"net/http"
 	"time"
@@ -34,28 +35,29 @@ type instance struct {
 	settings *config.Config
 	lease    *lease
 
-	transport *http.Transport
-	redis     redis.UniversalClient // nil without Redis
-	prefix    string                // of every Redis key
-	routes    *route.Table
-	counts    *tally.Store
-	spent     *once.Store
-	bans      *ban.List
-	ring      *seal.Keyring
-	desk      *visitor.Desk
-	tokens    map[string]*tokencache.Cache
-	sessions  map[string]*guard.Session
-	captcha   *guard.Captcha
-	guards    map[string]*guard.Guard
-	gate      *gate.Gate
-	proxy     *proxy.Proxy
+	certificate *tls.Certificate // nil for plain HTTP
+	transport   *http.Transport
+	redis       redis.UniversalClient // nil without Redis
+	prefix      string                // of every Redis key
+	routes      *route.Table
+	counts      *tally.Store
+	spent       *once.Store
+	bans        *ban.List
+	ring        *seal.Keyring
+	desk        *visitor.Desk
+	tokens      map[string]*tokencache.Cache
+	sessions    map[string]*guard.Session
+	captcha     *guard.Captcha
+	guards      map[string]*guard.Guard
+	gate        *gate.Gate
+	proxy       *proxy.Proxy
 }
 
 func (s *Server) build(settings *config.Config) (*instance, error) {
-	in := &instance{server: s, settings: s.withBoundPort(settings), lease: &lease{pool: &s.parts}}
+	in := &instance{server: s, settings: s.asBound(settings), lease: &lease{pool: &s.parts}}
 	// A step may rely on those before it.
 	for _, step := range []func() error{
-		in.connect, in.compileRoutes, in.openStores, in.logIn, in.openSessions, in.openCaptcha, in.raiseGuards, in.openGate, in.assemble,
+		in.loadCertificate, in.connect, in.compileRoutes, in.openStores, in.logIn, in.openSessions, in.openCaptcha, in.raiseGuards, in.openGate, in.assemble,
 	} {
 		if err := step(); err != nil {
 			in.close()
@@ -139,7 +141,7 @@ func (in *instance) assemble() (err error) {
 	s := in.server
 	in.proxy, err = proxy.New(proxy.Config{
 		Settings: in.settings, Routes: in.routes, Guards: in.guards, Tokens: in.tokens, Transport: in.transport,
-		Desk: in.desk, Gate: in.gate, Bans: in.bans,
+		Desk: in.desk, Gate: in.gate, Bans: in.bans, Ring: in.ring, Closing: s.closing,
 		Secrets: s.secrets, Observer: &telemetry.Observer{Metrics: s.metrics, Logger: s.log, Access: in.settings.Log.Access},
 	})
 	return err

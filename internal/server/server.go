@@ -10,6 +10,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -28,6 +29,8 @@ type Config struct {
 	Settings *config.Config
 	// Log receives the JSON log.
 	Log io.Writer
+	// SelfSigned serves https with a certificate made at start.
+	SelfSigned bool
 }
 
 // Server is a proxy with its listeners open.
@@ -42,11 +45,14 @@ type Server struct {
 	public, admin net.Listener // admin may be nil
 	current       atomic.Pointer[instance]
 	draining      atomic.Bool
+	closing       chan struct{} // closed when the listener stops accepting
+	selfSigned    bool
 }
 
 // New opens the listeners and starts logging in. Call Run next.
 func New(cfg Config) (_ *Server, err error) {
 	s := &Server{level: zap.NewAtomicLevel(), secrets: scrub.NewRegistry(), metrics: telemetry.NewMetrics()}
+	s.closing, s.selfSigned = make(chan struct{}), cfg.SelfSigned
 	s.ownKey = secret.New(rand.Text() + rand.Text())
 	s.log = telemetry.NewLogger(cfg.Log, s.level, s.secrets)
 	defer func() {
@@ -89,11 +95,18 @@ func (s *Server) closeListeners() {
 // URL returns the public URL.
 func (s *Server) URL() string { return s.current.Load().settings.PublicURL }
 
-// withBoundPort fills in the port that the system chose for "listen: HOST:0".
-func (s *Server) withBoundPort(settings *config.Config) *config.Config {
+// asBound makes the public URL agree with the listener: the port that the system
+// chose for "listen: HOST:0", and https under a self-signed certificate.
+func (s *Server) asBound(settings *config.Config) *config.Config {
 	bound := *settings
 	if host, chosen := strings.CutSuffix(settings.PublicURL, ":0"); chosen {
 		bound.PublicURL = fmt.Sprintf("%s:%d", host, s.public.Addr().(*net.TCPAddr).Port)
+	}
+	if rest, plain := strings.CutPrefix(bound.PublicURL, "http://"); plain && s.selfSigned {
+		bound.PublicURL = "https://" + rest
+		bound.Warnings = slices.DeleteFunc(slices.Clone(bound.Warnings), func(w config.Problem) bool {
+			return strings.Contains(w.Message, "--self-signed")
+		})
 	}
 	return &bound
 }
@@ -118,6 +131,7 @@ func (s *Server) Run(ctx context.Context) error {
 	}), limits)
 	// Well above the proxy's own limits, so that it can word the refusal.
 	public.MaxHeaderBytes = 2*int(limits.URL) + 256<<10
+	public.TLSConfig = s.tlsConfig()
 	admin := s.httpServer(s.adminHandler(), limits)
 
 	group, ctx := errgroup.WithContext(ctx)
@@ -146,16 +160,22 @@ func (s *Server) httpServer(h http.Handler, limits config.Limits) *http.Server {
 	}
 }
 
-func serve(server *http.Server, l net.Listener) error {
-	if err := server.Serve(l); !errors.Is(err, http.ErrServerClosed) {
-		return err
+func serve(server *http.Server, l net.Listener) (err error) {
+	if server.TLSConfig != nil {
+		err = server.ServeTLS(l, "", "")
+	} else {
+		err = server.Serve(l)
 	}
-	return nil
+	if errors.Is(err, http.ErrServerClosed) {
+		return nil
+	}
+	return err
 }
 
 func (s *Server) drain(public *http.Server) {
 	s.draining.Store(true)
 	s.log.Info("draining")
+	close(s.closing)
 	ctx, cancel := context.WithTimeout(context.Background(), 25*time.Second)
 	defer cancel()
 	if err := public.Shutdown(ctx); err != nil {

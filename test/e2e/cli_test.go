@@ -136,7 +136,7 @@ func TestEmbeddedDefaultReachesEveryPreset(t *testing.T) {
 		"geoenrichment": {"/World/geoenrichmentserver/GeoEnrichment/enrich?studyAreas=%5B%7B%7D%5D&f=json", "TOTPOP"},
 		"basemaps":      {"/styles/v2/styles/arcgis/topographic", "source-layer"},
 	}
-	if diff := cmp.Diff(preset.Names(), slices.Sorted(maps.Keys(calls))); diff != "" {
+	if diff := cmp.Diff(slices.DeleteFunc(preset.Names(), func(n string) bool { return n == preset.Portal }), slices.Sorted(maps.Keys(calls))); diff != "" {
 		t.Errorf("presets (-existing +tested):\n%s", diff)
 	}
 	for name, call := range calls {

@@ -1,0 +1,69 @@
+package config
+
+import (
+	"cmp"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/preset"
+)
+
+const sharingPath = "/sharing/rest"
+
+var itemID = regexp.MustCompile(`^[0-9a-f]{32}$`)
+
+// portalMount serves a portal's sharing API where a client whose portalUrl is
+// public_url looks for it. The list of items pins a shared host.
+func (v *validator) portalMount(key string, r *Route) []Mount {
+	root := cmp.Or(r.Upstream, v.cfg.Credentials[r.Credential].Portal)
+	v.portal(key+".upstream", &root)
+	if r.Upstream != "" {
+		r.Upstream = root
+	}
+	for i, id := range r.Items {
+		if r.Items[i] = strings.ToLower(id); r.Items[i] != "all" && !itemID.MatchString(r.Items[i]) {
+			v.fail(item(key+".items", i), "is not an item's ID; copy the 32 characters after id= in the item page's URL")
+		}
+	}
+	if slices.Contains(r.Items, "all") && v.cfg.Credentials[r.Credential].standsForApp() {
+		v.warn(key+".items", "is all, so visitors can read every item that the login can; list the items that the app needs")
+	}
+	path := ""
+	if r.Path != "" {
+		path = strings.TrimSuffix(v.routePath(key+".path", "", r), sharingPath)
+	}
+	return []Mount{{Path: path + sharingPath, Upstream: root + sharingPath}}
+}
+
+func (c Credential) standsForApp() bool { return c.Type != "" }
+
+// sdkTraps warns of a public URL that the Maps SDK for JavaScript would change
+// before it makes a request.
+func (v *validator) sdkTraps() {
+	u, err := url.Parse(strings.ToLower(v.cfg.PublicURL))
+	if err != nil {
+		return
+	}
+	isPortal := false
+	for _, r := range v.cfg.Routes {
+		isPortal = isPortal || r.Preset == preset.Portal
+	}
+	for _, trap := range []struct {
+		sprung  bool
+		message string
+	}{
+		{isPortal && u.Scheme != "https", "is not https, and the Maps SDK changes a portalUrl to https, even on localhost; " +
+			"set tls, put TLS in front, or run `serve --self-signed` while you develop"},
+		{isPortal && strings.Contains(u.String(), "/sharing"), "has a host or a path segment that starts with \"sharing\", " +
+			"where the Maps SDK cuts a portalUrl short; choose another name"},
+		{isPortal && u.Port() == "7080", "has port 7080, which the Maps SDK changes to 7443; choose another"},
+		{strings.Contains(u.Path, "/rest/services"), "has /rest/services in its path, so clients misread every service's URL; choose another path"},
+		{strings.Contains(u.String(), "arcgis.com"), "contains arcgis.com, so the Maps SDK takes the proxy for Esri and may bypass it; choose another name"},
+	} {
+		if trap.sprung {
+			v.warn("public_url", trap.message)
+		}
+	}
+}

@@ -1,0 +1,92 @@
+package route
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+)
+
+// hostKey is the same for all the names of one service. It leaves out the
+// scheme's default port, because old documents and old clients say http for
+// what is now served over https.
+func hostKey(host string) string {
+	host = strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(host), ":443"), ":80")
+	switch {
+	case host == "arcgis.com", host == "cdn.arcgis.com", strings.HasSuffix(host, ".maps.arcgis.com"):
+		return "www.arcgis.com"
+	case host == "geocode.arcgis.com", host == "route.arcgis.com":
+		return strings.Replace(host, ".", "-api.", 1)
+	}
+	return host
+}
+
+// Upstreams returns the mount's upstream under each of its well-known names.
+func (m *Mount) Upstreams() []string {
+	urls := []string{m.Upstream.String()}
+	for _, host := range []string{
+		"www.arcgis.com", "cdn.arcgis.com", "geocode.arcgis.com", "geocode-api.arcgis.com", "route.arcgis.com", "route-api.arcgis.com",
+	} {
+		if host != m.Upstream.Host && hostKey(host) == hostKey(m.Upstream.Host) {
+			urls = append(urls, "https://"+host+m.Upstream.EscapedPath())
+		}
+	}
+	return urls
+}
+
+// MatchUpstream finds the target that serves an upstream URL. Where routes
+// share an upstream, it chooses from (which may be nil), or else one with the
+// same guard, or else the first by name.
+func (t *Table) MatchUpstream(u *url.URL, from *Route) (Target, bool) {
+	if u.Scheme != "http" && u.Scheme != "https" || u.User != nil {
+		return Target{}, false
+	}
+	path, err := request.ParsePath("/" + strings.TrimPrefix(u.EscapedPath(), "/"))
+	if err != nil {
+		return Target{}, false
+	}
+	return t.matchUpstream(u.Host, path, from)
+}
+
+func (t *Table) matchUpstream(host string, path request.Path, from *Route) (Target, bool) {
+	mounts, rest := t.byUpstream.longest(slices.Concat([]string{hostKey(host)}, path.Segments))
+	if mounts == nil {
+		return Target{}, false
+	}
+	i := slices.IndexFunc(mounts, func(m *Mount) bool { return m.Route == from })
+	if i < 0 && from != nil {
+		i = slices.IndexFunc(mounts, func(m *Mount) bool { return m.Route.Guard == from.Guard })
+	}
+	m := mounts[max(i, 0)]
+	return m.target(rest, path.TrailingSlash), !m.Info || len(rest) == 0
+}
+
+// Translate returns the proxy's URL for one that a document holds, if a route
+// serves it. What follows the mount stays as written, since it may be a template
+// such as {z}/{y}/{x}.
+func (t *Table) Translate(text string, from *Route) (string, bool) {
+	scheme, rest, ok := strings.Cut(text, "//")
+	if !ok || scheme != "" && !strings.EqualFold(scheme, "https:") && !strings.EqualFold(scheme, "http:") {
+		return "", false
+	}
+	suffix := ""
+	if i := strings.IndexAny(rest, "?#"); i >= 0 {
+		rest, suffix = rest[:i], rest[i:]
+	}
+	host, rawPath, _ := strings.Cut(rest, "/")
+	path, err := request.ParsePath("/" + rawPath)
+	if err != nil {
+		return "", false
+	}
+	target, ok := t.matchUpstream(host, path, from)
+	// An item that is not listed may well be public, and load from where it is.
+	if !ok || !target.itemListed() {
+		return "", false
+	}
+	parts := strings.SplitN(rest, "/", len(target.prefix)+2)
+	if len(parts) == len(target.prefix)+2 {
+		suffix = "/" + parts[len(parts)-1] + suffix
+	}
+	return target.URL + suffix, true
+}

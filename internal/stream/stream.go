@@ -1,0 +1,149 @@
+// Package stream relays a WebSocket between a visitor and a stream service.
+//
+// It ends both sockets itself and passes whole messages, so that no frame
+// boundary or compression can carry a token past the scrubber.
+package stream
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/coder/websocket"
+	"golang.org/x/net/http/httpguts"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
+)
+
+const (
+	// A visitor sends only filters. The service sends features.
+	maxFromVisitor = 64 << 10
+	maxFromService = 4 << 20
+
+	recheckEvery = time.Second
+	// pingEvery keeps load balancers from closing a quiet stream, and finds
+	// visitors who have vanished.
+	pingEvery = 25 * time.Second
+)
+
+// Config describes one subscription.
+type Config struct {
+	// URL is the service's socket, with its token.
+	URL       string
+	Header    http.Header
+	Transport http.RoundTripper
+	// Secrets are masked in messages and errors. They must include that token.
+	Secrets                   *scrub.Set
+	DialTimeout, StallTimeout time.Duration
+	// Recheck is called every second. An error ends the subscription.
+	Recheck func(context.Context) error
+	// Closing is closed when the server shuts down.
+	Closing <-chan struct{}
+}
+
+// IsHandshake reports whether r opens a WebSocket.
+func IsHandshake(r *http.Request) bool {
+	return r.Method == http.MethodGet && r.ProtoAtLeast(1, 1) &&
+		strings.EqualFold(strings.Join(r.Header["Upgrade"], ","), "websocket") &&
+		httpguts.HeaderValuesContainsToken(r.Header["Connection"], "upgrade")
+}
+
+// Relay serves the handshake in r, whose origin the caller has checked, until
+// either side closes. It returns the number of tokens masked. An error means
+// that nothing has been written.
+func Relay(w http.ResponseWriter, r *http.Request, cfg Config) (scrubbed int, _ error) {
+	service, err := dial(r.Context(), cfg)
+	if err != nil {
+		return 0, err
+	}
+	defer func() { _ = service.CloseNow() }()
+	visitor, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
+	if err != nil {
+		return 0, nil //nolint:nilerr // Accept has answered
+	}
+	defer func() { _ = visitor.CloseNow() }()
+	service.SetReadLimit(maxFromService)
+	visitor.SetReadLimit(maxFromVisitor)
+
+	// Each task closes what the others wait on, so none needs cancelling, which
+	// would drop a socket before its close frame is sent.
+	ctx := context.WithoutCancel(r.Context())
+	tasks, ended := errgroup.WithContext(ctx)
+	tasks.Go(func() error {
+		return pump(ctx, visitor, service, cfg.StallTimeout, func(m []byte) { scrubbed += cfg.Secrets.Mask(m) })
+	})
+	tasks.Go(func() error { return pump(ctx, service, visitor, cfg.StallTimeout, func([]byte) {}) })
+	tasks.Go(func() error { return watch(ended, visitor, cfg) })
+	_ = tasks.Wait() // however a stream ends, its visitor has been told
+	return scrubbed, nil
+}
+
+func dial(ctx context.Context, cfg Config) (*websocket.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, cfg.DialTimeout)
+	defer cancel()
+	client := &http.Client{
+		Transport:     cfg.Transport,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+	conn, _, err := websocket.Dial(ctx, cfg.URL, &websocket.DialOptions{HTTPClient: client, HTTPHeader: cfg.Header}) //nolint:bodyclose // Dial closes it
+	if err == nil {
+		return conn, nil
+	}
+	// The message quotes the URL, with the token and the visitor's filter.
+	address, _, _ := strings.Cut(cfg.URL, "?")
+	cause, _ := cfg.Secrets.String(strings.ReplaceAll(err.Error(), cfg.URL, address))
+	return nil, refusal.New(refusal.UpstreamDown, "The stream service refused the connection.").Because(errors.New(cause))
+}
+
+// pump copies messages until a socket fails, and then closes both.
+func pump(ctx context.Context, to, from *websocket.Conn, patience time.Duration, inspect func([]byte)) error {
+	for {
+		kind, message, err := from.Read(ctx)
+		if err != nil {
+			status := websocket.StatusGoingAway
+			if websocket.CloseStatus(err) == websocket.StatusNormalClosure {
+				status = websocket.StatusNormalClosure
+			}
+			_ = to.Close(status, "") // the peer's reason could quote a token
+			return err
+		}
+		inspect(message)
+		limited, cancel := context.WithTimeout(ctx, patience)
+		err = to.Write(limited, kind, message)
+		cancel()
+		if err != nil {
+			_ = from.Close(websocket.StatusGoingAway, "")
+			return err
+		}
+	}
+}
+
+// watch closes the visitor's socket when it may no longer stay open.
+func watch(ctx context.Context, visitor *websocket.Conn, cfg Config) error {
+	recheck, ping := time.NewTicker(recheckEvery), time.NewTicker(pingEvery)
+	defer recheck.Stop()
+	defer ping.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-cfg.Closing:
+			return visitor.Close(websocket.StatusServiceRestart, "")
+		case <-recheck.C:
+			if err := cfg.Recheck(ctx); err != nil {
+				return visitor.Close(websocket.StatusPolicyViolation, string(refusal.From(err).Reason))
+			}
+		case <-ping.C:
+			limited, cancel := context.WithTimeout(ctx, cfg.StallTimeout)
+			err := visitor.Ping(limited)
+			cancel()
+			if err != nil {
+				return visitor.CloseNow()
+			}
+		}
+	}
+}

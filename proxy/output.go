@@ -1,0 +1,82 @@
+package proxy
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+)
+
+// ArcGIS Server leaves prints, exports and job results in directories that all
+// of its services share, outside any route. Serving those would expose every
+// service's files, so each file that an answer names gets a sealed link instead:
+//
+//	/_proxy/output/SEALED/FILENAME
+//
+// The link stands for the route that produced it, and meets the same guards.
+const (
+	outputSegment  = "output"
+	outputPurpose  = "output:v1"
+	outputLifetime = 24 * time.Hour
+)
+
+type output struct {
+	Mount   string `json:"mount"` // its path under the public URL
+	File    string `json:"file"`  // the upstream's path, percent-encoded
+	Expires int64  `json:"exp"`
+}
+
+// outputLink returns the link to a file that this exchange's operation made.
+func (x *exchange) outputLink(text string) (string, bool) {
+	if op := x.record.Operation; op.Class != arcgis.Job && op.Name != "export" && op.Name != "exportImage" {
+		return "", false
+	}
+	u, err := url.Parse(text)
+	if err != nil || !x.target.SharesHost(u) {
+		return "", false
+	}
+	file, err := request.ParsePath(u.EscapedPath())
+	if err != nil || arcgis.Classify(arcgis.Call{Method: http.MethodGet, Path: file.Segments}).Name != "output" {
+		return "", false
+	}
+	root := x.proxy.documents.publicURL
+	plain, err := json.Marshal(output{strings.TrimPrefix(x.target.URL, root), file.String(), time.Now().Add(outputLifetime).Unix()})
+	if err != nil {
+		return "", false
+	}
+	sealed := base64.RawURLEncoding.EncodeToString(x.proxy.ring.Seal(outputPurpose, plain))
+	return root + request.Path{Segments: []string{gate.Segment, outputSegment, sealed, file.Segments[len(file.Segments)-1]}}.String(), true
+}
+
+func isOutputLink(local request.Path) bool {
+	return len(local.Segments) == 4 && local.Segments[0] == gate.Segment && local.Segments[1] == outputSegment
+}
+
+// outputTarget returns the file that a link stands for.
+func (p *Proxy) outputTarget(local request.Path) (route.Target, error) {
+	gone := refusal.New(refusal.NoRoute, "This link has expired, or was never valid.")
+	sealed, _ := base64.RawURLEncoding.DecodeString(local.Segments[2]) // what is left of a bad one does not open
+	plain, err := p.ring.Open(outputPurpose, sealed)
+	var o output
+	if err != nil || json.Unmarshal(plain, &o) != nil || time.Now().Unix() >= o.Expires {
+		return route.Target{}, gone
+	}
+	mount, err := request.ParsePath(o.Mount)
+	if err != nil {
+		return route.Target{}, gone
+	}
+	target, err := p.routes.Match(mount)
+	if err != nil || target.URL != p.documents.publicURL+o.Mount {
+		return route.Target{}, gone
+	}
+	target.Path, err = request.ParsePath(o.File)
+	return target, err
+}
