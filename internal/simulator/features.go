@@ -94,7 +94,7 @@ func describeTreeLayer() object {
 		"capabilities": treeCapabilities, "maxRecordCount": maxRecordCount, "supportedQueryFormats": "JSON, geoJSON",
 		"defaultVisibility": true, "minScale": 0, "maxScale": 0, "hasZ": false, "hasM": false,
 		"hasAttachments": true, "allowGeometryUpdates": true, "supportsAdvancedQueries": true,
-		"supportsStatistics": false, "supportsCoordinatesQuantization": false,
+		"supportsAttachmentsResizing": true, "supportsStatistics": false, "supportsCoordinatesQuantization": false,
 		"advancedQueryCapabilities": object{"supportsPagination": true, "supportsReturningQueryExtent": true},
 		"extent":                    park().json(wgs84),
 		"fields":                    treeFields(),

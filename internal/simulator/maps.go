@@ -9,7 +9,6 @@ import (
 	"image/color"
 	"image/png"
 	"net/url"
-	"strconv"
 	"strings"
 )
 
@@ -67,17 +66,16 @@ func drawTile(width, height, shade int) []byte {
 	return buf.Bytes()
 }
 
+// serveTile draws the park where it is, and plain lawn anywhere else.
 func serveTile(c *call) {
-	sum := 0
-	for _, name := range []string{"z", "y", "x"} {
-		n, err := strconv.Atoi(c.r.PathValue(name))
-		if err != nil {
-			c.html(404, "Error: Not Found", "")
-			return
-		}
-		sum += n
+	switch t, ok := c.tileInPath(""); {
+	case !ok:
+		c.html(404, "Error: Not Found", "")
+	case t.shows(park()):
+		c.content("image/png", drawLawn(t))
+	default:
+		c.content("image/png", drawTile(256, 256, t.z+t.y+t.x))
 	}
-	c.content("image/png", drawTile(256, 256, sum))
 }
 
 func parseSize(text string) (width, height int, ok bool) {

@@ -61,7 +61,7 @@ func (s *Server) describePortal(c *call) object {
 		"basemapGalleryGroupQuery":           `title:"Basemaps" AND owner:` + Owner,
 		"defaultExtent":                      park().json(mercator),
 		"useVectorBasemaps":                  true,
-		"defaultVectorBasemap":               vectorBasemap(c.base),
+		"defaultVectorBasemap":               vectorBasemap(c.base + rootStyle),
 		"defaultBasemap": object{"title": "Parks", "baseMapLayers": []object{{
 			"id": "parks", "layerType": "ArcGISTiledMapServiceLayer", "url": c.base + ParksPath,
 		}}},

@@ -36,7 +36,7 @@ func WebMap(id string, more ...map[string]any) Item {
 	return Item{
 		ID: id, Type: "Web Map", Title: "Trees of Green Park",
 		Data: string(marshal(object{
-			"operationalLayers": layers, "baseMap": vectorBasemap(Base), "spatialReference": mercator.json(),
+			"operationalLayers": layers, "baseMap": vectorBasemap(Base + rootStyle), "spatialReference": mercator.json(),
 			"initialState": object{"viewpoint": object{"targetGeometry": park().json(mercator)}},
 			"authoringApp": "ArcGISMapViewer", "version": "2.31",
 		}, "")),
@@ -44,10 +44,10 @@ func WebMap(id string, more ...map[string]any) Item {
 	}
 }
 
-func vectorBasemap(base string) object {
+func vectorBasemap(styleURL string) object {
 	return object{"title": "Topographic", "baseMapLayers": []object{{
 		"id": "basemap", "title": "Topographic", "layerType": "VectorTileLayer", "visibility": true, "opacity": 1,
-		"styleUrl": base + VectorTilesPath + "/resources/styles/root.json",
+		"styleUrl": styleURL,
 	}}}
 }
 
