@@ -39,6 +39,10 @@ func (x *exchange) outputLink(text string) (string, bool) {
 	if op := x.record.Operation; op.Class != arcgis.Job && op.Name != "export" && op.Name != "exportImage" {
 		return "", false
 	}
+	// A job's inputs are the visitor's own words, and could name anyone's file.
+	if path := x.target.Path.Segments; len(path) > 1 && strings.EqualFold(path[len(path)-2], "inputs") {
+		return "", false
+	}
 	u, err := url.Parse(text)
 	if err != nil || !x.target.SharesHost(u) {
 		return "", false

@@ -23,8 +23,12 @@ func (x *exchange) wantsUpgrade() bool { return x.in.Header["Upgrade"] != nil }
 // rule of the proxy's could see into.
 func (x *exchange) checkUpgrade() error {
 	op := x.record.Operation
-	if !x.wantsUpgrade() || op.Service == "StreamServer" && op.Name == "subscribe" && stream.IsHandshake(x.in) {
+	subscribes := op.Service == "StreamServer" && op.Name == "subscribe"
+	switch {
+	case subscribes && stream.IsHandshake(x.in), !subscribes && !x.wantsUpgrade():
 		return nil
+	case subscribes: // the upstream's page could hold the stream's token
+		return refusal.New(refusal.Malformed, "The proxy serves subscribe only as a WebSocket.")
 	}
 	return refusal.New(refusal.Malformed, "The only upgrade served is a WebSocket to a stream service's subscribe. Send no Upgrade header.")
 }

@@ -2,11 +2,15 @@ package route
 
 import (
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 )
+
+// withoutFeatures matches the path of a service whose features cannot be edited.
+var withoutFeatures = regexp.MustCompile(`/(map|image|vectortile|scene|stream|geocode|na|gp|geometry|geoenrichment)server(/|$)`)
 
 // Privileges returns the portal privileges that the routes amount to. Clients
 // hide the tools for what their user lacks.
@@ -30,7 +34,7 @@ func (t *Table) Privileges() []string {
 	for _, m := range t.mounts {
 		place := m.Route.Preset + " " + strings.ToLower(m.Upstream.Path)
 		for _, g := range grants {
-			serves := g.under == "" && m.Route.Preset == "" ||
+			serves := g.under == "" && m.Route.Preset == "" && !withoutFeatures.MatchString(place) ||
 				slices.ContainsFunc(strings.Fields(g.under), func(part string) bool { return strings.Contains(place, part) })
 			allows := slices.ContainsFunc(strings.Fields(g.operation), func(name string) bool {
 				return m.Route.allow.Allows(arcgis.Operation{Service: g.service, Name: name, Class: g.class})
