@@ -3,6 +3,7 @@ package simulator
 import (
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -50,9 +51,18 @@ func (c *call) findToken() string {
 	return ""
 }
 
+// accepts returns the ticket of the call's token, if that is an access token or
+// key that is good on this site and with this Referer.
+func (s *Server) accepts(c *call) (ticket, bool) {
+	t, ok := s.lookup(c.token)
+	fromReferer := slices.ContainsFunc(t.referers, func(r string) bool { return strings.HasPrefix(c.r.Referer(), r) })
+	return t, ok && !t.refresh && t.site == c.site && (len(t.referers) == 0 || fromReferer)
+}
+
 // admit reports whether the call has a valid token, and answers it if not.
 func (s *Server) admit(c *call, shape Refusal) bool {
-	if s.ValidToken(c.token) && !c.faults.RefuseAll {
+	if t, ok := s.accepts(c); ok && !c.faults.RefuseAll {
+		c.user = t.user
 		return true
 	}
 	if c.faults.Refusal != RefuseNaturally {

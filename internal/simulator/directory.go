@@ -14,12 +14,7 @@ func (s *Server) mountDirectory() {
 	s.handle(loginPath, func(c *call) {
 		c.html(http.StatusOK, "ArcGIS REST API Login", `<form method="post"><input name="username"><input name="password" type="password"></form>`)
 	})
-	s.handle("/arcgis/rest/info", func(c *call) {
-		c.json(object{
-			"currentVersion": version, "owningSystemUrl": c.base,
-			"authInfo": object{"isTokenBasedSecurity": true, "tokenServicesUrl": c.base + "/sharing/rest/generateToken"},
-		})
-	})
+	s.handle("/arcgis/rest/info", s.restInfo)
 	s.page(ServicesPath, func(*call) object {
 		return object{"currentVersion": version, "folders": []string{"World"}, "services": []object{
 			{"name": "Trees", "type": "FeatureServer"},

@@ -15,14 +15,9 @@ const Owner = "parks_admin"
 const orgID = "0rG4nIsAt10nPaRk"
 
 func (s *Server) mountPortal() {
-	s.handle(PortalPath+"/info", func(c *call) {
-		c.json(object{
-			"owningSystemUrl": c.base,
-			"authInfo":        object{"isTokenBasedSecurity": true, "tokenServicesUrl": c.base + PortalPath + "/generateToken"},
-		})
-	})
+	s.handle(PortalPath+"/info", s.restInfo)
 	for _, name := range []string{"self", orgID} {
-		s.secured(PortalPath+"/portals/"+name, RefuseEnvelope, func(c *call) { c.json(s.describePortal(c)) })
+		s.secured(PortalPath+"/portals/"+name, RefuseEnvelope, func(c *call) { c.json(s.asCaller(c, s.describePortal(c))) })
 	}
 	s.secured(PortalPath+"/search", RefuseEnvelope, s.search)
 	s.secured(PortalPath+"/community/users/"+Owner, RefuseEnvelope, func(c *call) {

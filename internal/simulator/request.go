@@ -84,6 +84,8 @@ type call struct {
 	files  []File
 	body   []byte
 	token  string
+	user   string // the token's, once admitted
+	site   string // the federated site addressed, if any
 	base   string
 	faults Faults
 }

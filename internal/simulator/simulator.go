@@ -34,12 +34,38 @@ const (
 	SignedPath = "/itemdata"
 )
 
-// Config describes the one registered app and the server's limits.
+// Paths of the logins, and of the services that tell users apart.
+const (
+	// AuthorizePath shows a form with the IDs username, password, signIn and
+	// cancel. A test may instead POST username and password, or cancel=true,
+	// to the same URL, query included.
+	AuthorizePath     = "/sharing/rest/oauth2/authorize"
+	RevokePath        = "/sharing/rest/oauth2/revokeToken"
+	GenerateTokenPath = "/sharing/rest/generateToken"  //nolint:gosec // A URL path, not a credential.
+	ServerTokenPath   = "/arcgis/tokens/generateToken" //nolint:gosec // A URL path, not a credential.
+	// NotesPath is open to every named user. The rows of its layer 0 have the
+	// caller's name in the attribute "owner".
+	NotesPath = ServicesPath + "/Notes/FeatureServer"
+	// PrivatePath is like NotesPath, but answers code 403 to all but the first of Config.Users.
+	PrivatePath = ServicesPath + "/Private/FeatureServer"
+)
+
+// Config describes the registered apps, the users and the server's limits.
 type Config struct {
 	// ClientID and ClientSecret are required.
 	ClientID, ClientSecret string
-	// TokenLifetime, if set, is granted whatever expiration the app asks for.
+	// RedirectURIs are those of that app. See also Server.AddRedirectURI.
+	RedirectURIs []string
+	// OtherClients are further registered apps.
+	OtherClients []Client
+	Users        []User
+	// FederatedSites name further servers. The site "gis" serves under /gis what
+	// is under /arcgis, but only to tokens exchanged for a serverUrl under /gis.
+	FederatedSites []string
+	// TokenLifetime, if set, is granted to access tokens whatever expiration is asked for.
 	TokenLifetime time.Duration
+	// RefreshLifetime, if set, is granted to refresh tokens likewise.
+	RefreshLifetime time.Duration
 	// MaxExpiration is the longest expiration that an app may ask for; a longer
 	// one is refused. The default is two weeks.
 	MaxExpiration time.Duration
@@ -62,6 +88,8 @@ type Server struct {
 
 	mu       sync.Mutex
 	faults   Faults
+	info     Info
+	clients  map[string]Client
 	requests []Request
 }
 
@@ -70,8 +98,8 @@ func New(cfg Config) (*Server, error) {
 	if cfg.ClientID == "" || cfg.ClientSecret == "" {
 		return nil, errors.New("simulator: ClientID and ClientSecret are required")
 	}
-	if cfg.TokenLifetime < 0 || cfg.MaxExpiration < 0 || cfg.MaxQueryLength < 0 {
-		return nil, errors.New("simulator: TokenLifetime, MaxExpiration and MaxQueryLength cannot be negative")
+	if cfg.TokenLifetime < 0 || cfg.RefreshLifetime < 0 || cfg.MaxExpiration < 0 || cfg.MaxQueryLength < 0 {
+		return nil, errors.New("simulator: TokenLifetime, RefreshLifetime, MaxExpiration and MaxQueryLength cannot be negative")
 	}
 	if cfg.MaxExpiration == 0 {
 		cfg.MaxExpiration = 20160 * time.Minute
@@ -85,9 +113,21 @@ func New(cfg Config) (*Server, error) {
 	cfg.BaseURL = strings.TrimRight(cfg.BaseURL, "/")
 
 	s := &Server{cfg: cfg, mux: http.NewServeMux()}
-	s.tokens.lifetime = cfg.TokenLifetime
+	s.tokens = tokenStore{
+		lifetime: cfg.TokenLifetime, refreshLifetime: cfg.RefreshLifetime,
+		grants: map[Grant]int{}, tickets: map[string]ticket{}, codes: map[string]authorization{},
+	}
+	s.clients = map[string]Client{cfg.ClientID: {cfg.ClientID, cfg.ClientSecret, cfg.RedirectURIs}}
+	for _, client := range cfg.OtherClients {
+		if _, taken := s.clients[client.ID]; taken || client.ID == "" || client.Secret == "" {
+			return nil, errors.New("simulator: each of OtherClients needs a Secret and an ID of its own")
+		}
+		s.clients[client.ID] = client
+	}
 	s.trees.plant()
 	s.mountOAuth()
+	s.mountGenerateToken()
+	s.mountUsers()
 	s.mountDirectory()
 	s.mountFeatures()
 	s.mountAttachments()
@@ -120,6 +160,12 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	u.Path, u.RawPath = strings.TrimSuffix(u.Path, "/"), ""
 	if rest, ok := strings.CutPrefix(u.Path, "/ArcGIS/"); ok {
 		u.Path = "/arcgis/" + rest
+	}
+	for _, site := range s.cfg.FederatedSites {
+		if rest, ok := strings.CutPrefix(u.Path, "/"+site+"/"); ok {
+			c.site, u.Path = site, "/arcgis/"+rest
+			break
+		}
 	}
 	if u.Path == "" {
 		u.Path = "/"
