@@ -47,6 +47,12 @@ func Policy(rules ...any) string {
 // Identifies reports whether Identify has anything to check.
 func (g *Guard) Identifies() bool { return g.Session != nil || g.Captcha != nil }
 
+// Honours reports whether a claim is one that the guard asks for.
+func (g *Guard) Honours(c visitor.Claim) bool {
+	return g.Session != nil && c.Source == g.Session.Name && c.Policy == g.Session.Policy ||
+		g.Captcha != nil && c.Source == visitor.Captcha && c.Policy == g.Captcha.Policy
+}
+
 // Identify checks the session and the CAPTCHA, and returns the visitor's name,
 // as far as it is known. Only a proof that the guard asks for gives a name:
 // otherwise a visitor could pick among several to escape a limit.

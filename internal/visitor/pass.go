@@ -36,7 +36,8 @@ type Claim struct {
 	Expires int64 `json:"exp"`
 }
 
-// Pass is the content of a visitor token: at most one claim for each source.
+// Pass is the content of a visitor token: at most one claim for each source and
+// policy.
 type Pass struct {
 	Claims []Claim `json:"claims"`
 }
@@ -64,16 +65,17 @@ func (p Pass) With(c Claim) Pass {
 	return Pass{Claims: append(others, c)}
 }
 
-// merge adds the claims that have not expired, and keeps the longer-lived of two
-// from one source.
+// merge adds the claims that have not expired. Of two visitors the one offered
+// first stays, so that a cookie left in a browser never overrides the token that
+// the app sends. Of two claims by one visitor, the longer-lived stays.
 func (p *Pass) merge(other Pass, now time.Time) {
 	for _, c := range other.Claims {
-		i := slices.IndexFunc(p.Claims, func(old Claim) bool { return old.Source == c.Source })
+		i := slices.IndexFunc(p.Claims, func(old Claim) bool { return old.Source == c.Source && old.Policy == c.Policy })
 		switch {
 		case c.Expires <= now.Unix():
 		case i < 0:
 			p.Claims = append(p.Claims, c)
-		case c.Expires > p.Claims[i].Expires:
+		case c.Subject == p.Claims[i].Subject && c.Expires > p.Claims[i].Expires:
 			p.Claims[i] = c
 		}
 	}
