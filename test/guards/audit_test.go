@@ -1,0 +1,61 @@
+package guards
+
+import (
+	"net/http"
+	"testing"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/proxytest"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/sessiontest"
+)
+
+func wantFields(t *testing.T, e proxytest.Entry, want map[string]string) {
+	t.Helper()
+	for key, value := range want {
+		if e.Text(key) != value {
+			t.Errorf("%s is %q, want %q in %v", key, e.Text(key), value, e)
+		}
+	}
+}
+
+func TestEachDecisionIsLogged(t *testing.T) {
+	idp := sessiontest.NewProvider(t)
+	r := start(t, behindBalancer+staff(idp, ""), guards{"g": "session: staff, " + daily("visitor", 1)})
+	headers := bearer(idp.Sign(sessiontest.Claims{"sub": "ana"}), forwardedFor, "203.0.113.5")
+	want := map[string]string{"address": "203.0.113.5", "visitor": "staff:ana", "route": "g", "guard": "g", "operation": "query", "outcome": "served", "reason": ""}
+	wantFields(t, r.entry(t, r.admits(t, "g", headers...)), want)
+
+	want["outcome"], want["reason"] = "refused", string(refusal.RateLimited)
+	wantFields(t, r.entry(t, proxytest.Get(t, r.url("g", count+"&text=12+Elm+Street"), headers...)), want)
+	wantFields(t, r.entry(t, r.exchange(t, "", headers...)), map[string]string{"route": "_proxy", "operation": "session", "visitor": "staff:ana"})
+	r.wantUnseen(t, "Elm")
+}
+
+func TestLogParamsNamesTheValuesToKeep(t *testing.T) {
+	r := start(t, "log: {params: [where]}", guards{"g": "origins: [none]"})
+	wantFields(t, r.entry(t, r.admits(t, "g")), map[string]string{"param_where": "1=1", "param_f": ""})
+}
+
+func TestReportModeLogsAndAdmits(t *testing.T) {
+	r := start(t, "log: {access: false}\n"+easyALTCHA+staff(sessiontest.NewProvider(t), ""), guards{
+		"address": "mode: report, " + office,
+		"origin":  "mode: report, " + fromApp,
+		"session": "mode: report, session: staff",
+		"captcha": "mode: report, captcha: true",
+		"limit":   "mode: report, " + daily("ip", 1),
+	})
+	r.admits(t, "limit")
+	for route, reason := range map[string]refusal.Reason{
+		"address": refusal.AddressDenied, "origin": refusal.OriginDenied, "session": refusal.SessionRequired,
+		"captcha": refusal.CaptchaRequired, "limit": refusal.RateLimited,
+	} {
+		resp := r.admits(t, route, "Origin", otherSite)
+		wantHeader(t, resp, "Retry-After", "")
+		if resp.Header.Get(allowOrigin) == "" {
+			t.Errorf("%s: the page cannot read the answer", route)
+		}
+		wantFields(t, r.entry(t, resp), map[string]string{"outcome": "served", "would_refuse": string(reason)})
+	}
+	// The route's allowlist is not the guard's to waive.
+	wantRefusal(t, proxytest.Do(t, http.MethodPost, r.url("origin", layer+"/updateDefinition"), nil), refusal.OperationDenied)
+}
