@@ -73,6 +73,9 @@ func TestDemoInChromium(t *testing.T) {
 		"direct": {"refused", "Refused with error 499"},
 		"read":   {"served", "Served 25 features"},
 		"edit":   {"refused", "PROXY_OPERATION_NOT_ALLOWED"},
+		"gate":   {"refused", "PROXY_CAPTCHA_REQUIRED"},
+		"solved": {"served", "Served 25 features"},
+		"limit":  {"refused", "200 served\n429 PROXY_RATE_LIMITED, retry after "},
 	} {
 		if s := got.Sections[id]; s.State != want.state || !strings.Contains(s.Text, want.text) {
 			t.Errorf("section %s is %q and reads %q, want %+v", id, s.State, s.Text, want)

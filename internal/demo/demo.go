@@ -42,10 +42,13 @@ type Config struct {
 	Log io.Writer
 }
 
-// layerURLs are the two ways to the secured layer.
+// layerURLs are the ways to the secured layer, and the gate before one of them.
 type layerURLs struct {
 	Direct  string `json:"direct"`
 	Proxied string `json:"proxied"`
+	Gated   string `json:"gated"`
+	Limited string `json:"limited"`
+	Captcha string `json:"captcha"`
 }
 
 // Run serves the demo until ctx ends.
@@ -75,9 +78,13 @@ func Run(ctx context.Context, cfg Config) error {
 	if err != nil {
 		return err
 	}
+	through := func(route string) string { return proxy.URL() + proxyConfig.Routes[route].Mounts[0].Path + "/0" }
 	layer := layerURLs{
 		Direct:  arcgisURL + simulator.TreesPath + "/0",
-		Proxied: proxy.URL() + proxyConfig.Routes["trees"].Mounts[0].Path + "/0",
+		Proxied: through("trees"),
+		Gated:   through("gated"),
+		Limited: through("limited"),
+		Captcha: proxy.URL() + "/_proxy/captcha",
 	}
 	page, err := newPage(layer)
 	if err != nil {

@@ -11,11 +11,20 @@ credentials:
     client_id: ${ARCGIS_CLIENT_ID}
     client_secret: ${ARCGIS_CLIENT_SECRET}
 
+# An easy puzzle, so that the page is quick. The default is 2000.
+captcha: {provider: altcha, difficulty: 200}
+
 guards:
   local:
     # "none" admits callers that are not web pages, such as curl.
     origins: ["http://127.0.0.1:*", "http://localhost:*", none]
     rate_limits: [{per: ip, requests: 120, window: 1m}]
+  gated:
+    origins: ["http://127.0.0.1:*", "http://localhost:*"]
+    captcha: true
+  limited:
+    origins: ["http://127.0.0.1:*", "http://localhost:*"]
+    rate_limits: [{per: ip, requests: 5, window: 10s}]
 
 routes:
   trees:
@@ -23,3 +32,11 @@ routes:
     credential: app
     guard: local
     allow: [read]
+  gated:
+    upstream: ${TREES_URL}
+    credential: app
+    guard: gated
+  limited:
+    upstream: ${TREES_URL}
+    credential: app
+    guard: limited

@@ -17,10 +17,13 @@ try {
 
   await page.goto(url);
   const sections = {};
-  for (const id of ["direct", "edit", "read"]) {
+  const read = async (id) => {
     const section = await settled(id);
-    sections[id] = { state: await section.getAttribute("data-state"), text: await section.innerText() };
-  }
+    return { state: await section.getAttribute("data-state"), text: await section.innerText() };
+  };
+  for (const id of ["direct", "edit", "read", "gate", "limit"]) sections[id] = await read(id);
+  await page.click("#gate button");
+  sections.solved = await read("gate");
   if (screenshot) await page.screenshot({ path: screenshot, fullPage: true });
 
   // Read again after the edit, so that the count shows whether it did harm.

@@ -1,6 +1,8 @@
+import { solve } from "./altcha.js";
+
 /**
  * @typedef {{attributes: Record<string, unknown>, geometry: {x: number, y: number}}} Feature
- * @typedef {{features?: Feature[], error?: {code?: number, message: string}}} Answer
+ * @typedef {{features?: Feature[], error?: {code?: number, message: string, messageCode?: string}}} Answer
  */
 
 /**
@@ -42,47 +44,97 @@ function draw(features) {
 }
 
 /**
- * Sends a request and shows its answer in a section, and its features on the map.
  * @param {string} section The section's selector.
- * @param {string} url
- * @param {RequestInit} [init]
+ * @param {string} state
+ * @param {string} verdict
+ * @param {string} detail
  */
-async function send(section, url, init) {
-  const request = `${init?.method ?? "GET"} ${url}`;
-  /** @type {(state: string, verdict: string, body: string) => void} */
-  const show = (state, verdict, body) => {
-    find(section).setAttribute("data-state", state);
-    find(`${section} output`).textContent = verdict;
-    find(`${section} pre`).textContent = `${request}\n\n${body}`;
-  };
-
-  show("waiting", "Waiting…", "…");
-  try {
-    const response = await fetch(url, { cache: "no-store", ...init });
-    const body = await response.text();
-    /** @type {Answer} */
-    const { error, features } = JSON.parse(body);
-    if (error) {
-      show("refused", `Refused with error ${error.code ?? response.status}`, body);
-      return;
-    }
-    if (features) draw(features);
-    show("served", features ? `Served ${features.length} features` : "Served", `${body.slice(0, 130)}…`);
-  } catch (error) {
-    show("failed", "No answer. Is the demo still running?", String(error));
-  }
+function show(section, state, verdict, detail) {
+  find(section).setAttribute("data-state", state);
+  find(`${section} output`).textContent = verdict;
+  find(`${section} pre`).textContent = detail;
 }
 
-/** @type {{direct: string, proxied: string}} The layer's two URLs. */
+/**
+ * Sends a request and shows its answer in a section, and its features on the map.
+ * @param {string} section
+ * @param {string} url
+ * @param {RequestInit} [init]
+ * @param {string} [preface] What came before the request.
+ */
+async function send(section, url, init, preface = "") {
+  const request = `${preface}${init?.method ?? "GET"} ${url}\n\n`;
+  const response = await fetch(url, { cache: "no-store", ...init });
+  const body = await response.text();
+  /** @type {Answer} */
+  const { error, features } = JSON.parse(body);
+  if (error) {
+    show(section, "refused", `Refused with error ${error.code ?? response.status}`, request + body);
+    return;
+  }
+  if (features) draw(features);
+  show(section, "served", features ? `Served ${features.length} features` : "Served", `${request}${body.slice(0, 130)}…`);
+}
+
+/** @type {Record<"direct" | "proxied" | "gated" | "limited" | "captcha", string>} */
 const layer = await (await fetch("layer.json")).json();
 const query = new URLSearchParams({ where: "1=1", outFields: "*", outSR: "3857", f: "json" });
 const deletion = new URLSearchParams({ where: "1=1", f: "json" });
 
-for (const [section, run] of Object.entries({
-  "#direct": () => send("#direct", `${layer.direct}/query?${query}`),
-  "#read": () => send("#read", `${layer.proxied}/query?${query}`),
-  "#edit": () => send("#edit", `${layer.proxied}/deleteFeatures`, { method: "POST", body: deletion }),
-})) {
-  find(`${section} button`).addEventListener("click", run);
-  run();
+/**
+ * @param {RequestInit} [init]
+ */
+async function callGate(init) {
+  const answer = await (await fetch(layer.captcha, init)).json();
+  if (answer.error) throw new Error(answer.error.message);
+  return answer;
 }
+
+async function passGate() {
+  const { response, tries } = await solve(await callGate());
+  const { token, expires_in: seconds } = await callGate({
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify({ response }),
+  });
+  const preface = `Solved on try ${tries}. The visitor token lasts ${seconds} seconds.\n\n`;
+  await send("#gate", `${layer.gated}/query?${query}`, { headers: { Authorization: `Bearer ${token}` } }, preface);
+}
+
+async function burst() {
+  const answers = await Promise.all(
+    Array.from({ length: 8 }, async () => {
+      const response = await fetch(`${layer.limited}/query?${query}`, { cache: "no-store" });
+      /** @type {Answer} */
+      const { error } = await response.json();
+      const wait = response.headers.get("Retry-After");
+      const detail = error ? `${error.messageCode}${wait ? `, retry after ${wait} s` : ""}` : "served";
+      return { refused: Boolean(error), line: `${response.status} ${detail}` };
+    }),
+  );
+  const refused = answers.filter((a) => a.refused).length;
+  const lines = answers.map((a) => a.line).sort();
+  show("#limit", refused ? "refused" : "served", `Served ${answers.length - refused}, refused ${refused}`, lines.join("\n"));
+}
+
+/**
+ * Runs a section's step now, and again at each press of its button.
+ * @param {string} section
+ * @param {() => Promise<void>} first
+ * @param {() => Promise<void>} [onPress]
+ */
+function wire(section, first, onPress = first) {
+  /** @param {() => Promise<void>} step */
+  const run = (step) => {
+    show(section, "waiting", "Waiting…", "…");
+    step().catch((error) => show(section, "failed", "That failed. Is the demo still running?", String(error)));
+  };
+  find(`${section} button`).addEventListener("click", () => run(onPress));
+  run(first);
+}
+
+wire("#direct", () => send("#direct", `${layer.direct}/query?${query}`));
+wire("#read", () => send("#read", `${layer.proxied}/query?${query}`));
+wire("#edit", () => send("#edit", `${layer.proxied}/deleteFeatures`, { method: "POST", body: deletion }));
+wire("#gate", () => send("#gate", `${layer.gated}/query?${query}`), passGate);
+wire("#limit", burst);
