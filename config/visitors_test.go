@@ -45,7 +45,7 @@ func TestSessionAndCaptchaMistakes(t *testing.T) {
 		{vendor("turnstile", `verify_url: "http://vendor.example.com/verify"`), "captcha.verify_url", "http"},
 		{vendor("hcaptcha", "action: map"), "captcha.action", "hcaptcha"},
 		{vendor("hcaptcha", "max_risk: 1.5"), "captcha.max_risk", "at most 1"},
-		{vendor("hcaptcha", "max_risk: NaN"), "captcha.max_risk", "0.5"},
+		{vendor("hcaptcha", "max_risk: NaN"), "captcha.max_risk", "a number"},
 		{vendor("recaptcha", "min_score: 0.7"), "captcha.action", "v3"},
 	} {
 		t.Run(tc.key, func(t *testing.T) { expect(t, refuse(t, sample+tc.text, nil), at(added, tc.key, tc.message)) })
