@@ -224,19 +224,14 @@ async function call(url, init) {
 function router(routes) {
   /** @param {URL} url */
   const key = (url) => (url.host + url.pathname).toLowerCase();
-  /** @type {{prefix: string, to: string, route: Route, own: boolean}[]} */
-  const table = [];
-  for (const route of routes) {
-    // Clients look for rest/info beside rest/services, above the route.
-    const forms = [(/** @type {string} */ url) => url.replace(/\/+$/, "")];
-    const services = /\/rest\/services(\/.*)?$/i;
-    if (services.test(route.url) && services.test(route.upstream)) forms.push((url) => url.replace(services, "/rest/info"));
-    for (const form of forms) {
-      for (const from of [route.url, route.upstream]) {
-        table.push({ prefix: key(new URL(form(from))).replace(/\/$/, ""), to: form(route.url), route, own: from === route.url });
-      }
-    }
-  }
+  const table = routes.flatMap((route) =>
+    [route.url, route.upstream].map((from) => ({
+      prefix: key(new URL(from)).replace(/\/$/, ""),
+      to: route.url.replace(/\/$/, ""),
+      own: from === route.url,
+      route,
+    })),
+  );
   table.sort((a, b) => Number(b.own) - Number(a.own) || b.prefix.length - a.prefix.length);
 
   /** @type {(url: string | URL) => Target | undefined} */
@@ -385,12 +380,10 @@ class Pass {
       const bearer = await this.#options.session?.(name);
       if (bearer) headers.Authorization = `Bearer ${bearer}`;
     }
-    const init = { method: "POST", headers, body: JSON.stringify({ response, token: this.#token }) };
+    const body = JSON.stringify({ response, token: this.#token });
     const asked = Date.now();
-    // A guard that lists no origins allows no cookies from another one. That
-    // fails at the preflight, so the solution is still unspent.
     /** @type {{token: string, claims: Record<string, number>}} */
-    const issued = await fetch(url, { ...init, credentials: "include" }).then(read, () => call(url, init));
+    const issued = await call(url, { method: "POST", headers, body, credentials: "include" });
 
     // A claim that came from an older cookie is not adopted: it may be another user's.
     this.#token = issued.token;

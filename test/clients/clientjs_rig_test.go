@@ -1,0 +1,142 @@
+package clients
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/proxytest"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
+)
+
+// moduleRig is what client.js meets: the simulator, and an app on another origin.
+type moduleRig struct {
+	sim         *simulator.Server
+	arcgis, app string
+	mux         *http.ServeMux
+}
+
+func newModuleRig(t *testing.T) *moduleRig {
+	t.Helper()
+	sim, err := simulator.New(simulator.Config{ClientID: "app", ClientSecret: "the-apps-own-secret"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	arcgis := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("Sec-Fetch-Mode") != "" {
+			t.Errorf("the browser itself asked the upstream for %s", r.URL.Path)
+		}
+		sim.ServeHTTP(w, r)
+	}))
+	t.Cleanup(arcgis.Close)
+
+	mux := http.NewServeMux()
+	mux.HandleFunc("/{$}", func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(w, `<!doctype html><body style="margin:0"><div id="map" style="height:100vh"></div>`)
+	})
+	mux.HandleFunc("/echo", func(w http.ResponseWriter, r *http.Request) {
+		_, _ = fmt.Fprintf(w, `{"query": %q, "header": %q}`, r.URL.Query().Encode(), r.Header.Get("X-App"))
+	})
+	app := httptest.NewServer(mux)
+	t.Cleanup(app.Close)
+	return &moduleRig{sim: sim, arcgis: arcgis.URL, app: app.URL, mux: mux}
+}
+
+// witness stands before a proxy and records its traffic, preflights included,
+// which a browser does not report.
+type witness struct {
+	url     string
+	backend atomic.Pointer[url.URL]
+
+	mu   sync.Mutex
+	seen []string // "METHOD PATH STATUS"
+}
+
+func (w *witness) count(method, pathPart string, status int) (n int) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, line := range w.seen {
+		if strings.HasPrefix(line, method) && strings.Contains(line, pathPart) && strings.HasSuffix(line, fmt.Sprint(" ", status)) {
+			n++
+		}
+	}
+	return n
+}
+
+// start runs a proxy under a path prefix, with guard's keys in its one guard.
+// With rekey, a GET of /rekey moves to a proxy that has other secret keys.
+func (r *moduleRig) start(t *testing.T, sections, guard string, rekey bool) *witness {
+	t.Helper()
+	w := &witness{}
+	mux := http.NewServeMux()
+	mux.Handle("/", &httputil.ReverseProxy{
+		Rewrite:      func(pr *httputil.ProxyRequest) { pr.SetURL(w.backend.Load()) },
+		ErrorHandler: func(rw http.ResponseWriter, _ *http.Request, _ error) { rw.WriteHeader(http.StatusBadGateway) },
+		ModifyResponse: func(res *http.Response) error {
+			w.mu.Lock()
+			defer w.mu.Unlock()
+			w.seen = append(w.seen, fmt.Sprint(res.Request.Method, " ", res.Request.URL.Path, " ", res.StatusCode))
+			return nil
+		},
+	})
+	front := httptest.NewServer(mux)
+	t.Cleanup(front.Close)
+	w.url = front.URL + "/gis"
+
+	launch := func() *url.URL {
+		u, err := url.Parse(proxytest.Start(t, fmt.Sprintf(`
+public_url: %[1]s
+credentials:
+  app: {type: client_credentials, portal: "%[2]s", client_id: app, client_secret: the-apps-own-secret}
+%[4]s
+guards:
+  page: {origins: ["%[3]s", none], %[5]s}
+routes:
+  trees: {upstream: "%[2]s%[6]s", credential: app, guard: page, allow: [read, addFeatures]}
+  parks: {upstream: "%[2]s%[7]s", credential: app, guard: page}
+  basemaps: {preset: basemaps, upstream: "%[2]s", credential: app, guard: page}
+  portal: {preset: portal, credential: app, guard: page, items: [%[8]s]}
+`, w.url, r.arcgis, r.app, sections, guard, simulator.TreesPath, simulator.ParksPath, simulator.WebMapID)).URL)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return u
+	}
+	w.backend.Store(launch())
+	if rekey {
+		next := launch()
+		mux.HandleFunc("/rekey", func(http.ResponseWriter, *http.Request) { w.backend.Store(next) })
+	}
+	return w
+}
+
+// recipe returns the first block of code under a heading of docs/clients.md,
+// with the rig's addresses in place of the examples.
+func (r *moduleRig) recipe(t *testing.T, heading string, w *witness) string {
+	t.Helper()
+	page, err := os.ReadFile(filepath.Join(proxytest.Root(t), "docs", "clients.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, section, _ := strings.Cut(string(page), "\n## "+heading+"\n")
+	blocks := strings.Split(section, "```")
+	if len(blocks) < 3 {
+		t.Fatalf("docs/clients.md has no recipe under %q", heading)
+	}
+	_, code, _ := strings.Cut(blocks[1], "\n")
+	return strings.NewReplacer(
+		"https://maps.example.com", w.url,
+		"https://services3.arcgis.com/ORG", r.arcgis,
+		"https://tiles.arcgis.com/tiles/ORG", r.arcgis,
+		"https://basemapstyles-api.arcgis.com", r.arcgis,
+	).Replace(code)
+}
