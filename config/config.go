@@ -134,24 +134,6 @@ type Limits struct {
 	StallTimeout time.Duration `yaml:"stall_timeout"`
 }
 
-// Credential is one way of logging in to ArcGIS.
-type Credential struct {
-	// Type is client_credentials.
-	Type string `yaml:"type"`
-	// Portal is the portal's root, without /home or /sharing/rest.
-	// Default https://www.arcgis.com.
-	Portal       string `yaml:"portal"`
-	ClientID     string `yaml:"client_id"`
-	ClientSecret Secret `yaml:"client_secret"`
-	// TokenURL is where to log in. Default: the portal's
-	// /sharing/rest/oauth2/token.
-	TokenURL string `yaml:"token_url"`
-	// Referer is sent with every call, for credentials restricted to one.
-	Referer string `yaml:"referer"`
-	// Expiration is the token lifetime to ask for. Default: ArcGIS's choice.
-	Expiration time.Duration `yaml:"expiration"`
-}
-
 // Route publishes an upstream under a path.
 type Route struct {
 	// Preset names one of Esri's services, and fills in the other keys.
@@ -172,6 +154,8 @@ type Route struct {
 	// Items are the IDs of the items that the portal preset serves, or "all".
 	// Default: none.
 	Items []string `yaml:"items"`
+	// Federated swaps the portal's token for one of the upstream's server.
+	Federated bool `yaml:"federated"`
 	// TokenIn is auto, header or query. Default auto: the header, until the
 	// upstream shows that it reads only the parameter.
 	TokenIn string `yaml:"token_in"`

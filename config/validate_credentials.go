@@ -2,41 +2,149 @@ package config
 
 import (
 	"cmp"
+	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
+// defaultReferer binds generateToken's tokens. It names no real site, so no page
+// sends it.
+const defaultReferer = "https://arcgis-proxy.invalid/"
+
+const fromVariable = `write "${NAME}" to take it from a variable, or "${file:PATH}" from a file`
+
 func (v *validator) credentials() {
+	oauth := []string{"portal", "client_id", "client_secret", "token_url"}
+	keysOf := map[string][]string{
+		"client_credentials": append([]string{"expiration"}, oauth...),
+		"user":               append([]string{"expiration", "organization"}, oauth...),
+		"broker":             append([]string{"redirect_uris", "allow_generate_token"}, oauth...),
+		"generate_token":     {"portal", "server", "username", "password", "token_url", "expiration"},
+		"api_key":            {"portal", "key", "fallback_key"},
+	}
+	brokers := map[string]string{} // by client ID
 	each(v, "credentials", v.cfg.Credentials, func(key, _ string, c *Credential) {
-		v.require(key+".type", "write `type: client_credentials`")
-		v.oneOf(key+".type", &c.Type, "", "client_credentials")
-		v.portal(key+".portal", &c.Portal)
+		v.require(key+".type", "write `type: client_credentials`, or see docs/logins.md for the others")
+		v.oneOf(key+".type", &c.Type, "", "client_credentials", "api_key", "generate_token", "user", "broker")
+		own, known := keysOf[c.Type]
+		for _, names := range keysOf {
+			if known {
+				v.notFor(key, "type "+c.Type, slices.DeleteFunc(slices.Clone(names), func(n string) bool { return slices.Contains(own, n) })...)
+			}
+		}
+		if c.Server == "" {
+			v.portal(key+".portal", &c.Portal)
+		}
 		if v.given(key+".expiration") && c.Expiration < time.Minute {
 			v.fail(key+".expiration", "is under a minute, and ArcGIS counts in minutes; use 1m or more")
-		}
-		if c.Type == "client_credentials" {
-			v.clientCredentials(key, c)
 		}
 		if v.given(key + ".token_url") {
 			if u := v.outboundURL(key+".token_url", c.TokenURL); u != nil {
 				c.TokenURL = u.String()
 			}
 		}
+		switch c.Type {
+		case "client_credentials":
+			v.oauthClient(key, c)
+		case "user":
+			v.oauthClient(key, c)
+			v.needsHTTPS(key, "holds users' sign-ins")
+		case "broker":
+			v.oauthClient(key, c)
+			v.broker(key, c, brokers)
+		case "generate_token":
+			v.generateToken(key, c)
+		case "api_key":
+			v.require(key+".key", fromVariable)
+			v.pasted(key+".key", &c.Key)
+			v.pasted(key+".fallback_key", &c.FallbackKey)
+		}
 	})
 }
 
-func (v *validator) clientCredentials(key string, c *Credential) {
+// standsForApp reports whether every visitor shares the credential's access.
+func (c Credential) standsForApp() bool {
+	return c.Type != "" && c.Type != "user" && c.Type != "broker"
+}
+
+func (v *validator) oauthClient(key string, c *Credential) {
 	v.require(key+".client_id", "copy it from the OAuth credentials' item page in ArcGIS")
-	v.require(key+".client_secret", `write "${NAME}" to take it from a variable, or "${file:PATH}" from a file`)
-	// ArcGIS makes these secrets, and never with spaces. Pasting adds them.
-	c.ClientSecret = secret.New(strings.TrimSpace(c.ClientSecret.Reveal()))
-	if strings.ContainsFunc(c.ClientSecret.Reveal(), invisible) {
-		v.fail(key+".client_secret", "has more than one line, or an invisible character; copy only the secret")
-	}
+	v.require(key+".client_secret", fromVariable)
+	v.pasted(key+".client_secret", &c.ClientSecret)
 	c.TokenURL = cmp.Or(c.TokenURL, c.Portal+"/sharing/rest/oauth2/token")
+}
+
+// pasted trims a secret that ArcGIS makes, and never with spaces.
+func (v *validator) pasted(key string, s *Secret) {
+	*s = secret.New(strings.TrimSpace(s.Reveal()))
+	if strings.ContainsFunc(s.Reveal(), invisible) {
+		v.fail(key, "has more than one line, or an invisible character; copy only the secret")
+	}
+}
+
+// serverPage matches what follows a server's root in the URLs that people copy.
+var serverPage = regexp.MustCompile(`(?i)/(rest(/.*)?|manager(/.*)?|tokens(/.*)?)$`)
+
+func (v *validator) generateToken(key string, c *Credential) {
+	v.require(key+".username", "name the account that stands for the app")
+	v.require(key+".password", fromVariable)
+	c.Referer = cmp.Or(c.Referer, defaultReferer)
+	switch {
+	case v.given(key+".server") && v.given(key+".portal"):
+		v.fail(key+".server", "cannot stand beside portal; for a federated server, keep portal and put `federated: true` on its routes")
+	case v.given(key + ".server"):
+		if u := v.outboundURL(key+".server", c.Server); u != nil {
+			u.Path = serverPage.ReplaceAllString(u.Path, "")
+			c.Server = u.String()
+		}
+	case !v.given(key + ".token_url"):
+		v.require(key+".portal", "say where the password goes: a portal, or a standalone server")
+	}
+	where, address := "token_url", c.TokenURL
+	if address == "" && c.Server != "" {
+		where, address = "server", c.Server
+	} else if address == "" {
+		where, address = "portal", c.Portal
+	}
+	if isCleartext(address) {
+		v.fail(key+"."+where, "is plain http, and a password goes only over https, whatever outbound.allow_http says")
+	}
+}
+
+func isCleartext(address string) bool {
+	u, err := url.Parse(address)
+	return err == nil && u.Scheme == "http" && !isLoopback(u.Hostname())
+}
+
+func (v *validator) needsHTTPS(key, because string) {
+	if isCleartext(v.cfg.PublicURL) {
+		v.fail(key+".type", because+", so public_url must be https; set tls, or put TLS in front and say so in public_url")
+	}
+}
+
+func (v *validator) broker(key string, c *Credential, brokers map[string]string) {
+	v.needsHTTPS(key, "carries users' tokens")
+	v.require(key+".redirect_uris", "list those of your app, exactly as it sends them")
+	v.notEmpty(key+".redirect_uris", len(c.RedirectURIs), "list those of your app")
+	for i, text := range c.RedirectURIs {
+		if u, err := url.Parse(text); err != nil || u.Scheme == "" || strings.ContainsAny(text, "*# ") {
+			v.fail(item(key+".redirect_uris", i), "is not a whole URI; write one such as myapp://auth, with no * or #")
+		}
+	}
+	if other, taken := brokers[c.ClientID]; taken && c.ClientID != "" {
+		v.fail(key+".client_id", "is also that of "+other+", and brokers are told apart by it; merge the two")
+	}
+	brokers[c.ClientID] = key
+	for _, other := range v.cfg.Credentials {
+		// generateToken names no client, so nothing could choose between portals.
+		if c.AllowGenerateToken && other.AllowGenerateToken && other.ClientID < c.ClientID {
+			v.fail(key+".allow_generate_token", "is set on two credentials, and generateToken cannot tell them apart; keep one")
+		}
+	}
 }
 
 // portalPage matches what follows a portal's root in the URLs that people copy.

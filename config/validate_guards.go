@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"net/url"
 	"reflect"
 	"regexp"
 	"strings"
@@ -21,9 +22,7 @@ func (v *validator) guards() {
 		}
 		v.ipLists(key+".ip", g.IP)
 		v.origins(key+".origins", g.Origins)
-		if g.Session != "" {
-			refer(v, key+".session", g.Session, "sessions", v.cfg.Sessions)
-		}
+		v.guardSession(key+".session", g.Session)
 		if g.Captcha && v.cfg.Captcha == nil && !v.failed("captcha") {
 			v.fail(key+".captcha", "needs a provider; add `captcha: {provider: altcha}` at the top level")
 		}
@@ -35,6 +34,20 @@ func (v *validator) guards() {
 			v.fail(key, "checks nothing; add origins or rate_limits, or write `guard: none` on the route")
 		}
 	})
+}
+
+// guardSession checks the name of a session, or of a user login.
+func (v *validator) guardSession(key, name string) {
+	login := v.cfg.Credentials[name]
+	if login.Type != "user" {
+		if name != "" {
+			refer(v, key, name, "sessions", v.cfg.Sessions)
+		}
+		return
+	}
+	if u, err := url.Parse(login.Portal); err == nil && portalHost.MatchString(u.Hostname()) && login.Organization == "" {
+		v.warn(key, "admits anyone with an ArcGIS Online account; set organization on the credential to admit only your members")
+	}
 }
 
 func (v *validator) origins(key string, origins []string) {

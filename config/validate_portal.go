@@ -37,8 +37,6 @@ func (v *validator) portalMount(key string, r *Route) []Mount {
 	return []Mount{{Path: path + sharingPath, Upstream: root + sharingPath}}
 }
 
-func (c Credential) standsForApp() bool { return c.Type != "" }
-
 // sdkTraps warns of a public URL that the Maps SDK for JavaScript would change
 // before it makes a request.
 func (v *validator) sdkTraps() {

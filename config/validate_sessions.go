@@ -23,6 +23,9 @@ func (v *validator) sessions() {
 			v.notFor(key, "type forward", "issuer", "audience", "jwks_url", "hmac_secret", "algorithms", "subject_claim", "claims", "cookie")
 			v.forward(key, s)
 		}
+		if v.cfg.Credentials[name].Type == "user" {
+			v.fail(key, "is also the name of a user login, and a guard could mean either; rename one")
+		}
 		if strings.EqualFold(name, "captcha") {
 			v.fail(key, "is a reserved name, since the log calls a CAPTCHA's solver captcha:ID; choose another")
 		}

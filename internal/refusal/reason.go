@@ -17,6 +17,7 @@ const (
 	HeadersTooLarge  Reason = "PROXY_HEADERS_TOO_LARGE"
 	NoRoute          Reason = "PROXY_NO_ROUTE"
 	SessionRequired  Reason = "PROXY_SESSION_REQUIRED"
+	LoginRequired    Reason = "PROXY_LOGIN_REQUIRED"
 	CaptchaRequired  Reason = "PROXY_CAPTCHA_REQUIRED"
 	CaptchaRejected  Reason = "PROXY_CAPTCHA_REJECTED"
 	AddressDenied    Reason = "PROXY_ADDRESS_NOT_ALLOWED"
@@ -24,6 +25,7 @@ const (
 	OriginDenied     Reason = "PROXY_ORIGIN_NOT_ALLOWED"
 	OperationDenied  Reason = "PROXY_OPERATION_NOT_ALLOWED"
 	ItemDenied       Reason = "PROXY_ITEM_NOT_ALLOWED"
+	GrantDenied      Reason = "PROXY_GRANT_NOT_ALLOWED"
 	RateLimited      Reason = "PROXY_RATE_LIMITED"
 	LoginFailed      Reason = "PROXY_LOGIN_FAILED"
 	TokenRefused     Reason = "PROXY_UPSTREAM_REFUSED_TOKEN" //nolint:gosec // a name, not a token
@@ -41,9 +43,9 @@ func (r Reason) Status() int {
 	switch r {
 	case Malformed, Ambiguous:
 		return http.StatusBadRequest
-	case SessionRequired, CaptchaRequired, CaptchaRejected:
+	case SessionRequired, LoginRequired, CaptchaRequired, CaptchaRejected:
 		return http.StatusUnauthorized
-	case AddressDenied, Banned, OriginDenied, OperationDenied, ItemDenied, UpstreamDenied:
+	case AddressDenied, Banned, OriginDenied, OperationDenied, ItemDenied, GrantDenied, UpstreamDenied:
 		return http.StatusForbidden
 	case NoRoute:
 		return http.StatusNotFound

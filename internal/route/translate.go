@@ -90,3 +90,26 @@ func (t *Table) Translate(text string, from *Route) (string, bool) {
 	}
 	return target.URL + suffix, true
 }
+
+// Site returns the root of the mount's server: what precedes /rest/services.
+func (m *Mount) Site() string {
+	if site, ok := siteOf(m.Upstream.String()); ok {
+		return site
+	}
+	return m.Upstream.String()
+}
+
+// UpstreamOf returns the root of the server behind one of the proxy's URLs: a
+// service, or what precedes its /rest/services.
+func (t *Table) UpstreamOf(publicURL string) (string, bool) {
+	wanted := strings.ToLower(strings.TrimSuffix(publicURL, "/"))
+	if site, ok := siteOf(wanted); ok {
+		wanted = site
+	}
+	for _, m := range t.mounts {
+		if site, ok := siteOf(m.URL); ok && strings.EqualFold(site, wanted) || strings.HasPrefix(wanted+"/", strings.ToLower(m.URL)+"/") {
+			return m.Site(), true
+		}
+	}
+	return "", false
+}
