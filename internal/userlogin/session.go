@@ -1,0 +1,162 @@
+package userlogin
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+const (
+	// recheckAfter is how long a replica trusts its copy of a session.
+	recheckAfter = time.Second
+	// generationSize is half the most sessions that a replica keeps copies of.
+	generationSize = 10_000
+)
+
+// session is one replica's copy of a stored record.
+type session struct {
+	key string
+	// reading is held during a recheck, so that a burst of requests makes one.
+	reading sync.Mutex
+
+	mu      sync.Mutex
+	held    *record // nil if there is none that opens
+	ended   bool    // final, because a cookie is never issued twice
+	checked time.Time
+	outage  error // why the last check failed
+	flight  *flight
+	pauses  map[string]pause // by server
+}
+
+// known holds the sessions lately used. When recent is full it replaces older.
+type known struct {
+	mu            sync.Mutex
+	recent, older map[string]*session
+}
+
+func (k *known) find(key string) *session {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	s := k.recent[key]
+	if s == nil {
+		if s = k.older[key]; s != nil {
+			k.put(s)
+		}
+	}
+	return s
+}
+
+// add returns s, or the copy that got there first.
+func (k *known) add(s *session) *session {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if first := k.recent[s.key]; first != nil {
+		return first
+	}
+	k.put(s)
+	return s
+}
+
+func (k *known) put(s *session) {
+	if k.recent == nil || len(k.recent) >= generationSize {
+		k.older, k.recent = k.recent, map[string]*session{}
+	}
+	k.recent[s.key] = s
+}
+
+// lookup returns the session of a cookie, which may have ended, or a refusal.
+func (l *Login) lookup(ctx context.Context, cookie string) (*session, error) {
+	key := l.key(cookie)
+	if s := l.known.find(key); s != nil {
+		return s, nil
+	}
+	worth, tagged := l.worthLookup(cookie)
+	if !worth {
+		return nil, signInNeeded()
+	}
+	s := &session{key: key}
+	// A forged cookie must not push a real session out.
+	if !tagged {
+		if _, err := l.current(ctx, s); err != nil {
+			return nil, err
+		}
+	}
+	return l.known.add(s), nil
+}
+
+// current returns the record of a live session. While the store is down that is
+// the last one seen.
+func (l *Login) current(ctx context.Context, s *session) (*record, error) {
+	if s.stale() {
+		s.reading.Lock()
+		if s.stale() {
+			// The result is shared, so one visitor's leaving must not spoil it.
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)
+			_ = l.read(ctx, s) // kept in s.outage
+			cancel()
+		}
+		s.reading.Unlock()
+	}
+	return s.live()
+}
+
+// read brings s up to date with the store.
+func (l *Login) read(ctx context.Context, s *session) error {
+	s.mu.Lock()
+	before := s.held
+	s.mu.Unlock()
+	sealed, err := l.store.get(ctx, s.key)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.checked, s.outage = time.Now(), err
+	switch {
+	case err != nil:
+		return unavailable(err)
+	case sealed == "" || s.ended:
+		s.held, s.ended = nil, true
+	case s.held != before:
+		// Something newer may have arrived while the answer was on its way.
+	case before == nil || before.sealed != sealed:
+		s.held = l.open(s.key, sealed)
+	}
+	return nil
+}
+
+func (s *session) stale() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return !s.ended && time.Since(s.checked) >= recheckAfter
+}
+
+func (s *session) live() (*record, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.held != nil && s.held.left() > 0:
+		return s.held, nil
+	case !s.ended && s.outage != nil:
+		return nil, unavailable(s.outage)
+	}
+	return nil, signInNeeded()
+}
+
+func (s *session) hold(r *record) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.ended {
+		s.held = r
+	}
+}
+
+func (s *session) end() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.held, s.ended = nil, true
+}
+
+func (s *session) hasEnded() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.ended
+}
