@@ -18,7 +18,9 @@ try {
   await page.goto(listed);
   const before = await call(query, { credentials: "include" });
   await page.locator("form").evaluate((form, gate) => {
-    form.innerHTML = `<altcha-widget challenge="${gate}"></altcha-widget>`;
+    const widget = form.ownerDocument.createElement("altcha-widget");
+    widget.setAttribute("challenge", gate);
+    form.append(widget);
   }, gate);
   await page.getByText("I'm not a robot").click();
   const solution = await page.waitForFunction(() => new FormData(globalThis.document.forms[0]).get("altcha"));
