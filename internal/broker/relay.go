@@ -1,0 +1,87 @@
+package broker
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+)
+
+const maxAnswerSize = 256 << 10
+
+// relay posts form and writes ArcGIS's answer, if that is a JSON object. Of the
+// visitor's headers only the referer goes up, and of ArcGIS's only a Retry-After
+// in seconds comes back.
+func (b *Broker) relay(ctx context.Context, w http.ResponseWriter, endpoint string, form url.Values, referer string) error {
+	form.Set("f", "json")
+	call, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, strings.NewReader(form.Encode()))
+	if err != nil {
+		return b.unreachable(err, form)
+	}
+	call.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	call.Header.Set("Accept", "application/json")
+	if referer != "" {
+		call.Header.Set("Referer", referer)
+	}
+	resp, err := b.client.Do(call)
+	if err != nil {
+		return b.unreachable(err, form)
+	}
+	defer func() { _ = resp.Body.Close() }()
+	body, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswerSize+1))
+	switch {
+	case err != nil:
+		return b.unreachable(err, form)
+	case resp.StatusCode >= 300 && resp.StatusCode < 400:
+		return refusal.New(refusal.UpstreamRedirect, "ArcGIS answered with a redirect, which a sign-in never follows.").
+			Because(fmt.Errorf("HTTP %d; configure the portal's final URL", resp.StatusCode))
+	case len(body) > maxAnswerSize:
+		return refusal.New(refusal.UpstreamTooLarge, "ArcGIS's answer is larger than %d KiB.", maxAnswerSize>>10)
+	}
+	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\xef\xbb\xbf")))
+	if !bytes.HasPrefix(body, []byte("{")) || !json.Valid(body) {
+		// The body is not quoted: it may hold a token.
+		return refusal.New(refusal.UpstreamInvalid, "ArcGIS did not answer in JSON.").
+			Because(fmt.Errorf("HTTP %d; check the portal or token URL", resp.StatusCode))
+	}
+	b.hidden.Mask(body)
+
+	header := w.Header()
+	header.Set("Content-Type", "application/json; charset=utf-8")
+	header.Set("Content-Length", strconv.Itoa(len(body)))
+	header.Set("Cache-Control", "no-store")
+	header.Set("Pragma", "no-cache")
+	header.Set("X-Content-Type-Options", "nosniff")
+	if seconds, err := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 16); err == nil {
+		header.Set("Retry-After", strconv.FormatUint(seconds, 10))
+	}
+	w.WriteHeader(resp.StatusCode)
+	_, _ = w.Write(body) // a visitor who has left cannot be told
+	return nil
+}
+
+// unreachable reports a call that got no whole answer. net/http quotes a
+// malformed answer in its error, and that may echo the form.
+func (b *Broker) unreachable(err error, form url.Values) error {
+	hidden := b.hidden
+	for _, name := range []string{"code", "code_verifier", "refresh_token", "auth_token", "password", "token"} {
+		hidden = hidden.With(form.Get(name))
+	}
+	cause := err
+	if text, matches := hidden.String(err.Error()); matches > 0 {
+		cause = errors.New(text)
+	}
+	if timeout := net.Error(nil); errors.As(err, &timeout) && timeout.Timeout() {
+		return refusal.New(refusal.UpstreamTimeout, "ArcGIS did not answer in time.").Because(cause)
+	}
+	return refusal.New(refusal.UpstreamDown, "ArcGIS could not be reached.").Because(cause)
+}
