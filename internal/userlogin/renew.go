@@ -58,7 +58,7 @@ func (l *Login) renew(s *session, n need) error {
 		if err != nil {
 			return unavailable(err)
 		}
-		if err := l.read(ctx, s); err != nil {
+		if err := l.reread(ctx, s); err != nil {
 			return err
 		}
 		r, err := s.live()
@@ -193,11 +193,11 @@ func (l *Login) save(s *session, old, next *record) error {
 	case saved:
 		s.hold(next)
 	default:
-		if err := l.read(ctx, s); err != nil {
+		if err := l.reread(ctx, s); err != nil {
 			return err
 		}
 		// A logout came first, and knew only the old refresh token.
-		if _, err := s.live(); err != nil && next != nil {
+		if s.hasEnded() && next != nil {
 			l.revoke(ctx, next)
 		}
 	}

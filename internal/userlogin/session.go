@@ -16,7 +16,7 @@ const (
 // session is one replica's copy of a stored record.
 type session struct {
 	key string
-	// reading is held during a recheck, so that a burst of requests makes one.
+	// reading is held during a read of the store, so that a burst of requests makes one.
 	reading sync.Mutex
 
 	mu      sync.Mutex
@@ -100,7 +100,14 @@ func (l *Login) current(ctx context.Context, s *session) (*record, error) {
 	return s.live()
 }
 
-// read brings s up to date with the store.
+// reread brings s up to date, however lately it was checked.
+func (l *Login) reread(ctx context.Context, s *session) error {
+	s.reading.Lock()
+	defer s.reading.Unlock()
+	return l.read(ctx, s)
+}
+
+// read brings s up to date with the store. s.reading is held.
 func (l *Login) read(ctx context.Context, s *session) error {
 	s.mu.Lock()
 	before := s.held
@@ -116,7 +123,7 @@ func (l *Login) read(ctx context.Context, s *session) error {
 	case sealed == "" || s.ended:
 		s.held, s.ended = nil, true
 	case s.held != before:
-		// Something newer may have arrived while the answer was on its way.
+		// A renewal here ended while the answer was on its way.
 	case before == nil || before.sealed != sealed:
 		s.held = l.open(s.key, sealed)
 	}
