@@ -113,6 +113,9 @@ func (x *exchange) relayDocument(a *answer) error {
 func (x *exchange) rewriting() rewrite.Options {
 	d := x.proxy.documents
 	o := rewrite.Options{Map: x.translate, Base: x.target.PublicURL(), PublicURL: d.publicURL, User: d.user}
+	if x.lane.login.personal() {
+		o.User = nil
+	}
 	o.Kind, _ = documentKind(x.record.Operation)
 	folder := strings.TrimSuffix(o.Base, "/") + "/"
 	switch {

@@ -14,6 +14,8 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 )
 
@@ -32,6 +34,11 @@ type exchange struct {
 	target   route.Target
 	lane     *lane
 	standing origin.Standing
+	// A call carries a token from tokens, or the visitor's own, or none.
+	tokens   tokens
+	ownToken secret.Value
+	// hidden is set once the call has carried a token that only it knows.
+	hidden *scrub.Set
 
 	readTimedOut bool
 	writeFailed  bool

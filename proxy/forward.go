@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/login"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
@@ -24,41 +25,41 @@ type attempt struct {
 // to the parameter, and once with a new token.
 func (p *Proxy) forward(x *exchange) (*answer, error) {
 	ctx, lane, tokenIn := x.in.Context(), x.lane, x.target.Route.TokenIn
-	try := attempt{inParameter: tokenIn == "query" || lane.wantsParameter.Load()}
-	if lane.tokens != nil {
+	try := attempt{token: tokencache.Token{Value: x.ownToken}, inParameter: tokenIn == "query" || lane.wantsParameter.Load()}
+	if x.tokens != nil {
 		var err error
-		if try.token, err = lane.tokens.Token(ctx); err != nil {
-			return nil, loginFailed(err)
+		if try.token, err = x.tokens.Token(ctx); err != nil {
+			return nil, noToken(err)
 		}
 	}
 	for moved, renewed := false, false; ; {
+		x.hide(try.token.Value)
 		a, err := p.withRetry(x, func(span *span) *http.Request { return p.upstreamRequest(x, try, span) })
 		if err != nil {
 			return nil, err
 		}
-		kind := a.failure.Kind
-		if moved && !renewed && kind != arcgis.TokenMissing {
+		if moved && !renewed && !refusesToken(a) {
 			lane.wantsParameter.Store(true)
 		}
-		if !refusesToken(a) {
+		mayMove := a.failure.Kind == arcgis.TokenMissing && tokenIn == "auto" && !try.inParameter && !try.token.Value.IsZero()
+		// A visitor who brings its own token is the one to renew it.
+		if !refusesToken(a) || lane.login.Own && !mayMove {
 			a.token = try.token.Value
 			return a, nil
 		}
 		a.close()
 
 		switch {
-		case lane.tokens == nil:
-			return nil, refusal.New(refusal.TokenRefused, "The service wants a login, and this route has no credential.")
-		case kind == arcgis.TokenMissing && tokenIn == "auto" && !try.inParameter:
+		case mayMove:
 			try.inParameter, moved = true, !renewed
+		case x.tokens == nil:
+			return nil, refusal.New(refusal.TokenRefused, "The service wants a login, and this route has no credential.")
 		case renewed:
 			return nil, tokenRefused(fmt.Errorf("a fresh token was refused with code %d", a.failure.Code))
 		default:
 			renewed = true
-			if try.token, err = lane.tokens.Replace(ctx, try.token); errors.Is(err, tokencache.ErrThrottled) {
-				return nil, tokenRefused(err)
-			} else if err != nil {
-				return nil, loginFailed(err)
+			if try.token, err = x.tokens.Replace(ctx, try.token); err != nil {
+				return nil, noToken(err)
 			}
 		}
 	}
@@ -68,7 +69,14 @@ func refusesToken(a *answer) bool {
 	return a.failure.Kind == arcgis.TokenMissing || a.failure.Kind == arcgis.TokenInvalid
 }
 
-func loginFailed(cause error) error {
+// noToken words the failure of a source of tokens.
+func noToken(cause error) error {
+	if _, explained := errors.AsType[*refusal.Error](cause); explained {
+		return cause
+	}
+	if errors.Is(cause, tokencache.ErrThrottled) || errors.Is(cause, login.ErrNoOtherToken) {
+		return tokenRefused(cause)
+	}
 	return refusal.New(refusal.LoginFailed, "The proxy could not log in to ArcGIS.").Because(cause)
 }
 
@@ -115,6 +123,8 @@ func (p *Proxy) upstreamRequest(x *exchange, try attempt, span *span) *http.Requ
 	}
 	if referer := x.target.Route.Referer; referer != "" {
 		out.Header["Referer"] = []string{referer}
+	} else if !x.ownToken.IsZero() {
+		out.Header["Referer"] = x.in.Header["Referer"] // the token may be bound to it
 	}
 	if token != "" && !try.inParameter {
 		out.Header["X-Esri-Authorization"] = []string{"Bearer " + token}

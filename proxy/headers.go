@@ -82,6 +82,10 @@ func (x *exchange) relayHeaders(from http.Header) {
 		h["Cache-Control"] = []string{private(h["Cache-Control"])}
 	}
 	h["Vary"] = []string{"Origin, Accept-Encoding"}
+	if x.lane.login.personal() {
+		// The next person at this browser must not get this one's data.
+		h["Vary"] = []string{"Origin, Accept-Encoding, Cookie, Authorization, X-Esri-Authorization"}
+	}
 	// Attachments and directory pages are other people's content, served from
 	// an origin that holds visitors' cookies. They must not run there. A PDF
 	// cannot reach the origin, and Chromium will not show one in a sandbox.

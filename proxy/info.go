@@ -9,19 +9,26 @@ import (
 // off to sign in.
 type serverInfo struct {
 	// Clients choose request formats by a service's own version, not by these.
-	CurrentVersion float64  `json:"currentVersion"`
-	FullVersion    string   `json:"fullVersion"`
-	AuthInfo       authInfo `json:"authInfo"`
+	CurrentVersion  float64  `json:"currentVersion"`
+	FullVersion     string   `json:"fullVersion"`
+	OwningSystemURL string   `json:"owningSystemUrl,omitempty"`
+	AuthInfo        authInfo `json:"authInfo"`
 }
 
 type authInfo struct {
-	IsTokenBasedSecurity bool `json:"isTokenBasedSecurity"`
+	IsTokenBasedSecurity bool   `json:"isTokenBasedSecurity"`
+	TokenServicesURL     string `json:"tokenServicesUrl,omitempty"`
 }
 
 func (x *exchange) asksInfo() bool { return x.record.Operation.Name == "info" }
 
 func (x *exchange) answerInfo() error {
-	body, err := json.Marshal(serverInfo{CurrentVersion: 11.3, FullVersion: "11.3.0"})
+	info := serverInfo{CurrentVersion: 11.3, FullVersion: "11.3.0"}
+	if root := x.proxy.documents.publicURL; x.target.Route.Brokered {
+		// Here the visitor does sign in, and the proxy is its portal.
+		info.OwningSystemURL, info.AuthInfo = root, authInfo{true, root + "/sharing/rest/generateToken"}
+	}
+	body, err := json.Marshal(info)
 	if err != nil {
 		return err
 	}

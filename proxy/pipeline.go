@@ -22,8 +22,8 @@ func (p *Proxy) serve(x *exchange) error {
 	if p.bans.BansAddress(x.record.Address) {
 		return refusal.Ban()
 	}
-	if path := x.req.Path.Segments; len(path) > 0 && path[0] == gate.Segment && !isOutputLink(x.req.Path) {
-		x.req.Path.Segments, x.record.Route = path[1:], gate.Segment
+	if p.gate.Serves(x.req.Path) && !isOutputLink(x.req.Path) {
+		x.record.Route = gate.Segment
 		return p.gate.Serve(&gate.Call{W: x, In: x.in, Request: x.req, Body: visitorBody{x}, Record: &x.record})
 	}
 	if err := p.route(x); err != nil {
@@ -145,21 +145,6 @@ func (p *Proxy) readBody(x *exchange) error {
 	}
 	x.record.Operation = x.target.Classify(x.req)
 	return nil
-}
-
-func (p *Proxy) identify(x *exchange) error {
-	g := x.lane.guard
-	if !g.Identifies() || x.asksInfo() {
-		return nil
-	}
-	proofs, err := p.desk.Read(x.in.Header, x.req.Params.Tokens(), x.standing == origin.Trusted)
-	if err == nil {
-		x.record.Visitor, err = g.Identify(x.in.Context(), proofs, x.record.Address)
-	}
-	if x.record.Visitor != "" && p.bans.BansVisitor(x.record.Visitor) {
-		return refusal.Ban()
-	}
-	return x.enforce(err)
 }
 
 func (x *exchange) authorize() error {

@@ -12,7 +12,6 @@
 package proxy
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -30,7 +29,6 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/seal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
-	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
 
 // Config holds the parts that the server assembles for a Proxy. All are
@@ -40,10 +38,11 @@ type Config struct {
 	Settings *config.Config
 	// Routes is the table compiled from Settings.
 	Routes *route.Table
-	// Guards and Tokens are keyed by the names that routes use. The guard named
-	// "" serves the routes that name none.
+	// Guards are keyed by the names that routes use. The one named "" serves the
+	// routes that name none.
 	Guards map[string]*guard.Guard
-	Tokens map[string]*tokencache.Cache
+	// Logins has an entry for each mount of a route with a credential.
+	Logins map[*route.Mount]Login
 	// Desk reads visitors' proofs, and Gate hands them out.
 	Desk *visitor.Desk
 	Gate *gate.Gate
@@ -60,16 +59,10 @@ type Config struct {
 	Observer *telemetry.Observer
 }
 
-// tokens is a source of ArcGIS tokens.
-type tokens interface {
-	Token(ctx context.Context) (tokencache.Token, error)
-	Replace(ctx context.Context, refused tokencache.Token) (tokencache.Token, error)
-}
-
 // lane is what the proxy keeps for each mount.
 type lane struct {
-	guard  *guard.Guard
-	tokens tokens // nil on a route with no credential
+	guard *guard.Guard
+	login Login
 	// wantsParameter is set once the upstream has shown that it reads the token
 	// parameter and ignores the header.
 	wantsParameter atomic.Bool
@@ -119,13 +112,11 @@ func New(cfg Config) (*Proxy, error) {
 	}
 	for _, mount := range slices.Concat(cfg.Routes.Mounts(), cfg.Routes.InfoMounts()) {
 		r := mount.Route
-		l := &lane{guard: cfg.Guards[r.Guard]}
+		l := &lane{guard: cfg.Guards[r.Guard], login: cfg.Logins[mount]}
 		if l.guard == nil {
 			return nil, fmt.Errorf("proxy: route %s has no guard %q", r.Name, r.Guard)
 		}
-		if cache := cfg.Tokens[r.Credential]; cache != nil {
-			l.tokens = cache
-		} else if r.Credential != "" {
+		if r.Credential != "" && !mount.Info && l.login.App == nil && !l.login.personal() {
 			return nil, fmt.Errorf("proxy: route %s has no credential %q", r.Name, r.Credential)
 		}
 		p.lanes[mount] = l

@@ -10,10 +10,25 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 // secrets returns the tokens to keep out of this exchange's response.
-func (x *exchange) secrets() *scrub.Set { return x.proxy.secrets.Set() }
+func (x *exchange) secrets() *scrub.Set {
+	if x.hidden != nil {
+		return x.hidden
+	}
+	return x.proxy.secrets.Set()
+}
+
+// hide adds a user's token to the secrets. No other visitor's answer could hold
+// it, so it stays out of the registry that every response is checked against.
+func (x *exchange) hide(token secret.Value) {
+	const shortest = 16 // anything shorter is no token, and would mask ordinary text
+	if x.lane.login.personal() && len(token.Reveal()) >= shortest {
+		x.hidden = x.secrets().With(token.Reveal())
+	}
+}
 
 // respond relays an answer to the visitor, and closes it.
 func (p *Proxy) respond(x *exchange, a *answer) error {
@@ -41,7 +56,7 @@ func (p *Proxy) respond(x *exchange, a *answer) error {
 // upstreamDenied replaces ArcGIS's own 403, which would open the Maps SDK's
 // sign-in dialog.
 func upstreamDenied(a *answer) error {
-	return refusal.New(refusal.UpstreamDenied, "ArcGIS does not permit this for the proxy's login.").
+	return refusal.New(refusal.UpstreamDenied, "ArcGIS does not permit this for the login in use.").
 		Because(fmt.Errorf("the upstream answered 403 with HTTP status %d", a.StatusCode))
 }
 

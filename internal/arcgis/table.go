@@ -242,7 +242,7 @@ func table() []section {
 			{"content/items/{id}/relatedItems", verb, Unknown, Postable | Metadata},
 			{"search", verb, Unknown, Postable | Metadata},
 			{"content/groups/{id}/search", verb, Unknown, Postable | Metadata},
-			{"community/self", "users", Unknown, Postable | Metadata},
+			{"community/self", "currentUser", Unknown, Postable | Metadata},
 			{"community/users/[{name}]", "users", Unknown, Postable | Metadata},
 			{"community/users/{name}/info/{name}", "users", Unknown, Download},
 			{"portals/self|{name}/users", "users", Unknown, Postable | Metadata},

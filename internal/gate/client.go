@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/clientjs"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/preset"
 )
@@ -47,11 +46,12 @@ type routeEntry struct {
 	Items    []string `json:"items,omitempty"`
 	Captcha  bool     `json:"captcha,omitempty"`
 	Session  string   `json:"session,omitempty"`
+	Login    string   `json:"login,omitempty"`
 }
 
 // routes lists the routes whose guard admits the caller's address and origin.
 func (g *Gate) routes(c *Call) error {
-	open, err := g.enter(c, func(*guard.Guard) bool { return true })
+	open, err := g.enter(c, g.configured)
 	if open == nil {
 		return err
 	}
@@ -63,8 +63,13 @@ func (g *Gate) routes(c *Call) error {
 			continue
 		}
 		entry := routeEntry{Name: r.Name, URL: m.URL, Portal: r.Preset == preset.Portal, Items: r.Items, Captcha: open[i].Captcha != nil}
-		if s := open[i].Session; s != nil {
+		if s := open[i].Session; s != nil && s.User != nil {
+			entry.Login = s.Name
+		} else if s != nil {
 			entry.Session = s.Name
+		}
+		if g.cfg.Users[r.Credential] != nil {
+			entry.Login = r.Credential
 		}
 		for _, entry.Upstream = range m.Upstreams() {
 			entries = append(entries, entry)

@@ -1,5 +1,5 @@
-// Package gate serves the proxy's own URLs, under /_proxy, where visitors obtain
-// the proofs that guards ask for.
+// Package gate serves the URLs where visitors obtain proofs: the proxy's own
+// under /_proxy, and the portal's sign-in URLs that a broker stands in for.
 package gate
 
 import (
@@ -20,14 +20,13 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/tally"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/userlogin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/ratelimit"
 )
 
-// Segment starts the path of every URL that the Gate serves.
+// Segment starts the path of the proxy's own URLs.
 const Segment = "_proxy"
-
-const maxBody = 64 << 10
 
 // Bans says which visitors an operator has shut out.
 type Bans interface{ BansVisitor(name string) bool }
@@ -38,9 +37,12 @@ type Config struct {
 	Routes    *route.Table
 	// Guards are those that routes use, in a fixed order.
 	Guards []*guard.Guard
-	Desk   *visitor.Desk
-	Bans   Bans
-	Counts *tally.Store
+	// Users are the user logins, by name.
+	Users   map[string]*userlogin.Login
+	Brokers []Broker
+	Desk    *visitor.Desk
+	Bans    Bans
+	Counts  *tally.Store
 	// PerMinute limits the calls from one address.
 	PerMinute int
 }
@@ -50,6 +52,8 @@ type Gate struct {
 	cfg                Config
 	limiter, downloads *ratelimit.Limiter
 	router             *chi.Mux
+	// anyone stands before a broker that has no route, and so no guard.
+	anyone *guard.Guard
 }
 
 // New returns a Gate.
@@ -60,10 +64,11 @@ func New(cfg Config) (*Gate, error) {
 	}
 	limiter, limiterErr := limit("gate", cfg.PerMinute)
 	downloads, downloadsErr := limit("script", 10*cfg.PerMinute)
-	if err := errors.Join(limiterErr, downloadsErr); err != nil {
+	anyone, anyoneErr := guard.New(guard.Config{Name: Segment, PublicURL: cfg.PublicURL})
+	if err := errors.Join(limiterErr, downloadsErr, anyoneErr); err != nil {
 		return nil, fmt.Errorf("gate: %w", err)
 	}
-	g := &Gate{cfg: cfg, limiter: limiter, downloads: downloads, router: chi.NewRouter()}
+	g := &Gate{cfg: cfg, limiter: limiter, downloads: downloads, router: chi.NewRouter(), anyone: anyone}
 	g.router.NotFound(handle("", func(*Call) error { return route.NotFound() }))
 	g.router.MethodNotAllowed(handle("", func(c *Call) error {
 		return refusal.New(refusal.Malformed, "This URL does not take %s.", c.Request.Method)
@@ -75,6 +80,9 @@ func New(cfg Config) (*Gate, error) {
 	g.router.Get("/captcha", handle("challenge", g.challenge))
 	g.router.Post("/captcha", handle("captcha", g.redeem))
 	g.router.Post("/session", handle("session", g.exchange))
+	g.router.Get("/login", handle("login", g.login))
+	g.router.Get("/callback", handle("callback", g.callback))
+	g.router.Post("/logout", handle("logout", g.logout))
 	return g, nil
 }
 
@@ -82,7 +90,7 @@ func New(cfg Config) (*Gate, error) {
 type Call struct {
 	W  http.ResponseWriter
 	In *http.Request
-	// Request's path starts below /_proxy.
+	// Request's path starts below the public URL's.
 	Request *request.Request
 	Body    io.Reader
 	Record  *telemetry.Record
@@ -92,11 +100,21 @@ type Call struct {
 
 type callKey struct{}
 
-// Serve answers a call, or returns its refusal.
+// Serves reports whether a path below the public URL's is the Gate's.
+func (g *Gate) Serves(path request.Path) bool {
+	return len(path.Segments) > 0 && path.Segments[0] == Segment || len(g.cfg.Brokers) > 0 && brokerEndpoint(path.Segments) != ""
+}
+
+// Serve answers a call to a path that the Gate serves, or returns its refusal.
 func (g *Gate) Serve(c *Call) error {
+	path := c.Request.Path
+	if endpoint := brokerEndpoint(path.Segments); endpoint != "" {
+		return g.broker(c, endpoint)
+	}
+	path.Segments = path.Segments[1:]
 	// chi routes by the canonical path, and a preflight as the call it asks about.
 	routing := chi.NewRouteContext()
-	routing.RoutePath, routing.RouteMethod = c.Request.Path.String(), c.Request.Method
+	routing.RoutePath, routing.RouteMethod = path.String(), c.Request.Method
 	if origin.IsPreflight(c.In) {
 		routing.RouteMethod = c.In.Header.Get("Access-Control-Request-Method")
 	}
@@ -111,46 +129,6 @@ func handle(operation string, h func(*Call) error) http.HandlerFunc {
 		c.Record.Operation.Name = operation
 		c.err = h(c)
 	}
-}
-
-// admitted is a guard that lets the caller's address and origin through.
-type admitted struct {
-	*guard.Guard
-	standing origin.Standing
-}
-
-// enter lets a call in if some guard that the URL serves would, then limits it
-// and reads its body. It returns those guards, or none if it has answered a
-// preflight or refused.
-func (g *Gate) enter(c *Call, serves func(*guard.Guard) bool) (open []admitted, err error) {
-	best, refused := origin.Refused, route.NotFound()
-	for _, candidate := range g.cfg.Guards {
-		if !serves(candidate) {
-			continue
-		}
-		standing, err := candidate.Screen(c.Record.Address, c.In.Header)
-		best = max(best, standing)
-		if err == nil || candidate.Report {
-			open = append(open, admitted{candidate, standing})
-		} else {
-			refused = err
-		}
-	}
-	origin.Allow(c.W.Header(), c.In.Header, best)
-	switch {
-	case len(open) == 0:
-		return nil, refused
-	case origin.IsPreflight(c.In):
-		origin.Preflight(c.W, c.In)
-		return nil, nil
-	}
-	if err := g.limiter.Admit(c.W, c.In, c.Record.Address, "", nil); err != nil {
-		return nil, err
-	}
-	if err := c.Request.ReadBody(c.In.Header, c.Body, c.In.ContentLength, request.Limits{Form: maxBody, Upload: maxBody}); err != nil {
-		return nil, err
-	}
-	return open, nil
 }
 
 func (c *Call) param(name string) string {

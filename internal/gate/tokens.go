@@ -53,7 +53,7 @@ func (g *Gate) redeem(c *Call) error {
 func (g *Gate) exchange(c *Call) error {
 	named := func(g *guard.Guard) bool {
 		name := c.param("session")
-		return g.Session != nil && (name == "" || name == g.Session.Name)
+		return g.Session != nil && g.Session.User == nil && (name == "" || name == g.Session.Name)
 	}
 	open, err := g.enter(c, named)
 	if open == nil {

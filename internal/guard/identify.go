@@ -12,6 +12,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/captcha"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/session"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/userlogin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
 )
 
@@ -24,6 +25,9 @@ type Checker interface {
 type Session struct {
 	Name    string
 	Checker Checker
+	// User is set, in place of Checker, for an ArcGIS sign-in. That is never
+	// swapped for a visitor token, so signing out ends it at once.
+	User *userlogin.Login
 	// Policy and Lifetime go into the claims of visitor tokens.
 	Policy   string
 	Lifetime time.Duration
@@ -57,7 +61,13 @@ func (g *Guard) Honours(c visitor.Claim) bool {
 // as far as it is known. Only a proof that the guard asks for gives a name:
 // otherwise a visitor could pick among several to escape a limit.
 func (g *Guard) Identify(ctx context.Context, proofs visitor.Proofs, addr netip.Addr) (name string, err error) {
-	if s := g.Session; s != nil {
+	if s := g.Session; s != nil && s.User != nil {
+		user, err := s.User.Find(ctx, proofs.Own)
+		if err != nil {
+			return "", err
+		}
+		name = visitor.Name(s.Name, user.Name())
+	} else if s != nil {
 		claim, ok := proofs.Pass.Find(s.Name, s.Policy)
 		if !ok {
 			if claim, err = s.Verify(ctx, proofs, addr); err != nil {

@@ -7,6 +7,7 @@ package origin
 import (
 	"fmt"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"strings"
 )
@@ -35,6 +36,7 @@ type site struct {
 type Policy struct {
 	open      bool // nothing is listed, so anyone may call
 	none      bool // callers that are not pages are listed
+	marked    bool // browsers send Sec-Fetch-Site here: https, or loopback
 	exact     map[string]bool
 	wildcards []site
 }
@@ -47,6 +49,8 @@ func NewPolicy(publicURL string, origins []string) (*Policy, error) {
 		return nil, fmt.Errorf("%q has no origin", publicURL)
 	}
 	p := &Policy{open: len(origins) == 0, exact: map[string]bool{own.String(): true}}
+	addr, _ := netip.ParseAddr(own.host)
+	p.marked = own.scheme == "https" || own.host == "localhost" || addr.IsLoopback()
 	for _, entry := range origins {
 		if entry == "none" {
 			p.none = true
@@ -139,7 +143,7 @@ func (p *Policy) Judge(h http.Header) Standing {
 	switch {
 	case !p.open && (!unmarked || !p.none || fetchSite == "cross-site"):
 		return Refused
-	case unmarked && (fetchSite == "same-origin" || p.none && fetchSite == ""):
+	case unmarked && (fetchSite == "same-origin" || p.none && p.marked && fetchSite == ""):
 		return Trusted
 	}
 	return Tolerated

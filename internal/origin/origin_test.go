@@ -74,3 +74,19 @@ func TestJudge(t *testing.T) {
 		}
 	}
 }
+
+// Over plain http a browser sends no Sec-Fetch-Site, so a page that hides its
+// Referer looks like a native app.
+func TestUnmarkedCookiesNeedHTTPS(t *testing.T) {
+	for publicURL, want := range map[string]Standing{
+		"https://maps.example.com": Trusted, "http://127.0.0.1:8080": Trusted, "http://maps.example.com": Tolerated,
+	} {
+		p, err := NewPolicy(publicURL, []string{"none"})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := p.Judge(http.Header{}); got != want {
+			t.Errorf("%s: standing %d, want %d", publicURL, got, want)
+		}
+	}
+}

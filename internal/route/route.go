@@ -20,6 +20,8 @@ type Route struct {
 	Guard string
 	// Credential is the credential's name, or empty when no token is added.
 	Credential string
+	// Brokered means that visitors bring their own ArcGIS token.
+	Brokered bool
 	// Referer is what the credential's tokens are bound to, or empty.
 	Referer string
 	// TokenIn is auto, header or query.
@@ -30,7 +32,11 @@ type Route struct {
 
 func newRoute(name string, cfg *config.Config) (*Route, error) {
 	c := cfg.Routes[name]
-	allow, err := arcgis.NewAllowlist(c.Allow)
+	entries, login := c.Allow, cfg.Credentials[c.Credential].Type
+	if c.Preset == preset.Portal && (login == "user" || login == "broker") {
+		entries = append(slices.Clip(entries), "currentUser") // which is the visitor
+	}
+	allow, err := arcgis.NewAllowlist(entries)
 	if err != nil {
 		return nil, err
 	}
@@ -39,6 +45,7 @@ func newRoute(name string, cfg *config.Config) (*Route, error) {
 		Preset:     c.Preset,
 		Items:      slices.Sorted(slices.Values(c.Items)),
 		Credential: c.Credential,
+		Brokered:   login == "broker",
 		Referer:    cfg.Credentials[c.Credential].Referer,
 		TokenIn:    c.TokenIn,
 		allow:      allow,

@@ -56,22 +56,26 @@ func NewTable(cfg *config.Config) (*Table, error) {
 		}
 	}
 	for _, m := range t.mounts {
-		t.addInfo(m, public.String())
+		local, isLocal := siteOf(strings.TrimPrefix(m.URL, public.String()))
+		if site, isUpstream := siteOf(m.Upstream.String()); isLocal && isUpstream {
+			t.addInfo(m.Route, public.String(), local, site)
+		}
+		if m.Route.Brokered { // its clients ask the portal too
+			t.addInfo(m.Route, public.String(), "/sharing", cfg.Credentials[m.Route.Credential].Portal+"/sharing")
+		}
 	}
 	return t, nil
 }
 
-// addInfo serves rest/info beside a mount's rest/services, where clients look
-// for it, unless a route already does.
-func (t *Table) addInfo(beside *Mount, publicURL string) {
-	local, isLocal := siteOf(strings.TrimPrefix(beside.URL, publicURL))
-	site, isUpstream := siteOf(beside.Upstream.String())
+// addInfo serves a site's rest/info under a local path, where clients look for
+// it, unless a route already does.
+func (t *Table) addInfo(route *Route, publicURL, local, site string) {
 	_, path, pathErr := splitURL(local + "/rest/info")
 	upstream, prefix, upstreamErr := splitURL(site + "/rest/info")
-	if taken, _ := t.byPath.longest(path); !isLocal || !isUpstream || pathErr != nil || upstreamErr != nil || taken != nil {
+	if taken, _ := t.byPath.longest(path); pathErr != nil || upstreamErr != nil || taken != nil {
 		return
 	}
-	m := &Mount{Route: beside.Route, Upstream: upstream, URL: publicURL + local + "/rest/info", Info: true, prefix: prefix}
+	m := &Mount{Route: route, Upstream: upstream, URL: publicURL + local + "/rest/info", Info: true, prefix: prefix}
 	t.byPath.add(path, m)
 	t.byUpstream.add(slices.Concat([]string{hostKey(upstream.Host)}, prefix), m)
 	t.infos = append(t.infos, m)

@@ -17,6 +17,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/seal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/session"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/tally"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/userlogin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
 )
 
@@ -50,6 +51,11 @@ func (in *instance) openStores() (err error) {
 
 func (in *instance) openSessions() error {
 	in.sessions = map[string]*guard.Session{}
+	for name, c := range in.credentials {
+		if c.user != nil {
+			in.sessions[name] = &guard.Session{Name: name, User: c.user}
+		}
+	}
 	for name, c := range in.settings.Sessions {
 		checker, err := obtain(in.lease, func() (*session.Checker, error) { return in.checker(c) }, name, c, in.environment())
 		if err != nil {
@@ -128,6 +134,16 @@ func (in *instance) openGate() (err error) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(in.guards)) {
 		cfg.Guards = append(cfg.Guards, in.guards[name])
+	}
+	cfg.Users = map[string]*userlogin.Login{}
+	for name, c := range in.credentials {
+		if settings := in.settings.Credentials[name]; c.broker != nil {
+			cfg.Brokers = append(cfg.Brokers, gate.Broker{
+				Broker: c.broker, Name: name, ClientID: settings.ClientID, AllowGenerateToken: settings.AllowGenerateToken,
+			})
+		} else if c.user != nil {
+			cfg.Users[name] = c.user
+		}
 	}
 	in.gate, err = gate.New(cfg)
 	return err

@@ -4,7 +4,6 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/redis/go-redis/v9"
 
@@ -12,7 +11,6 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/ban"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/login"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/once"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/outbound"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/redisconn"
@@ -24,10 +22,6 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/proxy"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
-
-// scrubAfterExpiry is how long a token is still masked once it has expired, in
-// case ArcGIS's clock is behind ours.
-const scrubAfterExpiry = time.Hour
 
 // instance is one configuration, ready to serve.
 type instance struct {
@@ -45,7 +39,9 @@ type instance struct {
 	bans        *ban.List
 	ring        *seal.Keyring
 	desk        *visitor.Desk
-	tokens      map[string]*tokencache.Cache
+	credentials map[string]credential
+	caches      map[string]*tokencache.Cache
+	logins      map[*route.Mount]proxy.Login
 	sessions    map[string]*guard.Session
 	captcha     *guard.Captcha
 	guards      map[string]*guard.Guard
@@ -108,39 +104,10 @@ func (in *instance) compileRoutes() (err error) {
 	return err
 }
 
-func (in *instance) logIn() (err error) {
-	in.tokens = map[string]*tokencache.Cache{}
-	for name, c := range in.settings.Credentials {
-		in.tokens[name], err = obtain(in.lease, func() (*tokencache.Cache, error) {
-			source, err := login.NewClientCredentials(login.ClientCredentialsConfig{
-				Client: outbound.NewClient(in.transport, 0), TokenURL: c.TokenURL,
-				ClientID: c.ClientID, ClientSecret: c.ClientSecret, Referer: c.Referer, Expiration: c.Expiration,
-			})
-			if err != nil {
-				return nil, err
-			}
-			return in.cache(name, source)
-		}, name, c, in.environment())
-		if err != nil {
-			return fmt.Errorf("credentials.%s: %w", name, err)
-		}
-	}
-	return nil
-}
-
-func (in *instance) cache(name string, source tokencache.Source) (*tokencache.Cache, error) {
-	s := in.server
-	return tokencache.New(tokencache.Config{
-		Name: name, Source: source, Redis: in.redis, Prefix: in.prefix, Keys: in.settings.SecretKeys, Logger: s.log,
-		OnToken: func(t tokencache.Token) { s.secrets.Add(t.Value.Reveal(), t.Expires.Add(scrubAfterExpiry)) },
-		OnLogin: s.metrics.Logins(name),
-	})
-}
-
 func (in *instance) assemble() (err error) {
 	s := in.server
 	in.proxy, err = proxy.New(proxy.Config{
-		Settings: in.settings, Routes: in.routes, Guards: in.guards, Tokens: in.tokens, Transport: in.transport,
+		Settings: in.settings, Routes: in.routes, Guards: in.guards, Logins: in.logins, Transport: in.transport,
 		Desk: in.desk, Gate: in.gate, Bans: in.bans, Ring: in.ring, Closing: s.closing,
 		Secrets: s.secrets, Observer: &telemetry.Observer{Metrics: s.metrics, Logger: s.log, Access: in.settings.Log.Access},
 	})

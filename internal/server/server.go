@@ -44,6 +44,7 @@ type Server struct {
 
 	public, admin net.Listener // admin may be nil
 	current       atomic.Pointer[instance]
+	sockets       atomic.Int64 // open WebSockets, which Shutdown does not wait for
 	draining      atomic.Bool
 	closing       chan struct{} // closed when the listener stops accepting
 	selfSigned    bool
@@ -127,6 +128,10 @@ func (s *Server) Run(ctx context.Context) error {
 
 	limits := s.current.Load().settings.Limits
 	public := s.httpServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Header["Upgrade"] != nil {
+			s.sockets.Add(1)
+			defer s.sockets.Add(-1)
+		}
 		s.current.Load().proxy.ServeHTTP(w, r)
 	}), limits)
 	// Well above the proxy's own limits, so that it can word the refusal.
@@ -181,5 +186,8 @@ func (s *Server) drain(public *http.Server) {
 	if err := public.Shutdown(ctx); err != nil {
 		s.log.Warn("cutting off the requests still in flight")
 		_ = public.Close()
+	}
+	for s.sockets.Load() > 0 && ctx.Err() == nil {
+		time.Sleep(10 * time.Millisecond)
 	}
 }

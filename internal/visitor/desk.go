@@ -45,6 +45,8 @@ type Proofs struct {
 	Pass Pass
 	// Tokens are the other bearer values: an app's JWT, say.
 	Tokens []string
+	// InAuthorization is whatever came in the Authorization header.
+	InAuthorization []string
 	// Cookies are the app's, and Own are the proxy's.
 	Cookies, Own []*http.Cookie
 }
@@ -59,7 +61,13 @@ func (d *Desk) Read(h http.Header, parameters []string, withCookies bool) (Proof
 	for _, name := range [...]string{"X-Esri-Authorization", "Authorization"} {
 		for _, value := range h[name] {
 			scheme, token, _ := strings.Cut(value, " ")
-			if token = strings.TrimSpace(token); strings.EqualFold(scheme, "Bearer") && token != "" && !slices.Contains(tokens, token) {
+			if token = strings.TrimSpace(token); !strings.EqualFold(scheme, "Bearer") || token == "" {
+				continue
+			}
+			if name == "Authorization" {
+				p.InAuthorization = append(p.InAuthorization, token)
+			}
+			if !slices.Contains(tokens, token) {
 				tokens = append(tokens, token)
 			}
 		}

@@ -1,0 +1,135 @@
+package server
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/broker"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/login"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/outbound"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/userlogin"
+	"github.com/arcgis-proxy/arcgis-proxy/proxy"
+	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
+)
+
+const (
+	// scrubAfterExpiry is how long a token is still masked once it has expired,
+	// in case ArcGIS's clock is behind ours.
+	scrubAfterExpiry = time.Hour
+	loginTimeout     = 15 * time.Second
+)
+
+// credential is a configured login. One of its parts is set.
+type credential struct {
+	app    login.PortalTokens
+	user   *userlogin.Login
+	broker *broker.Broker
+}
+
+func (in *instance) logIn() (err error) {
+	in.credentials, in.caches = map[string]credential{}, map[string]*tokencache.Cache{}
+	for name, c := range in.settings.Credentials {
+		if in.credentials[name], err = in.openCredential(name, c); err != nil {
+			return fmt.Errorf("credentials.%s: %w", name, err)
+		}
+	}
+	in.logins = map[*route.Mount]proxy.Login{}
+	for _, m := range in.routes.Mounts() {
+		if in.logins[m], err = in.loginFor(m); err != nil {
+			return fmt.Errorf("routes.%s: %w", m.Route.Name, err)
+		}
+	}
+	return nil
+}
+
+func (in *instance) openCredential(name string, c config.Credential) (out credential, err error) {
+	s, client := in.server, outbound.NewClient(in.transport, loginTimeout)
+	switch c.Type {
+	case "api_key":
+		s.secrets.Add(c.Key.Reveal(), time.Time{})
+		s.secrets.Add(c.FallbackKey.Reveal(), time.Time{})
+		out.app, err = obtain(in.lease, func() (*login.APIKey, error) {
+			return login.NewAPIKey(login.APIKeyConfig{Key: c.Key, Fallback: c.FallbackKey, Logger: s.log.With(zap.String("credential", name))})
+		}, name, c)
+	case "user":
+		out.user, err = in.openUserLogin(name, c)
+	case "broker":
+		out.broker, err = broker.New(broker.Config{
+			Portal: c.Portal, TokenURL: c.TokenURL, ClientID: c.ClientID, ClientSecret: c.ClientSecret,
+			RedirectURIs: c.RedirectURIs, Referer: c.Referer, Client: client, UpstreamOf: in.routes.UpstreamOf,
+		})
+	default:
+		var source tokencache.Source
+		if source, err = login.ForApp(c, client); err == nil {
+			out.app, err = in.cache(name, source, c)
+		}
+	}
+	return out, err
+}
+
+func (in *instance) openUserLogin(name string, c config.Credential) (*userlogin.Login, error) {
+	memory, err := obtain(in.lease, func() (*userlogin.Memory, error) { return userlogin.NewMemory(), nil }, name)
+	if err != nil {
+		return nil, err
+	}
+	return obtain(in.lease, func() (*userlogin.Login, error) {
+		return userlogin.New(userlogin.Config{
+			Name: name, Portal: c.Portal, TokenURL: c.TokenURL, ClientID: c.ClientID, ClientSecret: c.ClientSecret,
+			Referer: c.Referer, Expiration: c.Expiration, Organization: c.Organization,
+			CallbackURL: in.settings.PublicURL + "/" + gate.Segment + "/callback",
+			Client:      outbound.NewClient(in.transport, loginTimeout), Redis: in.redis, Prefix: in.prefix,
+			Ring: in.ring, Jar: in.desk.Jar, Spent: in.spent, Memory: memory,
+			Logger: in.server.log, OnLogin: in.server.metrics.Logins(name),
+		})
+	}, name, c, in.settings.PublicURL, in.environment())
+}
+
+// loginFor returns the login behind a mount. Routes to one federated server
+// share its token.
+func (in *instance) loginFor(m *route.Mount) (proxy.Login, error) {
+	name := m.Route.Credential
+	c, settings := in.credentials[name], in.settings.Credentials[name]
+	l := proxy.Login{App: c.app, User: c.user, Own: c.broker != nil}
+	if !in.settings.Routes[m.Route.Name].Federated {
+		return l, nil
+	}
+	if l.Server = m.Site(); c.user != nil {
+		return l, nil
+	}
+	client := outbound.NewClient(in.transport, loginTimeout)
+	exchange := login.ExchangeConfig{Client: client, Portal: settings.Portal, ServerURL: l.Server, Referer: settings.Referer}
+	if settings.Type == "generate_token" {
+		exchange.TokenURL = settings.TokenURL
+	}
+	source := login.Federated{Portal: c.app}
+	var err error
+	if source.Exchange, err = login.NewExchange(exchange); err != nil {
+		return l, err
+	}
+	if source.PortalSource, err = login.ForApp(settings, client); err != nil {
+		return l, err
+	}
+	_, server, _ := strings.Cut(l.Server, "://")
+	l.App, err = in.cache(name+"@"+server, source, settings)
+	return l, err
+}
+
+// cache returns the cache of a source that was made from c.
+func (in *instance) cache(name string, source tokencache.Source, c config.Credential) (*tokencache.Cache, error) {
+	s := in.server
+	cache, err := obtain(in.lease, func() (*tokencache.Cache, error) {
+		return tokencache.New(tokencache.Config{
+			Name: name, Source: source, Redis: in.redis, Prefix: in.prefix, Keys: in.settings.SecretKeys, Logger: s.log,
+			OnToken: func(t tokencache.Token) { s.secrets.Add(t.Value.Reveal(), t.Expires.Add(scrubAfterExpiry)) },
+			OnLogin: s.metrics.Logins(name),
+		})
+	}, name, c, in.environment())
+	in.caches[name] = cache
+	return cache, err
+}
