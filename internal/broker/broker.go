@@ -15,6 +15,7 @@
 //   - generateToken (POST) passes on a user's name and password, or a portal token
 //     and a serverUrl, which must be in the body. Nothing of the proxy's is added.
 //     A serverUrl that names the proxy becomes that of the server behind it.
+//     This needs allow_generate_token.
 //
 // Social sign-in (oauth2/social/authorize) is not served.
 //
@@ -27,6 +28,24 @@
 // The broker hides the secret but does not identify the app: whoever holds a code
 // or a refresh token for this client can redeem it here. Apps should use PKCE,
 // whose parameters are passed on.
+//
+// The app sets its portal to the proxy's public URL. Its clients then take each
+// of the broker's routes for a federated server, and ask generateToken for that
+// server's token. For a server on arcgis.com, or without allow_generate_token, the
+// proxy hands back the token that it was sent and does not call ArcGIS. If an
+// Enterprise server answers 498 to the portal's token, set allow_generate_token.
+//
+// The sign-in URLs check the addresses and origins of the guards on the broker's
+// routes (authorize checks addresses only), but not their sessions, CAPTCHAs or
+// rate limits. A broker with no route is open to all. Instead, limits.sign_ins
+// bounds each address's calls, password guesses and refreshes alike.
+//
+// On a broker's routes the user's token may come as the token parameter or as a
+// bearer token. Where the guard has a session, the Authorization header is the
+// app's and is never forwarded, and an app's session that is not a JWT must come
+// there or in a cookie. ArcGIS's 498 and 499 are relayed for the client to renew.
+// The visitor's Referer goes with the token unless the credential sets referer,
+// which therefore breaks tokens that users bind to their own.
 //
 // With generateToken, users' passwords cross the proxy, and ArcGIS sees every
 // attempt come from the proxy's address. Failed attempts count toward the user's

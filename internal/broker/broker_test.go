@@ -1,6 +1,7 @@
 package broker_test
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -47,7 +48,11 @@ func config(portal string) broker.Config {
 		Portal: portal, ClientID: "app", ClientSecret: secret.New(clientSecret), Client: &http.Client{},
 		RedirectURIs: []string{"myapp://auth", "urn:ietf:wg:oauth:2.0:oob"},
 		UpstreamOf: func(u string) (string, bool) {
-			return "https://gis.example/server", u == "https://proxy.example/gis"
+			server, ok := map[string]string{
+				"https://proxy.example/gis":    "https://gis.example/server",
+				"https://proxy.example/online": "https://services3.arcgis.com/ORG/arcgis",
+			}[u]
+			return server, ok
 		},
 	}
 }
@@ -108,7 +113,7 @@ func (g *rig) send(t *testing.T, line, body string) (*httptest.ResponseRecorder,
 	}
 	w := httptest.NewRecorder()
 	err = map[string]func(http.ResponseWriter, *http.Request, *request.Request) error{
-		"/authorize": g.Authorize, "/token": g.Token, "/revoke": g.Revoke, "/generate": g.GenerateToken,
+		"/authorize": g.Authorize, "/token": g.Token, "/revoke": g.Revoke, "/generate": g.GenerateToken, "/keep": g.KeepToken,
 	}[r.URL.Path](w, r, req)
 	var refused *refusal.Error
 	if err != nil && (!errors.As(err, &refused) || w.Body.Len() > 0 || len(w.Header()) > 0) {
@@ -181,6 +186,23 @@ func TestAuthorize(t *testing.T) {
 	}
 }
 
+func TestPortalTokenIsKept(t *testing.T) {
+	g := newRig(t, reply(200, "{}"))
+	for line, server := range map[string]string{"POST /generate": "online", "POST /keep": "gis"} {
+		w, err := g.send(t, line, "token=a%22b&serverUrl=https://proxy.example/"+server)
+		var got struct {
+			Token   string
+			Expires int64
+		}
+		if err != nil || json.Unmarshal(w.Body.Bytes(), &got) != nil || got.Token != `a"b` || got.Expires < time.Now().UnixMilli() {
+			t.Errorf("%s: got %s, %v; want the same token, unexpired", line, w.Body, err)
+		}
+	}
+	if calls := g.seen(); len(calls) > 0 {
+		t.Errorf("the portal was called: %v", calls)
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	const authorize = "GET /authorize?client_id=app&response_type=code&redirect_uri="
 	g := newRig(t, reply(200, "{}"))
@@ -222,6 +244,8 @@ func TestRefusals(t *testing.T) {
 			{"POST /generate", "token=t"},
 			{"POST /generate", "token=eyJa.b.c&serverUrl=s"},
 			{"POST /generate", "password=p"},
+			{"POST /keep", "username=u&password=p&serverUrl=s"},
+			{"POST /keep", "token=t&serverUrl=s&callback=steal"},
 		},
 		refusal.Ambiguous: {{"POST /generate", "token=t&token=u&serverUrl=s"}},
 	} {

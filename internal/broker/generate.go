@@ -1,10 +1,12 @@
 package broker
 
 import (
+	"encoding/json"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
@@ -22,13 +24,53 @@ func (b *Broker) GenerateToken(w http.ResponseWriter, r *http.Request, req *requ
 	if password, _ := req.Params.Lookup("password"); password != "" {
 		form, err = passwordForm(req)
 	} else {
-		form, err = b.serverForm(r, req)
+		form, err = serverForm(r, req)
 	}
 	if err != nil {
 		return err
 	}
+	if form.Has("serverUrl") && b.upstreamOf != nil {
+		if server, ok := b.upstreamOf(form.Get("serverUrl")); ok {
+			if isOnline(server) {
+				return b.KeepToken(w, r, req)
+			}
+			form.Set("serverUrl", server)
+		}
+	}
 	// ArcGIS checks a bound token against the Referer, so it is the visitor's.
 	return b.relay(r.Context(), w, b.rest+"/generateToken", form, r.Referer())
+}
+
+// keptTokenLife is the life claimed for a token whose expiry only ArcGIS and the
+// client know. ArcGIS REST JS takes five minutes off it, and presents no token
+// with less than five left, so it asks again before the token lapses.
+const keptTokenLife = 10 * time.Minute
+
+// KeepToken answers a generateToken for a server that takes the portal's own
+// tokens, by returning the token sent. Clients ask for an exchange whenever a
+// service is not on arcgis.com, as no service behind a proxy is. ArcGIS is not
+// called, so a bad token is found out when it is used.
+func (*Broker) KeepToken(w http.ResponseWriter, r *http.Request, req *request.Request) error {
+	if err := screen(req, http.MethodPost); err != nil {
+		return err
+	}
+	form, err := serverForm(r, req)
+	if err != nil {
+		return err
+	}
+	body, err := json.Marshal(map[string]any{"token": form.Get("token"), "expires": time.Now().Add(keptTokenLife).UnixMilli()})
+	if err != nil {
+		return refusal.From(err)
+	}
+	writeJSON(w, http.StatusOK, body)
+	return nil
+}
+
+// isOnline reports whether a server is ArcGIS Online's, which federates with
+// nothing.
+func isOnline(server string) bool {
+	u, err := url.Parse(server)
+	return err == nil && strings.HasSuffix(strings.ToLower(u.Hostname()), ".arcgis.com")
 }
 
 // tokenOptions say how long a token lasts and what it is bound to.
@@ -43,7 +85,7 @@ func passwordForm(req *request.Request) (url.Values, error) {
 	return fields{[]string{"username", "password"}, tokenOptions()}.pick(req)
 }
 
-func (b *Broker) serverForm(r *http.Request, req *request.Request) (url.Values, error) {
+func serverForm(r *http.Request, req *request.Request) (url.Values, error) {
 	tokens := slices.DeleteFunc(slices.Clone(req.Params.Tokens()), isProof)
 	switch {
 	case len(tokens) == 0:
@@ -68,11 +110,6 @@ func (b *Broker) serverForm(r *http.Request, req *request.Request) (url.Values, 
 		form.Del("request")
 	}
 	form.Set("token", tokens[0])
-	if b.upstreamOf != nil {
-		if server, ok := b.upstreamOf(form.Get("serverUrl")); ok {
-			form.Set("serverUrl", server)
-		}
-	}
 	return form, nil
 }
 

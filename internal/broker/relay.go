@@ -54,19 +54,23 @@ func (b *Broker) relay(ctx context.Context, w http.ResponseWriter, endpoint stri
 			Because(fmt.Errorf("HTTP %d; check the portal or token URL", resp.StatusCode))
 	}
 	b.hidden.Mask(body)
+	if seconds, err := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 16); err == nil {
+		w.Header().Set("Retry-After", strconv.FormatUint(seconds, 10))
+	}
+	writeJSON(w, resp.StatusCode, body)
+	return nil
+}
 
+// writeJSON sends an answer that no cache may keep.
+func writeJSON(w http.ResponseWriter, status int, body []byte) {
 	header := w.Header()
 	header.Set("Content-Type", "application/json; charset=utf-8")
 	header.Set("Content-Length", strconv.Itoa(len(body)))
 	header.Set("Cache-Control", "no-store")
 	header.Set("Pragma", "no-cache")
 	header.Set("X-Content-Type-Options", "nosniff")
-	if seconds, err := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 16); err == nil {
-		header.Set("Retry-After", strconv.FormatUint(seconds, 10))
-	}
-	w.WriteHeader(resp.StatusCode)
+	w.WriteHeader(status)
 	_, _ = w.Write(body) // a visitor who has left cannot be told
-	return nil
 }
 
 // unreachable reports a call that got no whole answer. net/http quotes a
