@@ -272,7 +272,8 @@ function portalServes(route, path) {
  * @param {Route} [route]
  */
 function needs(route) {
-  return [...(route?.session ? [route.session] : []), ...(route?.captcha ? [CAPTCHA] : [])];
+  const session = route?.session === route?.login ? undefined : route?.session; // a login has its own cookie
+  return [...(session ? [session] : []), ...(route?.captcha ? [CAPTCHA] : [])];
 }
 
 /**

@@ -194,7 +194,7 @@ export async function callback({ page }) {
 
 // The list of routes and the sign-in are stood in for: this checks what the page sends.
 export async function login({ page, site, proxyUrl }) {
-  const route = { name: "trees", upstream: site.trees, url: `${proxyUrl}/trees`, login: "person" };
+  const route = { name: "trees", upstream: site.trees, url: `${proxyUrl}/trees`, login: "person", session: "person" };
   const headers = { "Access-Control-Allow-Origin": site.app, "Access-Control-Allow-Credentials": "true" };
   const sent = [];
   await page.context().addCookies([{ name: "login", value: "1", url: proxyUrl }]);
