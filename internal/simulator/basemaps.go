@@ -28,7 +28,10 @@ func (s *Server) mountBasemaps() {
 			"tileInfo": tileInfo("pbf", 512), "initialExtent": world, "fullExtent": world,
 		})
 	})
-	s.secured(VectorTilesPath+"/tile/{z}/{y}/{x}", RefuseEnvelope, serveVectorTile)
+	s.secured(VectorTilesPath+"/tile/{z}/{y}/{x}", RefuseEnvelope, func(c *call) {
+		s.charge(basemapTile, 1)
+		serveVectorTile(c)
+	})
 	s.secured(VectorTilesPath+"/resources/fonts/{stack}/{range}", RefuseEnvelope, func(c *call) {
 		stack := append(protoField(1, []byte(c.r.PathValue("stack"))), protoField(2, []byte("0-255"))...)
 		c.content(protobufType, protoField(1, stack))

@@ -42,26 +42,37 @@ func (s *Server) mountGeocode() {
 			"locatorProperties":      object{"MaxBatchSize": 1000, "SuggestedBatchSize": 150},
 		}
 	})
-	s.secured(GeocodePath+"/findAddressCandidates", RefuseEnvelope, findAddressCandidates)
-	s.secured(GeocodePath+"/reverseGeocode", RefuseEnvelope, reverseGeocode)
-	s.secured(GeocodePath+"/geocodeAddresses", RefuseEnvelope, geocodeAddresses)
-	s.secured(GeocodePath+"/suggest", RefuseEnvelope, func(c *call) {
-		suggestions := []object{}
-		for i, p := range findPlaces(c.param("text")) {
-			suggestions = append(suggestions, object{"text": p.name, "magicKey": strconv.Itoa(i), "isCollection": false})
-		}
-		c.json(object{"suggestions": suggestions})
+	s.operations(GeocodePath, map[string]func(*call){
+		"findAddressCandidates": s.findAddressCandidates, "reverseGeocode": s.reverseGeocode,
+		"geocodeAddresses": s.geocodeAddresses, "suggest": suggest,
 	})
 }
 
-func findAddressCandidates(c *call) {
-	sr, ok := parseProjection(c.param("outSR"), wgs84)
+func suggest(c *call) {
+	suggestions := []object{}
+	for i, p := range findPlaces(c.arg("text")) {
+		suggestions = append(suggestions, object{"text": p.name, "magicKey": strconv.Itoa(i), "isCollection": false})
+	}
+	c.json(object{"suggestions": suggestions})
+}
+
+func (s *Server) chargeGeocode(c *call) {
+	if c.flag("forStorage") {
+		s.charge(geocodeStored, 1)
+	} else {
+		s.charge(geocodeShown, 1)
+	}
+}
+
+func (s *Server) findAddressCandidates(c *call) {
+	sr, ok := parseProjection(c.arg("outSR"), wgs84)
 	if !ok {
-		c.fail(400, "Unable to complete operation.", "'outSR' parameter is invalid")
+		c.invalid("outSR")
 		return
 	}
+	s.chargeGeocode(c)
 	candidates := []object{}
-	for _, p := range findPlaces(cmp.Or(c.param("SingleLine"), c.param("singleLine"), c.param("address"))) {
+	for _, p := range findPlaces(cmp.Or(c.arg("singleLine"), c.arg("address"))) {
 		candidates = append(candidates, p.candidate(sr))
 	}
 	c.json(object{"spatialReference": sr.json(), "candidates": candidates})
@@ -83,12 +94,13 @@ func parsePoint(text string) (point, bool) {
 	return sr.unproject(*p.X, *p.Y), ok
 }
 
-func reverseGeocode(c *call) {
-	at, ok := parsePoint(c.param("location"))
+func (s *Server) reverseGeocode(c *call) {
+	at, ok := parsePoint(c.arg("location"))
 	if !ok {
-		c.fail(400, "Unable to complete operation.", "'location' parameter is invalid")
+		c.invalid("location")
 		return
 	}
+	s.chargeGeocode(c)
 	p := slices.MinFunc(gazetteer(), func(a, b place) int { return cmp.Compare(at.metres(a.at), at.metres(b.at)) })
 	c.json(object{
 		"address":  object{"Match_addr": p.name},
@@ -96,7 +108,7 @@ func reverseGeocode(c *call) {
 	})
 }
 
-func geocodeAddresses(c *call) {
+func (s *Server) geocodeAddresses(c *call) {
 	var batch struct {
 		Records []struct {
 			Attributes struct {
@@ -105,10 +117,11 @@ func geocodeAddresses(c *call) {
 			}
 		}
 	}
-	if json.Unmarshal([]byte(c.param("addresses")), &batch) != nil {
-		c.fail(400, "Unable to complete operation.", "'addresses' parameter is invalid")
+	if json.Unmarshal([]byte(c.arg("addresses")), &batch) != nil {
+		c.invalid("addresses")
 		return
 	}
+	s.charge(geocodeStored, len(batch.Records))
 	locations := []object{}
 	for _, record := range batch.Records {
 		location, status := object{"address": "", "score": 0}, "U"

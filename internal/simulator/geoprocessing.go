@@ -18,8 +18,9 @@ type jobStore struct {
 }
 
 type job struct {
-	result object
-	polled bool
+	resultName string
+	result     object
+	polled     bool
 }
 
 // Jobs returns how many geoprocessing tasks have been executed or submitted.
@@ -40,18 +41,14 @@ func (s *Server) mountGeoprocessing() {
 			{"name": "area", "dataType": "GPDouble", "direction": "esriGPParameterDirectionOutput"},
 		}}
 	})
-	s.secured(canopyPath+"/execute", RefuseEnvelope, func(c *call) {
-		if _, result, ok := s.runJob(c); ok {
-			c.json(object{"results": []object{result}, "messages": []object{}})
+	s.mountTask(canopyPath, "area", func(c *call) object {
+		radius, err := strconv.ParseFloat(c.arg("radius"), 64)
+		if err != nil {
+			c.fail(400, "Unable to complete operation.", "Invalid value for parameter radius.")
+			return nil
 		}
+		return object{"dataType": "GPDouble", "value": math.Pi * radius * radius}
 	})
-	s.secured(canopyPath+"/submitJob", RefuseEnvelope, func(c *call) {
-		if id, _, ok := s.runJob(c); ok {
-			c.json(object{"jobId": id, "jobStatus": "esriJobSubmitted"})
-		}
-	})
-	s.secured(canopyPath+"/jobs/{job}", RefuseEnvelope, func(c *call) { c.json(s.jobs.status(c.r.PathValue("job"))) })
-	s.secured(canopyPath+"/jobs/{job}/results/area", RefuseEnvelope, func(c *call) { c.json(s.jobs.result(c.r.PathValue("job"))) })
 	s.secured(ToolsPath+"/uploads/upload", RefuseEnvelope, postOnly(func(c *call) {
 		if len(c.files) != 1 {
 			c.fail(400, "Unable to complete operation.", "One file is required.")
@@ -62,19 +59,33 @@ func (s *Server) mountGeoprocessing() {
 	}))
 }
 
-func (s *Server) runJob(c *call) (id string, result object, ok bool) {
-	radius, err := strconv.ParseFloat(c.param("radius"), 64)
-	if err != nil {
-		c.fail(400, "Unable to complete operation.", "Invalid value for parameter radius.")
-		return "", nil, false
+// mountTask mounts a task with one result. A submitted job is done, and paid for, at once.
+func (s *Server) mountTask(path, resultName string, run solver) {
+	start := func(answer func(id string, result object) object) func(*call) {
+		return func(c *call) {
+			if result := run(c); result != nil {
+				result["paramName"] = resultName
+				c.json(answer(s.jobs.add(resultName, result), result))
+			}
+		}
 	}
-	id = "j" + strings.ToLower(rand.Text())
-	result = object{"paramName": "area", "dataType": "GPDouble", "value": math.Pi * radius * radius}
-	s.jobs.mu.Lock()
-	defer s.jobs.mu.Unlock()
-	s.jobs.runs++
-	s.jobs.byID[id] = &job{result: result}
-	return id, result, true
+	s.operations(path, map[string]func(*call){
+		"execute": start(func(_ string, result object) object {
+			return object{"results": []object{result}, "messages": []object{}}
+		}),
+		"submitJob": start(func(id string, _ object) object { return object{"jobId": id, "jobStatus": "esriJobSubmitted"} }),
+	})
+	s.secured(path+"/jobs/{job}", RefuseEnvelope, func(c *call) { c.json(s.jobs.status(c.r.PathValue("job"))) })
+	s.secured(path+"/jobs/{job}/results/"+resultName, RefuseEnvelope, func(c *call) { c.json(s.jobs.result(c.r.PathValue("job"))) })
+}
+
+func (js *jobStore) add(resultName string, result object) (id string) {
+	id = "j0" + strings.ToLower(rand.Text())
+	js.mu.Lock()
+	defer js.mu.Unlock()
+	js.runs++
+	js.byID[id] = &job{resultName: resultName, result: result}
+	return id
 }
 
 // status reports a job as running the first time that it is asked, so that clients must poll.
@@ -91,7 +102,7 @@ func (js *jobStore) status(id string) object {
 	}
 	return object{
 		"jobId": id, "jobStatus": "esriJobSucceeded", "messages": []object{},
-		"results": object{"area": object{"paramUrl": "results/area"}},
+		"results": object{j.resultName: object{"paramUrl": "results/" + j.resultName}},
 	}
 }
 

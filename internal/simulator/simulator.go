@@ -85,6 +85,7 @@ type Server struct {
 	trees  treeStore
 	jobs   jobStore
 	items  itemStore
+	meter  meter
 
 	mu       sync.Mutex
 	faults   Faults
