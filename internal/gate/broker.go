@@ -1,14 +1,13 @@
 package gate
 
 import (
-	"net/http"
 	"slices"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/broker"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 )
 
 // Broker is a credential of type broker.
@@ -23,7 +22,10 @@ func brokerEndpoint(path []string) string {
 	if len(path) < 2 || len(path) > 4 || !strings.EqualFold(path[0], "sharing") {
 		return ""
 	}
-	rest := strings.TrimPrefix(strings.Join(path[1:], "/"), "rest/")
+	if path = path[1:]; strings.EqualFold(path[0], "rest") {
+		path = path[1:]
+	}
+	rest := strings.Join(path, "/")
 	for _, endpoint := range [...]string{"oauth2/authorize", "oauth2/token", "oauth2/revokeToken", "generateToken"} {
 		if len(rest) == len(endpoint) && strings.EqualFold(rest, endpoint) {
 			return endpoint
@@ -55,20 +57,45 @@ func (g *Gate) broker(c *Call, endpoint string) error {
 	if open == nil {
 		return err
 	}
-	i := slices.IndexFunc(g.cfg.Brokers, func(b Broker) bool {
-		if endpoint == "generateToken" {
-			return b.AllowGenerateToken
-		}
-		return b.ClientID == c.param("client_id")
-	})
-	if i < 0 {
+	meant := g.meantBrokers(c, endpoint)
+	if len(meant) == 0 {
 		return refusal.New(refusal.GrantDenied, "The proxy does not broker this client or this kind of sign-in.")
 	}
-	b := g.cfg.Brokers[i]
-	if own := g.brokerGuards(b); !slices.ContainsFunc(open, func(a admitted) bool { return own(a.Guard) }) {
+	meant = slices.DeleteFunc(meant, func(b Broker) bool {
+		own := g.brokerGuards(b)
+		return !slices.ContainsFunc(open, func(a admitted) bool { return own(a.Guard) })
+	})
+	if len(meant) == 0 {
 		return refusal.New(refusal.OriginDenied, "This client is not served to your address or page.")
 	}
-	return map[string]func(http.ResponseWriter, *http.Request, *request.Request) error{
-		"oauth2/authorize": b.Authorize, "oauth2/token": b.Token, "oauth2/revokeToken": b.Revoke, "generateToken": b.GenerateToken,
-	}[endpoint](c.W, c.In, c.Request)
+	b := meant[max(0, slices.IndexFunc(meant, func(b Broker) bool { return b.AllowGenerateToken }))]
+	switch {
+	case endpoint == "oauth2/authorize":
+		return b.Authorize(c.W, c.In, c.Request)
+	case endpoint == "oauth2/token":
+		return b.Token(c.W, c.In, c.Request)
+	case endpoint == "oauth2/revokeToken":
+		return b.Revoke(c.W, c.In, c.Request)
+	case b.AllowGenerateToken:
+		return b.GenerateToken(c.W, c.In, c.Request)
+	}
+	return b.KeepToken(c.W, c.In, c.Request)
+}
+
+// meantBrokers returns those that a call may be for. generateToken names no
+// client, but a server behind the proxy shows whose token is to be exchanged,
+// and that token must go to no other broker's portal.
+func (g *Gate) meantBrokers(c *Call, endpoint string) []Broker {
+	means := func(b Broker) bool { return b.ClientID == c.param("client_id") }
+	if endpoint == "generateToken" {
+		means = func(b Broker) bool { return b.AllowGenerateToken }
+		if site, ok := g.cfg.Routes.UpstreamOf(c.param("serverUrl")); ok && c.param("password") == "" {
+			means = func(b Broker) bool {
+				return slices.ContainsFunc(g.cfg.Routes.Mounts(), func(m *route.Mount) bool {
+					return m.Route.Credential == b.Name && m.Site() == site
+				})
+			}
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(g.cfg.Brokers), func(b Broker) bool { return !means(b) })
 }
