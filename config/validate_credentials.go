@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/preset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
@@ -36,16 +37,20 @@ func (v *validator) credentials() {
 				v.notFor(key, "type "+c.Type, slices.DeleteFunc(slices.Clone(names), func(n string) bool { return slices.Contains(own, n) })...)
 			}
 		}
-		if c.Server == "" {
-			v.portal(key+".portal", &c.Portal)
-		}
 		if v.given(key+".expiration") && c.Expiration < time.Minute {
 			v.fail(key+".expiration", "is under a minute, and ArcGIS counts in minutes; use 1m or more")
 		}
 		if v.given(key + ".token_url") {
 			if u := v.outboundURL(key+".token_url", c.TokenURL); u != nil {
 				c.TokenURL = u.String()
+				c.inferOwner(*u)
 			}
+		}
+		if c.Server == "" {
+			v.portal(key+".portal", &c.Portal)
+		}
+		if strings.ContainsFunc(c.Referer, invisible) {
+			v.fail(key+".referer", "has more than one line, or an invisible character; write one such as https://app.example.com")
 		}
 		switch c.Type {
 		case "client_credentials":
@@ -60,10 +65,28 @@ func (v *validator) credentials() {
 			v.generateToken(key, c)
 		case "api_key":
 			v.require(key+".key", fromVariable)
-			v.pasted(key+".key", &c.Key)
-			v.pasted(key+".fallback_key", &c.FallbackKey)
+			v.apiKey(key+".key", &c.Key)
+			v.apiKey(key+".fallback_key", &c.FallbackKey)
 		}
 	})
+}
+
+// portalTokenService matches what follows a portal's root in its token URLs.
+var portalTokenService = regexp.MustCompile(`(?i)/sharing(/rest)?/(generateToken|oauth2/token)/?$`)
+
+// inferOwner takes the portal or server from the token URL where neither is
+// named. The default portal would be sent tokens that it did not issue.
+func (c *Credential) inferOwner(tokenURL url.URL) {
+	path := tokenURL.Path
+	switch {
+	case c.Portal != "" || c.Server != "":
+	case portalTokenService.MatchString(path):
+		tokenURL.Path = portalTokenService.ReplaceAllString(path, "")
+		c.Portal = tokenURL.String()
+	case c.Type == "generate_token":
+		tokenURL.Path = serverPage.ReplaceAllString(path, "")
+		c.Server = tokenURL.String()
+	}
 }
 
 // standsForApp reports whether every visitor shares the credential's access.
@@ -86,6 +109,14 @@ func (v *validator) pasted(key string, s *Secret) {
 	}
 }
 
+// apiKey checks a key, which must be able to follow "Bearer " in a header.
+func (v *validator) apiKey(key string, s *Secret) {
+	v.pasted(key, s)
+	if !v.failed(key) && strings.ContainsFunc(s.Reveal(), func(r rune) bool { return r <= ' ' || r > '~' }) {
+		v.fail(key, "has a space, or a character that no API key has; copy only the key")
+	}
+}
+
 // serverPage matches what follows a server's root in the URLs that people copy.
 var serverPage = regexp.MustCompile(`(?i)/(rest(/.*)?|manager(/.*)?|tokens(/.*)?)$`)
 
@@ -103,6 +134,11 @@ func (v *validator) generateToken(key string, c *Credential) {
 		}
 	case !v.given(key + ".token_url"):
 		v.require(key+".portal", "say where the password goes: a portal, or a standalone server")
+	}
+	for name, r := range v.cfg.Routes {
+		if c.Server != "" && key == "credentials."+r.Credential && strings.EqualFold(r.Preset, preset.Portal) && r.Upstream == "" {
+			v.fail("routes."+name+".credential", "logs in to a standalone server, which has no portal; give the credential a portal in place of its server")
+		}
 	}
 	where, address := "token_url", c.TokenURL
 	if address == "" && c.Server != "" {

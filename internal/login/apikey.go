@@ -46,7 +46,7 @@ func (k *APIKey) Token(context.Context) (tokencache.Token, error) {
 // Replace returns the other key, and goes on using it. It works both ways, so a
 // service that refuses both keys cannot strand the others on a dead one.
 func (k *APIKey) Replace(_ context.Context, refused tokencache.Token) (tokencache.Token, error) {
-	if k.cfg.Fallback.IsZero() {
+	if k.cfg.Fallback.IsZero() || k.cfg.Fallback.Equal(k.cfg.Key) {
 		return tokencache.Token{}, ErrNoOtherToken
 	}
 	toFallback := refused.Value.Equal(k.cfg.Key)
@@ -60,4 +60,4 @@ func (k *APIKey) Replace(_ context.Context, refused tokencache.Token) (tokencach
 }
 
 // ErrNoOtherToken means that a refused token cannot be replaced.
-var ErrNoOtherToken = errors.New("ArcGIS refused the API key, and there is no fallback_key")
+var ErrNoOtherToken = errors.New("ArcGIS refused the API key, and no other is set as fallback_key")

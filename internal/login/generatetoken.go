@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
@@ -36,12 +37,19 @@ type GenerateToken struct {
 	cfg GenerateTokenConfig
 	// Exactly one of these is set.
 	endpoint, info *endpoint
+
+	mu      sync.Mutex
+	found   *endpoint // what info last named
+	lockout lockoutGuard
 }
 
 // NewGenerateToken checks cfg. It makes no request.
 func NewGenerateToken(cfg GenerateTokenConfig) (_ *GenerateToken, err error) {
 	if cfg.Username == "" || cfg.Password.IsZero() || cfg.Referer == "" {
 		return nil, errors.New("generateToken needs a user name, a password and a referer")
+	}
+	if cfg.Expiration < 0 {
+		return nil, errors.New("the expiration is negative")
 	}
 	g := &GenerateToken{cfg: cfg}
 	if cfg.TokenURL != "" {
@@ -56,22 +64,46 @@ func NewGenerateToken(cfg GenerateTokenConfig) (_ *GenerateToken, err error) {
 }
 
 // Fetch logs in. A refusal is an *Error.
-func (g *GenerateToken) Fetch(ctx context.Context) (_ tokencache.Token, err error) {
-	e := g.endpoint
-	if e == nil {
-		if e, err = g.discover(ctx); err != nil {
-			return tokencache.Token{}, fmt.Errorf("%w; set token_url to skip discovery", err)
-		}
+func (g *GenerateToken) Fetch(ctx context.Context) (tokencache.Token, error) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if err := g.lockout.check(); err != nil {
+		return tokencache.Token{}, err
+	}
+	e, err := g.tokenService(ctx)
+	if err != nil {
+		return tokencache.Token{}, err
 	}
 	form := url.Values{"username": {g.cfg.Username}, "client": {"referer"}, "referer": {g.cfg.Referer}}
 	if g.cfg.Expiration > 0 {
 		form.Set("expiration", minutes(g.cfg.Expiration))
 	}
 	var answer generatedAnswer
-	if err := e.post(ctx, form, secrets{"password": g.cfg.Password}, &answer); err != nil {
+	err = e.post(ctx, form, secrets{"password": g.cfg.Password}, &answer)
+	if g.lockout.record(err); err != nil {
 		return tokencache.Token{}, err
 	}
-	return answer.token()
+	token, err := answer.token()
+	// A server whose clock is ahead seems to grant more than it was asked for.
+	if latest := time.Now().Add(g.cfg.Expiration); g.cfg.Expiration > 0 && token.Expires.After(latest) {
+		token.Expires = latest
+	}
+	return token, err
+}
+
+// tokenService discovers afresh for each login, in case the service has moved,
+// but keeps to the last good answer while rest/info gives none.
+func (g *GenerateToken) tokenService(ctx context.Context) (*endpoint, error) {
+	if g.endpoint != nil {
+		return g.endpoint, nil
+	}
+	e, err := g.discover(ctx)
+	if err == nil {
+		g.found = e
+	} else if g.found == nil {
+		return nil, fmt.Errorf("%w; set token_url to skip discovery", err)
+	}
+	return g.found, nil
 }
 
 // discover asks rest/info where to log in. The answer chooses only the path:
