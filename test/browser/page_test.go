@@ -1,0 +1,125 @@
+package browser
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"image"
+	"image/color"
+	"image/png"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/proxytest"
+)
+
+// page is one visitor's tab, in a browser profile of its own.
+type page struct {
+	t      *testing.T
+	driver *driver
+	id     int
+}
+
+// openPage loads the app from the origin that serves [appHandler].
+func openPage(t *testing.T, origin string) *page {
+	t.Helper()
+	p := &page{t: t, driver: sharedDriver(t)}
+	options := object{"files": origin + filesPath, "width": 880, "height": 520, "patience": 2 * proxytest.Patience.Milliseconds()}
+	if err := p.driver.send(&p.id, "open", options); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		defer func() { _ = p.driver.send(nil, "close", p.id) }()
+		if t.Failed() {
+			t.Logf("the browser saw:\n%v", p.record())
+			p.screenshot("failure")
+		}
+	})
+	p.do("goto", origin+"/")
+	return p
+}
+
+// do calls a method of Playwright's Page, such as "fill" or "mouse.click".
+func (p *page) do(method string, args ...any) {
+	p.t.Helper()
+	p.ask(nil, method, args...)
+}
+
+// ask is [page.do] for a method that returns something.
+func (p *page) ask(result any, method string, args ...any) {
+	p.t.Helper()
+	if err := p.driver.send(result, "page", append([]any{p.id, method}, args...)...); err != nil {
+		p.t.Fatalf("%s%v: %v", method, args, err)
+	}
+}
+
+// sdkError is what the SDK rejected a promise with. Its Name is "dialog" if the
+// SDK opened its sign-in dialog instead.
+type sdkError struct {
+	Name, Message string
+	Status        int
+}
+
+// try calls one of the actions in app.js, and decodes its value into result unless that is nil.
+func (p *page) try(result any, action string, args ...any) *sdkError {
+	p.t.Helper()
+	list, err := json.Marshal(append([]any{action}, args...))
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	outcome := struct {
+		Value any
+		Error *sdkError
+	}{Value: result}
+	p.ask(&outcome, "evaluate", fmt.Sprintf("app(...%s)", list))
+	return outcome.Error
+}
+
+// call is [page.try] for an action that must succeed.
+func (p *page) call(result any, action string, args ...any) {
+	p.t.Helper()
+	if err := p.try(result, action, args...); err != nil {
+		p.t.Fatalf("%s%v: %+v", action, args, *err)
+	}
+}
+
+// picture is what the visitor sees.
+type picture struct{ image.Image }
+
+func (p *page) screenshot(name string) picture {
+	p.t.Helper()
+	var data []byte
+	p.ask(&data, "screenshot")
+	if dir := os.Getenv("SCREENSHOTS"); dir != "" {
+		file := strings.ReplaceAll(p.t.Name(), "/", "-") + "-" + name + ".png"
+		if err := os.WriteFile(filepath.Join(dir, file), data, 0o600); err != nil {
+			p.t.Error(err)
+		}
+	}
+	img, err := png.Decode(bytes.NewReader(data))
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	return picture{img}
+}
+
+// shows reports whether a pixel has a colour, but for rounding.
+func (p picture) shows(x, y int, want color.RGBA) bool {
+	r, g, b, _ := p.At(x, y).RGBA()
+	near := func(got uint32, want uint8) bool { d := int(got>>8) - int(want); return d*d <= 4 }
+	return near(r, want.R) && near(g, want.G) && near(b, want.B)
+}
+
+// count returns the number of pixels of a colour.
+func (p picture) count(want color.RGBA) (n int) {
+	for y := range p.Bounds().Dy() {
+		for x := range p.Bounds().Dx() {
+			if p.shows(x, y, want) {
+				n++
+			}
+		}
+	}
+	return n
+}

@@ -1,0 +1,136 @@
+package browser
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/proxytest"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
+)
+
+const (
+	clientSecret = "the-apps-own-secret"
+	// webMapID is the simulator's web map with Koop's layer on top.
+	webMapID = "22222222222222222222222222222222"
+)
+
+// stack is an app's server, the proxy, and its upstreams: the simulator and Koop.
+type stack struct {
+	t      *testing.T
+	arcgis *simulator.Server
+	// arcgisURL is the simulator's own URL, which no browser should call.
+	arcgisURL string
+	// skew is how far the simulator's clock is ahead.
+	skew  atomic.Int64
+	koop  *proxytest.Koop
+	proxy *proxytest.Proxy
+	// appURL is the app's origin, and proxyURL is public_url.
+	appURL, proxyURL string
+}
+
+// newStack starts the upstreams. The test then calls serveBeside or serveApart.
+func newStack(t *testing.T) *stack {
+	t.Helper()
+	proxytest.RequireNode(t)
+	proxytest.Chromium(t)
+	s := &stack{t: t}
+	var err error
+	s.arcgis, err = simulator.New(simulator.Config{
+		ClientID: "app", ClientSecret: clientSecret,
+		Now: func() time.Time { return time.Now().Add(time.Duration(s.skew.Load())) },
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	server := httptest.NewServer(s.arcgis)
+	t.Cleanup(server.Close)
+	s.arcgisURL = server.URL
+	s.koop = proxytest.StartKoopAt(t, s.arcgis.ValidToken, proxytest.Grid{West: -0.1474, South: 51.5027, Step: 0.00025})
+	s.arcgis.AddItem(simulator.WebMap(webMapID, object{
+		"id": "koop", "title": "Deckchairs", "layerType": "ArcGISFeatureLayer", "url": s.koop.Service + "/0",
+		"layerDefinition": object{"drawingInfo": object{"renderer": object{"type": "simple", "symbol": object{
+			"type": "esriSMS", "style": "esriSMSSquare", "size": 5, "color": []int{int(chair.R), int(chair.G), int(chair.B), 255},
+		}}}},
+	}))
+	return s
+}
+
+// mapConfig admits the web map. It leaves the guard "visitors" to the test.
+const mapConfig = `
+credentials:
+  app: {type: client_credentials, portal: "<arcgis>", client_id: app, client_secret: ` + clientSecret + `}
+routes:
+  portal: {preset: portal, credential: app, guard: visitors, items: ["` + webMapID + `", "` + simulator.TreesItemID + `"]}
+  basemaps: {preset: basemaps, upstream: "<arcgis>", credential: app, guard: visitors}
+  geocode: {preset: geocode, upstream: "<arcgis>", credential: app, guard: visitors}
+  parks: {upstream: "<arcgis>` + simulator.ParksPath + `", credential: app, guard: visitors}
+  trees: {upstream: "<arcgis>` + simulator.TreesPath + `", credential: app, guard: visitors, allow: [read, applyEdits]}
+  koop: {upstream: "<koop>", credential: app, guard: visitors}
+`
+
+// expand puts URLs in place of <arcgis>, <koop> and <app>, and adds public_url.
+func (s *stack) expand(yaml string) string {
+	return "public_url: " + s.proxyURL + "\n" +
+		strings.NewReplacer("<arcgis>", s.arcgisURL, "<koop>", s.koop.Service, "<app>", s.appURL).Replace(yaml)
+}
+
+// serveBeside puts the proxy on the app's origin, under prefix, behind the
+// app's own web server.
+func (s *stack) serveBeside(prefix, yaml string) {
+	s.t.Helper()
+	mux := appHandler(s.t)
+	site := httptest.NewTLSServer(mux)
+	s.t.Cleanup(site.Close)
+	s.appURL, s.proxyURL = site.URL, site.URL+prefix
+	s.proxy = proxytest.Start(s.t, s.expand(yaml))
+	target, err := url.Parse(s.proxy.URL)
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	mux.Handle(prefix+"/", &httputil.ReverseProxy{
+		Rewrite:      func(r *httputil.ProxyRequest) { r.SetURL(target); r.Out.Host = r.In.Host },
+		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, _ error) { w.WriteHeader(http.StatusBadGateway) },
+	})
+}
+
+// serveApart puts the proxy on another site than the app, under prefix, which
+// may be empty. The proxy itself speaks TLS.
+func (s *stack) serveApart(prefix, yaml string) {
+	s.t.Helper()
+	site := httptest.NewServer(appHandler(s.t))
+	s.t.Cleanup(site.Close)
+	addr := proxytest.FreeAddr(s.t)
+	s.appURL, s.proxyURL = strings.Replace(site.URL, "127.0.0.1", "localhost", 1), "https://"+addr+prefix
+	s.proxy = proxytest.Launch(s.t,
+		proxytest.File(proxytest.ConfigFile, proxytest.Complete("listen: "+addr+"\n"+s.expand(yaml))),
+		proxytest.Args("serve", "--config", proxytest.ConfigFile, "--self-signed"))
+}
+
+// expireTokens ends every token that ArcGIS has issued, unknown to the proxy.
+func (s *stack) expireTokens() { s.skew.Add(int64(15 * 24 * time.Hour)) }
+
+// audit fails the test if the visitor has so far met a dialog, an uncaught
+// exception, a secret, or any server but the app's and the proxy.
+func (s *stack) audit(p *page) {
+	s.t.Helper()
+	var dialogs int
+	if err := p.try(&dialogs, "dialogs"); err != nil || dialogs > 0 {
+		s.t.Error("the SDK opened its sign-in dialog")
+	}
+	r := p.record()
+	for _, e := range r.Errors {
+		s.t.Errorf("uncaught in the page: %s", e)
+	}
+	for _, u := range r.strays(s.appURL, s.proxyURL) {
+		s.t.Errorf("the browser went round the proxy to %s", u)
+	}
+	for _, place := range r.leaks(append(s.arcgis.Tokens(), clientSecret)...) {
+		s.t.Errorf("a secret is in %s", place)
+	}
+}
