@@ -37,14 +37,17 @@ func (t *Table) Quote(c Call) Quote {
 		return quoteCustom(custom)
 	}
 	switch {
-	case c.Operation.Name == "unknown", c.Operation.Class == arcgis.Forbidden:
+	case c.Operation.Name == "unknown", c.Operation.Name == "", c.Operation.Class == arcgis.Forbidden:
 		return unknown("The proxy does not know this operation, and the route gives it no price.")
 	case !c.Operation.Is(arcgis.Billable):
 		return Quote{}
 	case c.Opaque:
 		return unknown("The request's body is in a format that the proxy cannot read.")
 	}
-	m := meter{params: c.Params}
+	var m meter
+	if c.Params != nil {
+		m.params = c.Params.All()
+	}
 	id, units := m.measure(c)
 	if m.unknown != "" {
 		return unknown(m.unknown)
