@@ -62,7 +62,7 @@ func (f *fixture) try(method, target, body string, headers ...string) (reply, er
 	if f.token != "" {
 		req.Header.Set("X-Esri-Authorization", "Bearer "+f.token)
 	}
-	for i := 0; i < len(headers); i += 2 {
+	for i := 0; i+1 < len(headers); i += 2 {
 		req.Header.Set(headers[i], headers[i+1])
 	}
 	resp, err := f.web.Client().Transport.RoundTrip(req)

@@ -1,6 +1,8 @@
 package browser
 
 import (
+	"io"
+	"log"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -85,7 +87,10 @@ func (s *stack) expand(yaml string) string {
 func (s *stack) serveBeside(prefix, yaml string) {
 	s.t.Helper()
 	mux := appHandler(s.t)
-	site := httptest.NewTLSServer(mux)
+	site := httptest.NewUnstartedServer(mux)
+	// Chromium drops its first connections over the certificate, and then accepts it.
+	site.Config.ErrorLog = log.New(io.Discard, "", 0)
+	site.StartTLS()
 	s.t.Cleanup(site.Close)
 	s.appURL, s.proxyURL = site.URL, site.URL+prefix
 	s.proxy = proxytest.Start(s.t, s.expand(yaml))
