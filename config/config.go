@@ -51,7 +51,9 @@ type Config struct {
 	Sessions    map[string]Session    `yaml:"sessions"`
 	Captcha     *Captcha              `yaml:"captcha"`
 	Guards      map[string]Guard      `yaml:"guards"`
-	Routes      map[string]Route      `yaml:"routes"`
+	// Prices override rows of the built-in price table.
+	Prices map[string]Price `yaml:"prices"`
+	Routes map[string]Route `yaml:"routes"`
 
 	// Warnings are settings that work but deserve a second look.
 	Warnings []Problem `yaml:"-"`
@@ -154,6 +156,11 @@ type Route struct {
 	// Items are the IDs of the items that the portal preset serves, or "all".
 	// Default: none.
 	Items []string `yaml:"items"`
+	// Params constrain parameters, by name.
+	Params map[string]ParamRule `yaml:"params"`
+	// Prices are for each call of an operation or a geoprocessing task, by name.
+	// They outrank the price table.
+	Prices map[string]Price `yaml:"prices"`
 	// Federated swaps the portal's token for one of the upstream's server.
 	Federated bool `yaml:"federated"`
 	// TokenIn is auto, header or query. Default auto: the header, until the

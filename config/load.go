@@ -77,6 +77,7 @@ func load(text, dir string, env Env) *validator {
 	v.sessions()
 	v.guards()
 	v.captcha()
+	v.prices()
 	v.routes()
 	v.sdkTraps()
 	return v

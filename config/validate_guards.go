@@ -27,6 +27,7 @@ func (v *validator) guards() {
 			v.fail(key+".captcha", "needs a provider; add `captcha: {provider: altcha}` at the top level")
 		}
 		v.rateLimits(key+".rate_limits", g.RateLimits)
+		v.budgets(key+".budgets", g.Budgets)
 		switch {
 		case strings.EqualFold(name, none):
 			v.fail(key, "is a reserved name, since `guard: none` means no guard; choose another")

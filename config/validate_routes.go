@@ -26,6 +26,7 @@ func (v *validator) routes() {
 			}
 		}
 		v.routeAccess(key, r)
+		v.routeSpending(key, r)
 		v.allow(key+".allow", &r.Allow, defaults.Allow)
 		v.oneOf(key+".token_in", &r.TokenIn, defaults.TokenIn, "auto", "header", "query")
 

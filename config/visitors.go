@@ -21,6 +21,7 @@ type Guard struct {
 	// Captcha requires a solved CAPTCHA.
 	Captcha    bool        `yaml:"captcha"`
 	RateLimits []RateLimit `yaml:"rate_limits"`
+	Budgets    []Budget    `yaml:"budgets"`
 }
 
 // IPLists admit and refuse addresses. Deny wins. With nothing to allow, all that

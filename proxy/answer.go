@@ -44,7 +44,7 @@ func (p *Proxy) roundTrip(x *exchange, out *http.Request, span *span) (*answer, 
 	if out.Body != nil {
 		out.Body = &upload{ReadCloser: out.Body, watch: a.watch, patience: p.limits.UpstreamTimeout}
 	}
-	ctx = outbound.Once(ctx, cancel) // withRetry alone decides what is sent again
+	ctx, sent := outbound.Once(ctx, cancel) // withRetry alone decides what is sent again
 
 	start := time.Now()
 	response, err := p.transport.RoundTrip(out.WithContext(ctx))
@@ -57,9 +57,11 @@ func (p *Proxy) roundTrip(x *exchange, out *http.Request, span *span) (*answer, 
 		err = p.inspect(a, span)
 	}
 	if err != nil {
+		x.mayHaveWorked = x.mayHaveWorked || sent.Load()
 		a.close()
 		return nil, err
 	}
+	x.mayHaveWorked = x.mayHaveWorked || !a.declined()
 	x.record.ArcGISError = a.failure.Code
 	return a, nil
 }

@@ -12,10 +12,12 @@ import (
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/tally"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 )
 
@@ -37,6 +39,10 @@ type exchange struct {
 	// A call carries a token from tokens, or the visitor's own, or none.
 	tokens   tokens
 	ownToken secret.Value
+	quote    price.Quote
+	charge   *tally.Charge
+	// mayHaveWorked is set once ArcGIS has had the call and not clearly declined.
+	mayHaveWorked bool
 	// hidden is set once the call has carried a token that only it knows.
 	hidden *scrub.Set
 

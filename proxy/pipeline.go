@@ -45,9 +45,10 @@ func (p *Proxy) serve(x *exchange) error {
 	if err := x.authorize(); err != nil {
 		return err
 	}
-	if err := x.enforce(x.lane.guard.Admit(x, x.in, x.record.Address, x.record.Visitor)); err != nil {
+	if err := x.admit(); err != nil {
 		return err
 	}
+	defer x.settle()
 	switch {
 	case x.asksInfo():
 		return x.answerInfo()
@@ -145,12 +146,4 @@ func (p *Proxy) readBody(x *exchange) error {
 	}
 	x.record.Operation = x.target.Classify(x.req)
 	return nil
-}
-
-func (x *exchange) authorize() error {
-	if err := x.target.Authorize(x.record.Operation); err != nil {
-		return err
-	}
-	x.target.Shape(x.record.Operation, x.req)
-	return x.checkUpgrade()
 }

@@ -6,9 +6,12 @@ import (
 	"flag"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/budget"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
@@ -77,8 +80,19 @@ func (e explainer) request(method, path, query string) error {
 	e.say("operation", strings.TrimSpace(fmt.Sprintf("%s %s (%s)", op.Service, op.Name, op.Class)))
 	e.say("credential", cmp.Or(target.Route.Credential, "none"))
 	e.guard(target.Route.Guard)
-	if err := target.Authorize(op); err != nil {
+	decision, err := target.Decide(op, req)
+	if err != nil {
 		return err
+	}
+	for _, name := range decision.Pinned {
+		value, _ := req.Params.Lookup(name)
+		e.say("pinned", name+"="+value)
+	}
+	e.cost(decision.Quote)
+	if g := e.cfg.Guards[target.Route.Guard]; g.Mode != "report" {
+		if err := budget.New(budget.Config{Budgets: g.Budgets}).Check(decision.Quote); err != nil {
+			return err
+		}
 	}
 	e.say("allowed", "for a visitor who passes the guard")
 	return nil
@@ -104,5 +118,31 @@ func (e explainer) guard(name string) {
 	}
 	for _, l := range g.RateLimits {
 		e.say("", fmt.Sprintf("rate limit: %d requests in %s per %s", l.Requests, l.Window, l.Per))
+	}
+	for _, b := range g.Budgets {
+		limit := fmt.Sprintf("%v credits", b.Credits)
+		if b.USD > 0 {
+			limit = fmt.Sprintf("%v usd", b.USD)
+		}
+		e.say("", fmt.Sprintf("budget: %s each %s per %s", limit, b.Period, b.Per))
+	}
+}
+
+func (e explainer) cost(q price.Quote) {
+	if q == (price.Quote{}) {
+		e.say("cost", "free")
+		return
+	}
+	amount := func(millionths int64, unit, unknown string) string {
+		if unknown != "" {
+			return "unknown " + unit
+		}
+		return price.Format(millionths) + " " + unit
+	}
+	e.say("cost", amount(q.Credits, "credits", q.NoCredits)+" or "+amount(q.USD, "usd", q.NoUSD)+" (an estimate)")
+	for _, note := range slices.Compact([]string{q.Basis, q.NoCredits, q.NoUSD}) {
+		if note != "" {
+			e.say("", note)
+		}
 	}
 }

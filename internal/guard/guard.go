@@ -2,12 +2,16 @@
 package guard
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/netip"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/budget"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/tally"
 	"github.com/arcgis-proxy/arcgis-proxy/ipfilter"
@@ -34,6 +38,7 @@ type Guard struct {
 	Origins *origin.Policy
 	Session *Session
 	Captcha *Captcha
+	Budgets *budget.Set
 
 	addresses *ipfilter.Filter // nil admits all
 	limiter   *ratelimit.Limiter
@@ -57,11 +62,13 @@ func New(cfg Config) (_ *Guard, err error) {
 			return nil, fmt.Errorf("ip: %w", err)
 		}
 	}
+	scope := "guard." + cfg.Name
+	g.Budgets = budget.New(budget.Config{Budgets: s.Budgets, Scope: scope, Store: cfg.Counts, Report: g.Report})
 	limits := make([]ratelimit.Limit, len(s.RateLimits))
 	for i, l := range s.RateLimits {
 		limits[i] = ratelimit.Limit{Per: l.Per, Requests: l.Requests, Window: l.Window}
 	}
-	if g.limiter, err = ratelimit.New(ratelimit.Config{Name: "guard." + cfg.Name, Limits: limits, Store: cfg.Counts}); err != nil {
+	if g.limiter, err = ratelimit.New(ratelimit.Config{Name: scope, Limits: limits, Store: cfg.Counts}); err != nil {
 		return nil, fmt.Errorf("rate_limits: %w", err)
 	}
 	return g, nil
@@ -82,7 +89,13 @@ func (g *Guard) Screen(addr netip.Addr, h http.Header) (standing origin.Standing
 	return standing, err
 }
 
-// Admit counts a request against the rate limits, and sets their headers.
-func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr, visitor string) error {
-	return g.limiter.Admit(w, r, addr, visitor, nil)
+// Admit counts a request against the rate limits, sets their headers, and
+// reserves its cost. It returns the reservation, if there is one to refund.
+func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, who budget.Spender, cost price.Amount) (*tally.Charge, error) {
+	charge := g.Budgets.Charge(cost, who)
+	err := g.limiter.Admit(w, r, who.Address, who.Visitor, charge)
+	if charge != nil && (err == nil || errors.Is(err, tally.ErrSpent)) {
+		err = cmp.Or(g.Budgets.Refusal(charge), err)
+	}
+	return charge, err
 }

@@ -4,7 +4,7 @@ import (
 	"net/http"
 )
 
-const exposed = "Retry-After, X-Request-Id, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, " +
+const exposed = "Retry-After, X-Request-Id, X-Proxy-Pinned, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, " +
 	"ETag, Content-Range, Accept-Ranges, Content-Disposition"
 
 // Allow lets the calling page read the response. The origin is echoed, because

@@ -95,8 +95,9 @@ var errSentOnce = errors.New("the connection broke after the request was sent")
 
 // Once returns a context for a request that must not be sent twice. net/http
 // resends a GET whose reused connection or HTTP/2 stream breaks, but an ArcGIS
-// GET may edit data or spend credits. cancel must cancel ctx.
-func Once(ctx context.Context, cancel context.CancelCauseFunc) context.Context {
+// GET may edit data or spend credits. cancel must cancel ctx. The flag is set
+// before any of the request can reach the wire.
+func Once(ctx context.Context, cancel context.CancelCauseFunc) (context.Context, *atomic.Bool) {
 	sent := new(atomic.Bool)
 	return httptrace.WithClientTrace(context.WithValue(ctx, onceKey{}, sent), &httptrace.ClientTrace{
 		// The first field, because a long request reaches the wire before its last.
@@ -108,5 +109,5 @@ func Once(ctx context.Context, cancel context.CancelCauseFunc) context.Context {
 				cancel(errSentOnce)
 			}
 		},
-	})
+	}), sent
 }

@@ -26,6 +26,9 @@ const (
 	OperationDenied  Reason = "PROXY_OPERATION_NOT_ALLOWED"
 	ItemDenied       Reason = "PROXY_ITEM_NOT_ALLOWED"
 	GrantDenied      Reason = "PROXY_GRANT_NOT_ALLOWED"
+	ParamDenied      Reason = "PROXY_PARAMETER_NOT_ALLOWED"
+	Unpriced         Reason = "PROXY_COST_UNKNOWN"
+	BudgetSpent      Reason = "PROXY_BUDGET_EXCEEDED"
 	RateLimited      Reason = "PROXY_RATE_LIMITED"
 	LoginFailed      Reason = "PROXY_LOGIN_FAILED"
 	TokenRefused     Reason = "PROXY_UPSTREAM_REFUSED_TOKEN" //nolint:gosec // a name, not a token
@@ -45,7 +48,7 @@ func (r Reason) Status() int {
 		return http.StatusBadRequest
 	case SessionRequired, LoginRequired, CaptchaRequired, CaptchaRejected:
 		return http.StatusUnauthorized
-	case AddressDenied, Banned, OriginDenied, OperationDenied, ItemDenied, GrantDenied, UpstreamDenied:
+	case AddressDenied, Banned, OriginDenied, OperationDenied, ItemDenied, ParamDenied, Unpriced, GrantDenied, UpstreamDenied:
 		return http.StatusForbidden
 	case NoRoute:
 		return http.StatusNotFound
@@ -55,7 +58,7 @@ func (r Reason) Status() int {
 		return http.StatusRequestEntityTooLarge
 	case URLTooLong:
 		return http.StatusRequestURITooLong
-	case RateLimited:
+	case RateLimited, BudgetSpent:
 		return http.StatusTooManyRequests
 	case HeadersTooLarge:
 		return http.StatusRequestHeaderFieldsTooLarge

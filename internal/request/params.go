@@ -62,19 +62,29 @@ func (p *Params) Lookup(name string) (string, bool) {
 	return param.Value, ok
 }
 
-// Set gives a parameter a value wherever it appears. One that is absent is added
-// to the query.
-func (p *Params) Set(name, value string) {
-	found := false
+// Set gives a parameter a value and a spelling wherever it appears. Where there
+// is a body of parameters it also goes there, since a service may read a POST's
+// body alone.
+func (r *Request) Set(name, value string) {
+	p, home := &r.Params, InQuery
+	if kind := r.body.kind; kind == formBody || kind == multipartBody || kind == jsonBody {
+		home = InBody
+	}
+	atHome := false
 	for i := range p.list {
 		if param := &p.list[i]; sameName(param.Name, name) {
-			*param, found = Param{Name: name, Value: value, In: min(param.In, InBody), literal: jsonLike(param.literal, value)}, true
-			p.edited = p.edited || param.In == InBody
+			*param = Param{Name: name, Value: value, In: min(param.In, InBody), literal: jsonLike(param.literal, value)}
+			atHome = atHome || param.In == home
 		}
 	}
-	if !found {
-		p.list = append(p.list, Param{Name: name, Value: value})
+	if !atHome {
+		p.list = append(p.list, Param{Name: name, Value: value, In: home, literal: jsonLike("", value)})
 	}
+	inQuery := func(param Param) bool { return param.In == InQuery && param.Name == name }
+	if r.body.kind == jsonBody && !slices.ContainsFunc(p.list, inQuery) {
+		p.list = append(p.list, Param{Name: name, Value: value}) // only the newer services read JSON
+	}
+	p.edited = p.edited || home == InBody
 }
 
 // jsonLike writes value as a string in place of a string, and otherwise as it is

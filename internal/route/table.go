@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 )
@@ -39,6 +40,7 @@ type Target struct {
 type Table struct {
 	base          []string // the public URL's path
 	mounts, infos []*Mount
+	prices        *price.Table
 	byPath        tree
 	byUpstream    tree // the first segment is the host
 }
@@ -49,7 +51,11 @@ func NewTable(cfg *config.Config) (*Table, error) {
 	if err != nil {
 		return nil, fmt.Errorf("public_url: %w", err)
 	}
-	t := &Table{base: base}
+	prices, err := price.New(overrides(cfg.Prices))
+	if err != nil {
+		return nil, fmt.Errorf("prices: %w", err)
+	}
+	t := &Table{base: base, prices: prices}
 	for _, name := range slices.Sorted(maps.Keys(cfg.Routes)) {
 		if err := t.add(name, cfg, public.String()); err != nil {
 			return nil, fmt.Errorf("routes.%s: %w", name, err)
@@ -88,7 +94,7 @@ func siteOf(address string) (string, bool) {
 }
 
 func (t *Table) add(name string, cfg *config.Config, publicURL string) error {
-	route, err := newRoute(name, cfg)
+	route, err := newRoute(name, cfg, t.prices)
 	if err != nil {
 		return err
 	}

@@ -1,12 +1,15 @@
 package server
 
 import (
+	"context"
 	"net/http"
 	"strings"
 
 	"github.com/go-chi/chi/v5"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/budget"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 )
 
 // adminHandler serves operators. Neither probe depends on ArcGIS or Redis: an
@@ -23,10 +26,17 @@ func (s *Server) adminHandler() http.Handler {
 		}
 		w.Write([]byte("ok\n"))
 	})
+	r.Get("/budgets", s.serveBudgets)
 	r.With(s.requireToken).Mount("/bans", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		s.current.Load().bans.Handler().ServeHTTP(w, r)
 	}))
 	return r
+}
+
+// state reads what the metrics report at each scrape.
+func (s *Server) state() (state telemetry.State) {
+	state.Budgets, _ = s.budgets(context.Background(), budget.Spender{}) // an outage has metrics of its own
+	return state
 }
 
 // requireToken keeps apart those who may scrape metrics and those who may see

@@ -74,6 +74,7 @@ func New(cfg Config) (_ *Server, err error) {
 		return nil, err
 	}
 	s.activate(first)
+	s.metrics.Watch(s.state)
 	return s, nil
 }
 

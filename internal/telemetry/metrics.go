@@ -24,6 +24,7 @@ type Metrics struct {
 	refusals     *prometheus.CounterVec
 	reported     *prometheus.CounterVec
 	arcgisErrors *prometheus.CounterVec
+	spend        *prometheus.CounterVec
 	scrubbed     *prometheus.CounterVec
 	logins       *prometheus.CounterVec
 }
@@ -48,6 +49,7 @@ func NewMetrics() *Metrics {
 		refusals:     counter("refusals_total", "Requests refused or failed, by reason.", "route", "reason"),
 		reported:     counter("reported_refusals_total", "Refusals that a guard in report mode did not enforce.", "route", "reason"),
 		arcgisErrors: counter("arcgis_errors_total", "Errors in ArcGIS's answers, those inside HTTP 200 included.", "route", "code"),
+		spend:        counter("spend_total", "Estimated cost of the calls that ArcGIS carried out.", "route", "unit"),
 		scrubbed:     counter("scrubbed_tokens_total", "Tokens masked in responses.", "route"),
 		logins:       counter("token_renewals_total", "Logins to ArcGIS by this replica.", "credential", "result"),
 	}
@@ -88,6 +90,10 @@ func (m *Metrics) observe(r *Record, outcome string, elapsed time.Duration) {
 	}
 	if r.ArcGISError != 0 {
 		m.arcgisErrors.WithLabelValues(r.Route, codeLabel(r.ArcGISError)).Inc()
+	}
+	if r.Cost.Credits > 0 || r.Cost.USD > 0 {
+		m.spend.WithLabelValues(r.Route, "credits").Add(float64(r.Cost.Credits) / 1e6)
+		m.spend.WithLabelValues(r.Route, "usd").Add(float64(r.Cost.USD) / 1e6)
 	}
 	if r.Scrubbed > 0 {
 		m.scrubbed.WithLabelValues(r.Route).Add(float64(r.Scrubbed))

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
 
@@ -23,7 +24,11 @@ type Record struct {
 	Route     string
 	Guard     string
 	Operation arcgis.Operation
-	Params    map[string]string
+	// Pinned names the parameters that the route's rules changed.
+	Pinned string
+	// Cost is the estimate of what ArcGIS charges for the call.
+	Cost   price.Amount
+	Params map[string]string
 
 	Status int
 	Bytes  int64

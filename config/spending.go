@@ -1,0 +1,35 @@
+package config
+
+// Budget bounds estimated spending in a calendar period, in UTC.
+type Budget struct {
+	// Per is what is counted apart: guard, visitor or ip. Default guard.
+	Per string `yaml:"per"`
+	// Credits or USD is the limit. Exactly one is set.
+	Credits float64 `yaml:"credits"`
+	USD     float64 `yaml:"usd"`
+	// Period is hour, day or month.
+	Period string `yaml:"period"`
+}
+
+// Price is what one unit of work costs. Where a price of the built-in table is
+// overridden, a nil part keeps the table's.
+type Price struct {
+	Credits *float64 `yaml:"credits"`
+	USD     *float64 `yaml:"usd"`
+}
+
+// ParamRule constrains a parameter, whatever its letter case or carrier. Exactly
+// one of Set, Max, OneOf and Deny is given.
+type ParamRule struct {
+	// Set replaces whatever the visitor sends.
+	Set *string `yaml:"set"`
+	// Max caps a count or a size. It also stands in for one that is missing,
+	// zero or negative, which ArcGIS reads as "no limit".
+	Max *float64 `yaml:"max"`
+	// OneOf lists the values allowed. The first stands in for a missing one.
+	OneOf []string `yaml:"one_of"`
+	// Deny refuses a call that has the parameter.
+	Deny bool `yaml:"deny"`
+	// Operations are those that the rule applies to. Default: all.
+	Operations []string `yaml:"operations"`
+}

@@ -1,0 +1,78 @@
+package route
+
+import (
+	"slices"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/preset"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/price"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+)
+
+// Decision is what a route makes of a call that it allows.
+type Decision struct {
+	// Pinned names the parameters whose value the route's rules changed.
+	Pinned []string
+	// Quote is the price of the call as it will be forwarded.
+	Quote price.Quote
+}
+
+// Decide authorises req, which Classify took for op, applies the route's rules
+// to its parameters, and prices what results.
+func (t Target) Decide(op arcgis.Operation, req *request.Request) (d Decision, err error) {
+	if err := t.Authorize(op); err != nil || op.Name == "info" {
+		return d, err
+	}
+	if d.Pinned, err = t.Route.pin(op, req); err != nil {
+		return d, err
+	}
+	// To an OGC service, a parameter names the operation.
+	if len(d.Pinned) > 0 && t.Classify(req) != op {
+		return d, refusal.New(refusal.ParamDenied, "This route's rules for parameters do not fit the operation %s.", op.Name)
+	}
+	if op.Service == "styles" && t.Route.Credential != "" {
+		req.Set("echoToken", "false") // or the style would hold the token
+	}
+	d.Quote = t.Route.prices.Quote(price.Call{
+		Operation: op, Path: t.Path.Segments, Params: &req.Params, Opaque: req.Opaque(), Custom: t.Route.customPrices,
+	})
+	return d, nil
+}
+
+// Classify names the operation that req asks of the target.
+func (t Target) Classify(req *request.Request) arcgis.Operation {
+	return arcgis.Classify(arcgis.Call{
+		Method:     req.Method,
+		Path:       t.Path.Segments,
+		Params:     &req.Params,
+		XMLRoot:    req.XMLRoot(),
+		OpaqueBody: req.Opaque(),
+	})
+}
+
+// Authorize refuses an operation that the target's route does not allow.
+func (t Target) Authorize(op arcgis.Operation) error {
+	switch {
+	case op.Class != arcgis.Forbidden && !t.itemListed():
+		return refusal.New(refusal.ItemDenied, "This route does not serve this item.")
+	case t.Route.allow.Allows(op), op.Name == "info": // which the proxy answers itself
+		return nil
+	case op.Class == arcgis.Forbidden:
+		return refusal.New(refusal.OperationDenied, "The proxy never forwards this operation (%s).", op.Name)
+	case op.Name == "unknown":
+		return refusal.New(refusal.OperationDenied, "The proxy does not know this operation, so this route does not allow it.")
+	}
+	return refusal.New(refusal.OperationDenied, "This route does not allow the operation %s.", op.Name)
+}
+
+// itemListed is false only for an item that a portal route does not list.
+func (t Target) itemListed() bool {
+	if t.Route.Preset != preset.Portal {
+		return true
+	}
+	id, isItem := arcgis.ItemID(t.Path.Segments)
+	_, listed := slices.BinarySearch(t.Route.Items, id)
+	_, all := slices.BinarySearch(t.Route.Items, "all")
+	return !isItem || listed || all
+}

@@ -1,0 +1,80 @@
+package route
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+)
+
+type paramRule struct {
+	name string
+	config.ParamRule
+}
+
+func newParamRules(rules map[string]config.ParamRule) (list []paramRule) {
+	for _, name := range slices.Sorted(maps.Keys(rules)) {
+		list = append(list, paramRule{name, rules[name]})
+	}
+	return list
+}
+
+// pin applies the route's rules, and returns the parameters whose value they
+// changed. Each parameter that passes is written again under its configured
+// name, since a service that minds case would ignore the visitor's spelling.
+func (r *Route) pin(op arcgis.Operation, req *request.Request) (changed []string, _ error) {
+	for _, rule := range r.params {
+		if rule.Operations != nil && !slices.ContainsFunc(rule.Operations, func(name string) bool { return strings.EqualFold(name, op.Name) }) {
+			continue
+		}
+		if req.Opaque() || req.XMLRoot() != "" {
+			return nil, refusal.New(refusal.ParamDenied, "This route has rules for parameters, and cannot check them in this kind of body.")
+		}
+		sent, present := req.Params.Get(rule.name)
+		if present && (rule.Deny || sent.In == request.InFile) {
+			return nil, refusal.New(refusal.ParamDenied, "This route does not allow the parameter %s.", rule.name)
+		}
+		if rule.Deny {
+			continue
+		}
+		value, err := rule.valueFor(sent.Value)
+		if err != nil {
+			return nil, err
+		}
+		if req.Set(rule.name, value); value != sent.Value {
+			changed = append(changed, rule.name)
+		}
+	}
+	return changed, nil
+}
+
+// valueFor returns what to forward in place of sent, which is empty if missing.
+func (rule paramRule) valueFor(sent string) (string, error) {
+	switch {
+	case rule.Set != nil:
+		return *rule.Set, nil
+	case rule.Max != nil:
+		n, err := strconv.ParseFloat(strings.TrimSpace(sent), 64)
+		if sent != "" && (err != nil || math.IsNaN(n)) {
+			return "", refusal.New(refusal.ParamDenied, "The parameter %s must be a number.", rule.name)
+		}
+		// A count that is not whole may be read as zero, or not at all.
+		if n <= 0 || n > *rule.Max || *rule.Max == math.Trunc(*rule.Max) && n < 1 {
+			n = *rule.Max
+		} else if *rule.Max == math.Trunc(*rule.Max) {
+			n = math.Trunc(n)
+		}
+		return strconv.FormatFloat(n, 'f', -1, 64), nil
+	case sent == "":
+		return rule.OneOf[0], nil
+	case !slices.Contains(rule.OneOf, sent):
+		return "", refusal.New(refusal.ParamDenied, "This route does not allow that value of the parameter %s.", rule.name)
+	}
+	return sent, nil
+}

@@ -1,0 +1,46 @@
+package server
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/budget"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/clientip"
+)
+
+// budgets reads every guard's budgets, by the guard's name.
+func (s *Server) budgets(ctx context.Context, who budget.Spender) (map[string][]budget.Status, error) {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	all := map[string][]budget.Status{}
+	for name, g := range s.current.Load().guards {
+		list, err := g.Budgets.Status(ctx, who)
+		if err != nil {
+			return nil, err
+		}
+		if len(list) > 0 {
+			all[name] = list
+		}
+	}
+	return all, nil
+}
+
+// serveBudgets answers with the budgets of whole guards and, given ?visitor= or
+// ?address=, with that spender's too.
+func (s *Server) serveBudgets(w http.ResponseWriter, r *http.Request) {
+	query := r.URL.Query()
+	addr, ok := clientip.Parse(query.Get("address"))
+	if query.Has("address") && !ok {
+		http.Error(w, "address is not an IP address", http.StatusBadRequest)
+		return
+	}
+	all, err := s.budgets(r.Context(), budget.Spender{Address: addr, Visitor: query.Get("visitor")})
+	if err != nil {
+		http.Error(w, "cannot read the budgets: "+err.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(map[string]any{"guards": all}) // a failed write means that the caller has left
+}

@@ -1,0 +1,61 @@
+package proxy
+
+import (
+	"cmp"
+	"net/http"
+	"strings"
+
+	"go.uber.org/zap"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/budget"
+)
+
+// authorize checks the operation and its parameters, and prices it.
+func (x *exchange) authorize() error {
+	decision, err := x.target.Decide(x.record.Operation, x.req)
+	if err != nil {
+		return err
+	}
+	x.quote = decision.Quote
+	if x.record.Pinned = strings.Join(decision.Pinned, ","); x.record.Pinned != "" {
+		x.Header().Set("X-Proxy-Pinned", x.record.Pinned)
+	}
+	if err := x.checkUpgrade(); err != nil {
+		return err
+	}
+	return x.enforce(x.lane.guard.Budgets.Check(x.quote))
+}
+
+// admit counts the request against the guard's rate limits, and reserves its
+// price. An admitted request must be settled.
+func (x *exchange) admit() (err error) {
+	x.charge, err = x.lane.guard.Admit(x, x.in, budget.Spender{Address: x.record.Address, Visitor: x.record.Visitor}, x.quote.Amount)
+	return x.enforce(err)
+}
+
+// settle records the call's cost, or refunds it if ArcGIS clearly did no work.
+// Where that is in doubt, as after a timeout, the reservation stands.
+func (x *exchange) settle() {
+	if x.mayHaveWorked {
+		x.record.Cost = x.quote.Amount
+		return
+	}
+	if x.charge == nil {
+		return
+	}
+	if err := x.lane.guard.Budgets.Refund(x.in.Context(), x.charge); err != nil {
+		x.proxy.observer.Logger.Warn("could not refund a call", zap.String("request_id", x.record.ID), zap.Error(err))
+	}
+}
+
+// declined reports whether an answer says that the work was not done. A 5xx
+// does not: the failure may have come afterwards.
+func (a *answer) declined() bool {
+	switch cmp.Or(a.failure.Code, a.StatusCode) {
+	case http.StatusBadRequest, http.StatusNotFound, http.StatusMethodNotAllowed,
+		http.StatusRequestEntityTooLarge, http.StatusRequestURITooLong, http.StatusTooManyRequests:
+		return true
+	}
+	return refusesToken(a) || a.failure.Kind == arcgis.Denied
+}
