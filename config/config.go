@@ -54,6 +54,8 @@ type Config struct {
 	// Prices override rows of the built-in price table.
 	Prices map[string]Price `yaml:"prices"`
 	Routes map[string]Route `yaml:"routes"`
+	// Legacy serves the URLs of Esri's resource-proxy. Default: not served.
+	Legacy *Legacy `yaml:"legacy"`
 
 	// Warnings are settings that work but deserve a second look.
 	Warnings []Problem `yaml:"-"`
@@ -95,7 +97,7 @@ type Redis struct {
 	// Default "arcgis-proxy".
 	Prefix string `yaml:"prefix"`
 	// Timeout bounds each command, and so what a frozen Redis can add to a
-	// request. Default 250ms.
+	// request. Default 1s.
 	Timeout time.Duration `yaml:"timeout"`
 }
 
@@ -142,6 +144,11 @@ type Route struct {
 	Preset string `yaml:"preset"`
 	// Upstream is the URL of a service, a layer or a folder of services.
 	Upstream string `yaml:"upstream"`
+	// Aliases are other URLs by which documents and legacy clients name Upstream.
+	// They are never called.
+	Aliases []string `yaml:"aliases"`
+	// Exact serves Upstream itself and nothing below it.
+	Exact bool `yaml:"exact"`
 	// Path is where the route is served. Default: /NAME, then the upstream's
 	// path from /rest/services on.
 	Path string `yaml:"path"`
@@ -166,9 +173,18 @@ type Route struct {
 	// TokenIn is auto, header or query. Default auto: the header, until the
 	// upstream shows that it reads only the parameter.
 	TokenIn string `yaml:"token_in"`
+	// TokenParam names the parameter that carries the token, and implies
+	// TokenIn query. Default token.
+	TokenParam string `yaml:"token_param"`
 
 	// Mounts are what the keys above come to. A preset may have several.
 	Mounts []Mount `yaml:"-"`
+}
+
+// Legacy configures the "proxy.ashx?TARGET" protocol.
+type Legacy struct {
+	// Paths are where it is served, under the public URL.
+	Paths []string `yaml:"paths"`
 }
 
 // Mount pairs a path under the public URL with the upstream served there.

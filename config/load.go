@@ -79,6 +79,7 @@ func load(text, dir string, env Env) *validator {
 	v.captcha()
 	v.prices()
 	v.routes()
+	v.legacy()
 	v.sdkTraps()
 	return v
 }

@@ -29,6 +29,7 @@ func (v *validator) routes() {
 		v.routeSpending(key, r)
 		v.allow(key+".allow", &r.Allow, defaults.Allow)
 		v.oneOf(key+".token_in", &r.TokenIn, defaults.TokenIn, "auto", "header", "query")
+		v.routeLegacy(key, r)
 
 		if r.Preset == preset.Portal {
 			r.Mounts = v.portalMount(key, r)

@@ -37,7 +37,7 @@ func (v *validator) state() {
 	if r.Prefix = cmp.Or(r.Prefix, "arcgis-proxy"); !prefixPattern.MatchString(r.Prefix) {
 		v.fail("redis.prefix", "is not a usable prefix; use up to 64 ASCII letters, digits and . : / - _")
 	}
-	positive(v, "redis.timeout", &r.Timeout, 250*time.Millisecond)
+	positive(v, "redis.timeout", &r.Timeout, time.Second)
 	if len(v.cfg.SecretKeys) == 0 {
 		if !v.given("secret_keys") {
 			v.lines["secret_keys"] = v.line("redis")

@@ -15,7 +15,7 @@ func TestDefaults(t *testing.T) {
 	l, app, trees := c.Limits, c.Credentials["app"], c.Routes["trees"]
 	equal(t, []string{c.Listen, c.PublicURL, c.Admin.Listen}, []string{"127.0.0.1:8080", "http://127.0.0.1:8080", "127.0.0.1:9090"})
 	equal(t, []any{c.Log.Level, c.Log.Access, c.Outbound.AllowHTTP}, []any{"info", true, false})
-	equal(t, []any{c.Redis.Prefix, c.Redis.Timeout}, []any{"arcgis-proxy", 250 * time.Millisecond})
+	equal(t, []any{c.Redis.Prefix, c.Redis.Timeout}, []any{"arcgis-proxy", time.Second})
 	equal(t, []config.Size{l.URL, l.Form, l.Upload, l.Decompressed, l.UpstreamURL}, []config.Size{64 << 10, 16 << 20, 256 << 20, 256 << 20, 2000})
 	equal(t, []time.Duration{l.HeaderTimeout, l.ConnectTimeout, l.UpstreamTimeout, l.StallTimeout},
 		[]time.Duration{10 * time.Second, 5 * time.Second, time.Minute, 30 * time.Second})

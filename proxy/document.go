@@ -79,10 +79,11 @@ func (x *exchange) isDocument(a *answer) (bool, error) {
 		return false, nil
 	}
 	prefix, _ := a.plain.Peek(a.plain.Buffered())
-	if _, sensitive := documentKind(x.record.Operation); sensitive && !rewrite.IsJSON(prefix) && a.StatusCode < http.StatusBadRequest {
+	_, sensitive := documentKind(x.record.Operation)
+	if sensitive && !rewrite.IsJSON(prefix) && a.StatusCode < http.StatusBadRequest {
 		return false, refusal.New(refusal.Malformed, "The proxy serves this resource only as JSON. Add f=json.")
 	}
-	return rewrite.Applies(prefix), nil
+	return rewrite.Applies(prefix) && (sensitive || x.legacyHost == ""), nil
 }
 
 // relayDocument relays metadata, with its URLs turned towards the proxy.
@@ -133,6 +134,9 @@ func (x *exchange) rewriting() rewrite.Options {
 
 // translate returns the proxy's URL for one in a document.
 func (x *exchange) translate(text string) (string, bool) {
+	if x.legacyHost != "" {
+		return "", false // these clients wrap URLs themselves
+	}
 	out, ok := x.proxy.routes.Translate(text, x.target.Route)
 	if !ok {
 		return x.outputLink(text)

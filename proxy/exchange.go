@@ -32,10 +32,11 @@ type exchange struct {
 	record telemetry.Record
 
 	// Filled in by the steps, in this order.
-	req      *request.Request
-	target   route.Target
-	lane     *lane
-	standing origin.Standing
+	req        *request.Request
+	legacyHost string // set for a proxy.ashx?TARGET URL
+	target     route.Target
+	lane       *lane
+	standing   origin.Standing
 	// A call carries a token from tokens, or the visitor's own, or none.
 	tokens   tokens
 	ownToken secret.Value

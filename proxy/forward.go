@@ -104,7 +104,7 @@ func (p *Proxy) withRetry(x *exchange, build func(*span) *http.Request) (*answer
 // upstreamRequest builds an attempt from the parsed request alone.
 func (p *Proxy) upstreamRequest(x *exchange, try attempt, span *span) *http.Request {
 	target, token := x.target.UpstreamURL(), try.token.Value.Reveal()
-	encoding := request.Encoding{TokenName: "token"}
+	encoding := request.Encoding{TokenName: x.target.Route.TokenParam}
 	if try.inParameter {
 		encoding.Token = token
 	}

@@ -78,6 +78,10 @@ func (x *exchange) relayHeaders(from http.Header) {
 	if h["Content-Type"] == nil {
 		h["Content-Type"] = []string{"application/octet-stream"} // or net/http would guess
 	}
+	// Browsers parse a response as XML only under a type that says so.
+	if charset, ok := strings.CutPrefix(h.Get("Content-Type"), "application/vnd.ogc.wms_xml"); ok {
+		h["Content-Type"] = []string{"text/xml" + charset}
+	}
 	if x.target.Route.Guard != "" || x.target.Route.Credential != "" {
 		h["Cache-Control"] = []string{private(h["Cache-Control"])}
 	}

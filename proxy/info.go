@@ -32,14 +32,22 @@ func (x *exchange) answerInfo() error {
 	if err != nil {
 		return err
 	}
-	h, text := x.Header(), string(body)
-	h.Set("Content-Type", "application/json; charset=utf-8")
-	if callback, _ := x.req.Params.Lookup("callback"); callback != "" { // the parser admits only a function's name
-		h.Set("Content-Type", "application/javascript; charset=utf-8")
-		text = callback + "(" + text + ");"
+	callback, _ := x.req.Params.Lookup("callback") // the parser admits only a function's name
+	if callback == "" {
+		return x.answerJSON(string(body))
 	}
-	h.Set("Cache-Control", "private, max-age=300")
+	return x.answerText("application/javascript; charset=utf-8", callback+"("+string(body)+");")
+}
+
+func (x *exchange) answerJSON(text string) error {
+	return x.answerText("application/json; charset=utf-8", text)
+}
+
+func (x *exchange) answerText(contentType, text string) error {
+	h := x.Header()
+	h.Set("Content-Type", contentType)
+	h.Set("Cache-Control", "no-store")
 	h.Set("X-Content-Type-Options", "nosniff")
-	_, err = io.WriteString(x, text)
+	_, err := io.WriteString(x, text)
 	return err
 }

@@ -1,10 +1,12 @@
 package proxy
 
 import (
+	"errors"
 	"net/http"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/legacy"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
@@ -16,13 +18,15 @@ const maxHeaderBytes = 64 << 10
 
 // serve takes a request through every step, cheapest first.
 func (p *Proxy) serve(x *exchange) error {
-	if err := p.parse(x); err != nil {
+	if err := p.parse(x); errors.Is(err, route.ErrPing) {
+		return x.answerJSON(legacy.Pong)
+	} else if err != nil {
 		return err
 	}
 	if p.bans.BansAddress(x.record.Address) {
 		return refusal.Ban()
 	}
-	if p.gate.Serves(x.req.Path) && !isOutputLink(x.req.Path) {
+	if x.legacyHost == "" && p.gate.Serves(x.req.Path) && !isOutputLink(x.req.Path) {
 		x.record.Route = gate.Segment
 		return p.gate.Serve(&gate.Call{W: x, In: x.in, Request: x.req, Body: visitorBody{x}, Record: &x.record})
 	}
@@ -71,7 +75,6 @@ func (x *exchange) enforce(err error) error {
 	return nil
 }
 
-// parse leaves in x.req a path that starts below the public URL's.
 func (p *Proxy) parse(x *exchange) (err error) {
 	if x.record.Address, err = p.addresses.Resolve(x.in); err != nil {
 		return refusal.New(refusal.Malformed, "The proxy cannot tell where this request comes from.").Because(err)
@@ -86,14 +89,13 @@ func (p *Proxy) parse(x *exchange) (err error) {
 		return refusal.New(refusal.Malformed, "The proxy does not serve %s.", x.in.Method)
 	}
 	path, query := rawTarget(x.in)
-	if x.req, err = request.Parse(x.in.Method, path, query); err != nil {
+	call, err := p.routes.Parse(x.in.Method, path, query)
+	if err != nil {
 		return err
 	}
-	local, ok := p.routes.Local(x.req.Path)
-	if !ok {
-		return route.NotFound()
+	if x.req, x.legacyHost = call.Request, call.LegacyHost; x.legacyHost != "" {
+		x.record.Target = x.legacyHost + x.req.Path.String()
 	}
-	x.req.Path = local
 	return nil
 }
 
@@ -107,10 +109,10 @@ func headerBytes(h http.Header) (n int) {
 }
 
 func (p *Proxy) route(x *exchange) (err error) {
-	if isOutputLink(x.req.Path) {
+	if x.legacyHost == "" && isOutputLink(x.req.Path) {
 		x.target, err = p.outputTarget(x.req.Path)
 	} else {
-		x.target, err = p.routes.Match(x.req.Path)
+		x.target, err = p.routes.Resolve(route.Call{Request: x.req, LegacyHost: x.legacyHost})
 	}
 	if err != nil {
 		return err

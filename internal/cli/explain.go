@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"net/http"
@@ -11,9 +12,9 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/budget"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 )
 
@@ -34,12 +35,12 @@ func explain(flags *flag.FlagSet) action {
 			return err
 		}
 		e := explainer{cfg: cfg, table: table, say: func(label, text string) { fmt.Fprintf(c.out, "%-11s %s\n", label, text) }}
-		if err := e.request(strings.ToUpper(*method), path, query); err != nil {
-			r := refusal.From(err)
+		err = e.request(strings.ToUpper(*method), path, query)
+		if r, refused := errors.AsType[*refusal.Error](err); refused {
 			e.say("refused", fmt.Sprintf("%d %s: %s", r.Reason.Status(), r.Reason, r.Message))
 			return errReported
 		}
-		return nil
+		return err
 	}
 }
 
@@ -62,18 +63,21 @@ type explainer struct {
 }
 
 func (e explainer) request(method, path, query string) error {
-	req, err := request.Parse(method, path, query)
+	call, err := e.table.Parse(method, path, query)
+	if errors.Is(err, route.ErrPing) {
+		e.say("allowed", "a ping, which the proxy answers itself")
+		return nil
+	} else if err != nil {
+		return err
+	}
+	if path := call.Path.Segments; call.LegacyHost == "" && len(path) > 0 && path[0] == gate.Segment {
+		return errors.New("explain covers routes, and this is one of the proxy's own URLs")
+	}
+	target, err := e.table.Resolve(call)
 	if err != nil {
 		return err
 	}
-	local, ok := e.table.Local(req.Path)
-	if !ok {
-		return route.NotFound()
-	}
-	target, err := e.table.Match(local)
-	if err != nil {
-		return err
-	}
+	req := call.Request
 	op := target.Classify(req)
 	e.say("route", target.Route.Name)
 	e.say("upstream", target.UpstreamURL().String())

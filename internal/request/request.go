@@ -44,6 +44,11 @@ func Parse(method, rawPath, rawQuery string) (*Request, error) {
 	if err != nil {
 		return nil, err
 	}
+	return New(method, path, rawQuery)
+}
+
+// New is Parse for a path that is already canonical.
+func New(method string, path Path, rawQuery string) (*Request, error) {
 	r := &Request{Method: method, Path: path}
 	if err := r.Params.parse(rawQuery, InQuery); err != nil {
 		return nil, err

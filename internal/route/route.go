@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -26,7 +27,11 @@ type Route struct {
 	Referer string
 	// TokenIn is auto, header or query.
 	TokenIn string
+	// TokenParam names the parameter that carries the token.
+	TokenParam string
 
+	aliases      []string
+	exact        bool
 	allow        arcgis.Allowlist
 	params       []paramRule
 	prices       *price.Table
@@ -51,6 +56,9 @@ func newRoute(name string, cfg *config.Config, prices *price.Table) (*Route, err
 		Brokered:     login == "broker",
 		Referer:      cfg.Credentials[c.Credential].Referer,
 		TokenIn:      c.TokenIn,
+		TokenParam:   cmp.Or(c.TokenParam, "token"),
+		aliases:      c.Aliases,
+		exact:        c.Exact,
 		allow:        allow,
 		params:       newParamRules(c.Params),
 		prices:       prices,

@@ -40,6 +40,7 @@ type Target struct {
 type Table struct {
 	base          []string // the public URL's path
 	mounts, infos []*Mount
+	scripts       [][]string // the legacy paths, longest first
 	prices        *price.Table
 	byPath        tree
 	byUpstream    tree // the first segment is the host
@@ -69,6 +70,16 @@ func NewTable(cfg *config.Config) (*Table, error) {
 		if m.Route.Brokered { // its clients ask the portal too
 			t.addInfo(m.Route, public.String(), "/sharing", cfg.Credentials[m.Route.Credential].Portal+"/sharing")
 		}
+	}
+	if cfg.Legacy != nil {
+		for _, path := range cfg.Legacy.Paths {
+			_, script, err := splitURL(path)
+			if err != nil {
+				return nil, fmt.Errorf("legacy.paths: %w", err)
+			}
+			t.scripts = append(t.scripts, script)
+		}
+		slices.SortFunc(t.scripts, func(a, b []string) int { return len(b) - len(a) })
 	}
 	return t, nil
 }
@@ -113,6 +124,13 @@ func (t *Table) add(name string, cfg *config.Config, publicURL string) error {
 		}
 		t.byUpstream.add(slices.Concat([]string{hostKey(upstream.Host)}, prefix), m)
 		t.mounts = append(t.mounts, m)
+		for _, text := range route.aliases {
+			alias, prefix, err := splitURL(text)
+			if err != nil {
+				return err
+			}
+			t.byUpstream.add(slices.Concat([]string{hostKey(alias.Host)}, prefix), m)
+		}
 	}
 	return nil
 }
@@ -145,7 +163,7 @@ func (t *Table) Local(path request.Path) (request.Path, bool) {
 // Match finds the target of a path that Local returned.
 func (t *Table) Match(local request.Path) (Target, error) {
 	mounts, rest := t.byPath.longest(local.Segments)
-	if mounts == nil || mounts[0].Info && len(rest) > 0 {
+	if mounts == nil {
 		return Target{}, NotFound()
 	}
 	return mounts[0].target(rest, local.TrailingSlash), nil

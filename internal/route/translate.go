@@ -22,9 +22,12 @@ func hostKey(host string) string {
 	return host
 }
 
-// Upstreams returns the mount's upstream under each of its well-known names.
+// Upstreams returns the mount's upstream under each of its names.
 func (m *Mount) Upstreams() []string {
 	urls := []string{m.Upstream.String()}
+	if !m.Info {
+		urls = append(urls, m.Route.aliases...)
+	}
 	for _, host := range []string{
 		"www.arcgis.com", "cdn.arcgis.com", "geocode.arcgis.com", "geocode-api.arcgis.com", "route.arcgis.com", "route-api.arcgis.com",
 	} {
@@ -58,8 +61,7 @@ func (t *Table) matchUpstream(host string, path request.Path, from *Route) (Targ
 	if i < 0 && from != nil {
 		i = slices.IndexFunc(mounts, func(m *Mount) bool { return m.Route.Guard == from.Guard })
 	}
-	m := mounts[max(i, 0)]
-	return m.target(rest, path.TrailingSlash), !m.Info || len(rest) == 0
+	return mounts[max(i, 0)].target(rest, path.TrailingSlash), true
 }
 
 // Translate returns the proxy's URL for one that a document holds, if a route
@@ -84,8 +86,8 @@ func (t *Table) Translate(text string, from *Route) (string, bool) {
 	if !ok || !target.itemListed() {
 		return "", false
 	}
-	parts := strings.SplitN(rest, "/", len(target.prefix)+2)
-	if len(parts) == len(target.prefix)+2 {
+	matched := 1 + len(path.Segments) - (len(target.Path.Segments) - len(target.prefix)) // the host too
+	if parts := strings.SplitN(rest, "/", matched+1); len(parts) > matched {
 		suffix = "/" + parts[len(parts)-1] + suffix
 	}
 	return target.URL + suffix, true

@@ -5,7 +5,9 @@ package route
 // safe because what is forwarded is the configured spelling.
 type tree struct {
 	children map[string]*tree
-	mounts   []*Mount
+	// mounts serve this path, and deep are those of them that also serve what is
+	// below it.
+	mounts, deep []*Mount
 }
 
 // add files m under segments and returns everything filed there.
@@ -21,6 +23,9 @@ func (t *tree) add(segments []string, m *Mount) []*Mount {
 		t = t.children[key]
 	}
 	t.mounts = append(t.mounts, m)
+	if !m.Info && !m.Route.exact {
+		t.deep = append(t.deep, m)
+	}
 	return t.mounts
 }
 
@@ -29,8 +34,11 @@ func (t *tree) add(segments []string, m *Mount) []*Mount {
 func (t *tree) longest(segments []string) (mounts []*Mount, rest []string) {
 	var key [64]byte
 	for t != nil {
-		if t.mounts != nil {
-			mounts, rest = t.mounts, segments
+		if len(segments) == 0 && t.mounts != nil {
+			return t.mounts, nil
+		}
+		if t.deep != nil {
+			mounts, rest = t.deep, segments
 		}
 		if len(segments) == 0 {
 			break

@@ -86,6 +86,7 @@ func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 	text("visitor", l.Visitor)
 	text("method", l.Method)
 	text("path", l.Path)
+	text("target", l.Target)
 	text("route", l.Route)
 	text("guard", l.Guard)
 	text("operation", l.Operation.Name)

@@ -19,6 +19,7 @@ type Record struct {
 	Start     time.Time
 	Method    string
 	Path      string // as the visitor wrote it, without the query
+	Target    string // of a legacy URL, without the query
 	Address   netip.Addr
 	Visitor   string // empty if the guard does not ask
 	Route     string

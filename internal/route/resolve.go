@@ -1,0 +1,74 @@
+package route
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/legacy"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+)
+
+// Call is a request, parsed but for its body.
+type Call struct {
+	// The Path of Request starts below the public URL's. For a legacy URL it is
+	// the target's, on LegacyHost.
+	*request.Request
+	LegacyHost string
+}
+
+// ErrPing is what Parse returns for a legacy URL that only asks whether the
+// proxy is there.
+var ErrPing = errors.New("the request is a ping")
+
+// Parse reads a path and a query as they came off the wire, in either of the
+// forms that the proxy serves.
+func (t *Table) Parse(method, rawPath, rawQuery string) (call Call, err error) {
+	path, err := request.ParsePath(rawPath)
+	if err != nil {
+		return Call{}, err
+	}
+	path, ok := t.Local(path)
+	if !ok {
+		return Call{}, NotFound()
+	}
+	if suffix, isLegacy := t.cutScript(path); isLegacy {
+		if legacy.IsPing(rawQuery) {
+			return Call{}, ErrPing
+		}
+		target, err := legacy.Parse(rawQuery, suffix.String())
+		if err != nil {
+			return Call{}, err
+		}
+		if path, err = request.ParsePath(target.Path); err != nil {
+			return Call{}, err
+		}
+		call.LegacyHost, rawQuery = target.Host, target.Query
+	}
+	call.Request, err = request.New(method, path, rawQuery)
+	return call, err
+}
+
+// cutScript returns what follows the longest legacy path that starts local.
+func (t *Table) cutScript(local request.Path) (suffix request.Path, found bool) {
+	for _, script := range t.scripts { // longest first
+		if n := len(script); len(local.Segments) >= n && slices.EqualFunc(local.Segments[:n], script, strings.EqualFold) {
+			local.Segments = local.Segments[n:]
+			return local, true
+		}
+	}
+	return request.Path{}, false
+}
+
+// Resolve finds a call's target.
+func (t *Table) Resolve(call Call) (Target, error) {
+	if call.LegacyHost == "" {
+		return t.Match(call.Path)
+	}
+	target, ok := t.matchUpstream(call.LegacyHost, call.Path, nil)
+	if !ok {
+		return Target{}, refusal.New(refusal.NoRoute, "No route serves this target.")
+	}
+	return target, nil
+}
