@@ -17,7 +17,7 @@ import (
 // Paths of the simulated services, to be appended to the server's base URL.
 // The base URL itself is the portal's.
 const (
-	TokenPath       = "/sharing/rest/oauth2/token" //nolint:gosec // A URL path, not a credential.
+	TokenPath       = "/sharing/rest/oauth2/token"
 	ServicesPath    = "/arcgis/rest/services"
 	TreesPath       = ServicesPath + "/Trees/FeatureServer"
 	ParksPath       = ServicesPath + "/Parks/MapServer"
