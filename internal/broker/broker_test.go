@@ -166,8 +166,11 @@ func TestOptionsApplyToOAuthAlone(t *testing.T) {
 		c.Referer, c.TokenURL, c.ClientSecret = "ours", c.Portal+"/mint", secret.Value{}
 		c.Portal += "/sharing/rest/"
 	})
-	g.send(t, "POST /token", refresh)
-	g.send(t, "POST /generate", "username=u&password=p")
+	for _, r := range [][2]string{{"POST /token", refresh}, {"POST /generate", "username=u&password=p"}} {
+		if _, err := g.send(t, r[0], r[1]); err != nil {
+			t.Fatal(err)
+		}
+	}
 	want := []call{
 		{Target: "POST /mint", Referer: "ours", Form: parse(t, refresh+"&f=json")},
 		{Target: "POST /sharing/rest/generateToken", Referer: page, Form: parse(t, "username=u&password=p&f=json")},

@@ -32,7 +32,7 @@ func (b *Broker) relay(ctx context.Context, w http.ResponseWriter, endpoint stri
 	if referer != "" {
 		call.Header.Set("Referer", referer)
 	}
-	resp, err := b.client.Do(call)
+	resp, err := b.client.Do(call) //nolint:gosec // the URL is configured; only the body is the visitor's
 	if err != nil {
 		return b.unreachable(err, form)
 	}
