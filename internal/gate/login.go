@@ -60,7 +60,7 @@ func (g *Gate) login(c *Call) error {
 // isPlainURL refuses what a browser would read differently from url.Parse.
 func isPlainURL(text string) bool {
 	u, err := url.Parse(text)
-	return err == nil && u.Host != "" && u.User == nil && len(text) <= 2000 &&
+	return err == nil && u.Host != "" && u.User == nil &&
 		!strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' || r == '\\' })
 }
 

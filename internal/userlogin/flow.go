@@ -1,6 +1,7 @@
 package userlogin
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
 	"encoding/base64"
@@ -42,12 +43,14 @@ func (l *Login) Begin(w http.ResponseWriter, returnTo string) error {
 		return refusal.New(refusal.Malformed, "The return address is longer than %d characters.", maxReturnLength)
 	}
 	a := attempt{Verifier: rand.Text() + rand.Text(), ReturnTo: returnTo, Expires: time.Now().Add(attemptLifetime).Unix()}
-	plain, err := json.Marshal(a)
-	if err != nil {
+	var plain bytes.Buffer
+	encoder := json.NewEncoder(&plain)
+	encoder.SetEscapeHTML(false) // each & would take six bytes
+	if err := encoder.Encode(a); err != nil {
 		return err
 	}
 	slot, binding := rand.Text()[:slotSize], rand.Text()
-	sealed := l.cfg.Ring.Seal(l.purpose("state", binding), plain)
+	sealed := l.cfg.Ring.Seal(l.purpose("state", binding), plain.Bytes())
 	state := l.cfg.Name + "." + slot + base64.RawURLEncoding.EncodeToString(sealed)
 	http.SetCookie(w, l.bindingCookie(slot, binding, attemptLifetime))
 	redirect(w, l.oauth.AuthorizeURL(state, secret.New(a.Verifier)))

@@ -149,7 +149,11 @@ func TestTwoSessionCookiesAreNeither(t *testing.T) {
 	r.wantNoUser(l, slices.Concat(r.signIn(l, "bo"), r.signIn(l, "ada")), refusal.LoginRequired)
 }
 
-func TestLongReturnAddressIsRefused(t *testing.T) {
-	r := newRig(t, nil)
+func TestLongReturnAddress(t *testing.T) {
+	r, w := newRig(t, nil), httptest.NewRecorder()
+	r.must(r.replica().Begin(w, home+strings.Repeat("&", maxReturnLength-len(home))))
+	if n := len(w.Header().Get("Location")); n > 2048 {
+		t.Errorf("a URL of %d characters is more than IIS takes", n)
+	}
 	r.wantRefusal(r.replica().Begin(httptest.NewRecorder(), home+strings.Repeat("x", maxReturnLength)), refusal.Malformed)
 }

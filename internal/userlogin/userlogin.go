@@ -28,9 +28,10 @@
 //
 // # Storage and outages
 //
-// Without Redis, up to 100,000 sessions are kept in memory: they survive a
-// reload but not a restart. With Redis they survive both, and losing its data
-// signs everybody out. While Redis is down, a replica serves the sessions that
+// Without Redis, up to 100,000 sessions are kept in memory, and a restart
+// signs everybody out. With Redis only losing its data does.
+//
+// While Redis is down, a replica serves the sessions that
 // it has lately seen until their access tokens expire; other requests, sign-ins
 // and logouts get 503. While ArcGIS is down, sessions are kept, and those whose
 // token has expired get 502. A replica that is killed in the middle of a renewal
