@@ -2,6 +2,7 @@ package price
 
 import (
 	"strings"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -155,10 +156,11 @@ func isWord(s string) bool {
 }
 
 // words bounds the length of a list of numbers or IDs, however it is written.
-// It needs no unescaping, since every escape starts a new word.
+// It needs no unescaping, since every escape starts a new word. A character
+// beyond ASCII could be a digit or a separator, so each counts as a word.
 func words(s string) (n int64) {
-	for i := range len(s) {
-		if isWordByte(s[i]) && (i == 0 || !isWordByte(s[i-1])) {
+	for i, r := range s {
+		if r >= utf8.RuneSelf || isWordByte(s[i]) && (i == 0 || !isWordByte(s[i-1])) {
 			n++
 		}
 	}

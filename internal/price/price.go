@@ -37,7 +37,9 @@ func (t *Table) Quote(c Call) Quote {
 		return quoteCustom(custom)
 	}
 	switch {
-	case c.Operation.Name == "unknown", c.Operation.Name == "", c.Operation.Class == arcgis.Forbidden:
+	case c.Operation.Class == arcgis.Forbidden:
+		return unknown("This operation is never forwarded, so it has no price.")
+	case c.Operation.Name == "unknown", c.Operation.Name == "":
 		return unknown("The proxy does not know this operation, and the route gives it no price.")
 	case !c.Operation.Is(arcgis.Billable):
 		return Quote{}
