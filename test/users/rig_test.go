@@ -11,6 +11,7 @@ import (
 	"net/http/cookiejar"
 	"net/http/httptest"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -169,8 +170,8 @@ func (b browser) send(method, target string, body io.Reader, headers ...string) 
 		b.t.Error(err)
 		return proxytest.Response{}
 	}
-	for i := 0; i < len(headers); i += 2 {
-		req.Header.Set(headers[i], headers[i+1])
+	for pair := range slices.Chunk(headers, 2) {
+		req.Header.Set(pair[0], pair[1])
 	}
 	for _, c := range b.jar.Cookies(req.URL) {
 		req.AddCookie(c)
