@@ -47,6 +47,7 @@ type Config struct {
 	SecretKeys  []Secret              `yaml:"secret_keys"`
 	Outbound    Outbound              `yaml:"outbound"`
 	Limits      Limits                `yaml:"limits"`
+	Shutdown    Shutdown              `yaml:"shutdown"`
 	Credentials map[string]Credential `yaml:"credentials"`
 	Sessions    map[string]Session    `yaml:"sessions"`
 	Captcha     *Captcha              `yaml:"captcha"`
@@ -57,6 +58,9 @@ type Config struct {
 	// Legacy serves the URLs of Esri's resource-proxy. Default: not served.
 	Legacy *Legacy `yaml:"legacy"`
 
+	// Files are the files that the configuration names: secrets, certificates and
+	// address lists.
+	Files []string `yaml:"-"`
 	// Warnings are settings that work but deserve a second look.
 	Warnings []Problem `yaml:"-"`
 }
@@ -108,6 +112,15 @@ type Outbound struct {
 	// AllowHTTP permits plain http to hosts other than loopback. Secrets and
 	// tokens then cross the network unencrypted.
 	AllowHTTP bool `yaml:"allow_http"`
+}
+
+// Shutdown configures what follows SIGTERM.
+type Shutdown struct {
+	// Delay is how long to go on serving while /readyz fails, so that a load
+	// balancer can notice. Default 0s.
+	Delay time.Duration `yaml:"delay"`
+	// Timeout is how long the requests in flight then have. Default 25s.
+	Timeout time.Duration `yaml:"timeout"`
 }
 
 // Limits bound what one request can cost the proxy.

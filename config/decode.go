@@ -86,6 +86,10 @@ func (d *decoder) scalar(key string, n *yaml.Node, out reflect.Value) {
 }
 
 func (d *decoder) list(key string, n *yaml.Node, out reflect.Value) {
+	if n.Kind == yaml.ScalarNode && strings.HasPrefix(n.Value, "${") && isScalar(out.Type().Elem()) {
+		d.commaList(key, n, out)
+		return
+	}
 	if n.Kind != yaml.SequenceNode {
 		d.fail(key, "must be a list; write [first, second], or start each entry's line with a dash and a space")
 		return
@@ -97,6 +101,23 @@ func (d *decoder) list(key string, n *yaml.Node, out reflect.Value) {
 	for i, value := range n.Content {
 		d.lines[item(key, i)] = value.Line
 		d.decode(item(key, i), value, out.Index(i))
+	}
+}
+
+// commaList fills a list from one variable or file, split at commas and lines.
+func (d *decoder) commaList(key string, n *yaml.Node, out reflect.Value) {
+	text, err := substitute(n.Value, d.dir, d.env)
+	if !d.check(key, err) {
+		return
+	}
+	d.blank[key] = text == "" && strings.HasSuffix(n.Value, ":-}")
+	for entry := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' || r == '\n' }) {
+		if entry = strings.TrimSpace(entry); entry != "" {
+			at := item(key, out.Len())
+			out.Set(reflect.Append(out, reflect.Zero(out.Type().Elem())))
+			d.nodes[at] = n
+			d.check(at, setScalar(out.Index(out.Len()-1), entry))
+		}
 	}
 }
 

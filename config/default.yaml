@@ -1,10 +1,14 @@
 # What `arcgis-proxy serve` runs on when it is given no file: Esri's location
-# services, for pages and programs on this machine.
+# services, for pages and programs on this machine unless the variables say more.
 version: 1
 listen: ${ARCGIS_PROXY_LISTEN:-127.0.0.1:8080}
 public_url: ${ARCGIS_PROXY_PUBLIC_URL:-}
 admin:
   listen: ${ARCGIS_PROXY_ADMIN_LISTEN:-127.0.0.1:9090}
+trusted_proxies: ${ARCGIS_PROXY_TRUSTED_PROXIES:-}
+redis:
+  url: ${ARCGIS_PROXY_REDIS_URL:-}
+secret_keys: ${ARCGIS_PROXY_SECRET_KEYS:-}
 
 credentials:
   app:
@@ -15,12 +19,7 @@ credentials:
 
 guards:
   local:
-    origins: &local
-      - http://localhost:*
-      - https://localhost:*
-      - http://127.0.0.1:*
-      - https://127.0.0.1:*
-      - none
+    origins: &local ${ARCGIS_PROXY_ORIGINS:-http://localhost:*,https://localhost:*,http://127.0.0.1:*,https://127.0.0.1:*,none}
     rate_limits:
       - {per: ip, requests: 600, window: 1m}
       - {per: guard, requests: 10000, window: 1d}

@@ -102,7 +102,20 @@ func TestEmbeddedDefault(t *testing.T) {
 	env["ARCGIS_PROXY_LISTEN"] = ":8000"
 	env["ARCGIS_PROXY_PUBLIC_URL"] = "https://maps.example.com"
 	env["ARCGIS_PROXY_ADMIN_LISTEN"] = "off"
+	_, err := config.Load("", env.lookup)
+	expect(t, problemsOf(t, err), at(0, "ARCGIS_PROXY_LISTEN", "set ARCGIS_PROXY_ORIGINS"))
+
+	env["ARCGIS_PROXY_ORIGINS"] = "https://App.example.com/, none"
+	env["ARCGIS_PROXY_TRUSTED_PROXIES"] = "10.0.0.0/8,192.0.2.1"
+	env["ARCGIS_PROXY_REDIS_URL"] = "redis://127.0.0.1:6379/0"
+	_, err = config.Load("", env.lookup)
+	expect(t, problemsOf(t, err), at(0, "ARCGIS_PROXY_SECRET_KEYS", "needs a key"))
+
+	env["ARCGIS_PROXY_SECRET_KEYS"] = strings.Repeat("n", 32) + "," + strings.Repeat("o", 32)
 	cfg = load()
+	equal(t, cfg.Guards["tiles"].Origins, []string{"https://app.example.com", "none"})
+	equal(t, []int{len(cfg.TrustedProxies), len(cfg.SecretKeys)}, []int{2, 2})
+	equal(t, cfg.Redis.URL.Reveal(), env["ARCGIS_PROXY_REDIS_URL"])
 	equal(t, cfg.Credentials["app"].TokenURL, "https://gis.example.com/portal/sharing/rest/oauth2/token")
 	equal(t, cfg.Routes["geocode"].Mounts[0].Upstream, "http://127.0.0.1:6080/arcgis/rest/services/World/GeocodeServer")
 	equal(t, []string{cfg.Listen, cfg.PublicURL, cfg.Admin.Listen}, []string{":8000", "https://maps.example.com", ""})

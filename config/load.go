@@ -88,7 +88,7 @@ func (v *validator) result() (*Config, error) {
 	if len(v.problems) > 0 {
 		return nil, Problems(v.publish(v.problems))
 	}
-	v.cfg.Warnings = v.publish(v.warnings)
+	v.cfg.Files, v.cfg.Warnings = v.files(), v.publish(v.warnings)
 	return v.cfg, nil
 }
 
@@ -97,8 +97,11 @@ func (v *validator) result() (*Config, error) {
 func loadDefault(env Env) (*Config, error) {
 	v := load(defaultYAML, "", env)
 	if host, _, ok := splitListen(v.cfg.Listen); ok && !isLoopback(host) {
-		v.warn("listen", "is not a loopback address, and the default configuration serves any program that can reach it; "+
-			"write a configuration file before others can")
+		if origins, _ := lookup(env, "ARCGIS_PROXY_ORIGINS"); origins == "" {
+			v.fail("listen", "is not a loopback address, so say which pages may call: set ARCGIS_PROXY_ORIGINS, such as https://app.example.com")
+		}
+		v.warn("listen", "is not a loopback address, and origins stop only other websites; "+
+			"write a configuration file with a session, a CAPTCHA or a budget before strangers can connect")
 	}
 	for _, list := range [][]Problem{v.problems, v.warnings} {
 		for i := range list {

@@ -14,4 +14,5 @@ func (v *validator) limits() {
 	positive(v, "limits.connect_timeout", &l.ConnectTimeout, 5*time.Second)
 	positive(v, "limits.upstream_timeout", &l.UpstreamTimeout, time.Minute)
 	positive(v, "limits.stall_timeout", &l.StallTimeout, 30*time.Second)
+	positive(v, "shutdown.timeout", &v.cfg.Shutdown.Timeout, 25*time.Second)
 }

@@ -24,6 +24,9 @@ func (v *validator) state() {
 			v.fail(item("secret_keys", i), "is shorter than 32 characters; "+generate)
 		}
 	}
+	if v.blank["redis.url"] { // "${NAME:-}", which makes Redis optional
+		v.cfg.Redis = nil
+	}
 	r := v.cfg.Redis
 	if r == nil || v.failed("redis") {
 		return

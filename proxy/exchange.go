@@ -54,7 +54,7 @@ type exchange struct {
 func (p *Proxy) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	x := &exchange{proxy: p, w: w, in: r}
 	path, _ := rawTarget(r)
-	x.record = telemetry.Record{ID: newRequestID(), Start: time.Now(), Method: r.Method, Path: path}
+	x.record = telemetry.Record{ID: newRequestID(), TraceID: traceID(r.Header), Start: time.Now(), Method: r.Method, Path: path}
 	h := w.Header()
 	h["X-Request-Id"] = []string{x.record.ID}
 	h["Vary"] = []string{"Origin"}

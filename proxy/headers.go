@@ -43,6 +43,9 @@ func requestHeaders(x *exchange, method string, span *span) http.Header {
 			h[name] = values
 		}
 	}
+	if x.record.TraceID != "" {
+		h["Traceparent"] = x.in.Header["Traceparent"]
+	}
 	if tags := h["If-None-Match"]; tags != nil {
 		h["If-None-Match"] = x.proxy.documents.upstreamValidators(tags)
 	}

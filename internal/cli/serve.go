@@ -3,6 +3,9 @@ package cli
 import (
 	"context"
 	"flag"
+	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/server"
 )
@@ -11,11 +14,15 @@ func serve(flags *flag.FlagSet) action {
 	src := sourceFlags(flags)
 	selfSigned := flags.Bool("self-signed", false, "serve https with a certificate made at start, for development")
 	return func(ctx context.Context, c console, _ []string) error {
+		hangups := make(chan os.Signal, 1)
+		signal.Notify(hangups, syscall.SIGHUP)
+		defer signal.Stop(hangups)
 		settings, err := src.loadOrReport(c)
 		if err != nil {
 			return err
 		}
-		s, err := server.New(server.Config{Settings: settings, Log: c.err, SelfSigned: *selfSigned})
+		source := &server.Source{Load: src.load, Files: []string{src.path, src.envFile}, Requests: hangups}
+		s, err := server.New(server.Config{Settings: settings, Source: source, Log: c.err, SelfSigned: *selfSigned})
 		if err != nil {
 			return err
 		}

@@ -36,6 +36,8 @@ type Session struct {
 // Captcha is the configured CAPTCHA.
 type Captcha struct {
 	Verifier *captcha.Verifier
+	// OnResult, if set, hears of each solution: accepted, rejected or error.
+	OnResult func(string)
 	// Policy and Lifetime go into the claims of visitor tokens.
 	Policy   string
 	Lifetime time.Duration
@@ -112,10 +114,17 @@ func (s *Session) Verify(ctx context.Context, proofs visitor.Proofs, addr netip.
 // Redeem spends a solution. A visitor who already holds a claim keeps its name,
 // and with it what its limits have counted.
 func (c *Captcha) Redeem(ctx context.Context, response string, held visitor.Pass, addr netip.Addr) (visitor.Claim, error) {
-	if err := c.Verifier.Redeem(ctx, response, addr); errors.Is(err, captcha.ErrRejected) {
-		return visitor.Claim{}, refusal.New(refusal.CaptchaRejected, "The solution is wrong, too old or already used.").Because(err)
+	result, err := "accepted", c.Verifier.Redeem(ctx, response, addr)
+	if errors.Is(err, captcha.ErrRejected) {
+		result, err = "rejected", refusal.New(refusal.CaptchaRejected, "The solution is wrong, too old or already used.").Because(err)
 	} else if err != nil {
-		return visitor.Claim{}, fmt.Errorf("captcha: %w", err)
+		result, err = "error", fmt.Errorf("captcha: %w", err)
+	}
+	if c.OnResult != nil {
+		c.OnResult(result)
+	}
+	if err != nil {
+		return visitor.Claim{}, err
 	}
 	claim, renewed := held.Find(visitor.Captcha, c.Policy)
 	if !renewed {

@@ -34,8 +34,20 @@ func (s *Server) adminHandler() http.Handler {
 }
 
 // state reads what the metrics report at each scrape.
-func (s *Server) state() (state telemetry.State) {
-	state.Budgets, _ = s.budgets(context.Background(), budget.Spender{}) // an outage has metrics of its own
+func (s *Server) state() telemetry.State {
+	in := s.current.Load()
+	state := telemetry.State{InFlight: s.inFlight(), Tokens: map[string]telemetry.TokenState{}}
+	for name, cache := range in.caches {
+		token, _ := cache.Held()
+		state.Tokens[name] = telemetry.TokenState{Issued: token.Issued, Expires: token.Expires}
+	}
+	if in.redisConn != nil {
+		state.RedisUp = new(in.redisConn.Up())
+	}
+	if c := in.certificate; c != nil && c.Leaf != nil {
+		state.CertificateExpires = c.Leaf.NotAfter
+	}
+	state.Budgets, _ = s.budgets(context.Background(), budget.Spender{}) // an outage shows in RedisUp
 	return state
 }
 

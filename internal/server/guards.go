@@ -95,7 +95,7 @@ func (in *instance) openCaptcha() error {
 	if err != nil {
 		return fmt.Errorf("captcha: %w", err)
 	}
-	in.captcha = &guard.Captcha{Verifier: verifier, Policy: guard.Policy(c.Provider, c.SiteKey), Lifetime: c.Lifetime}
+	in.captcha = &guard.Captcha{Verifier: verifier, OnResult: in.server.metrics.Captcha, Policy: guard.Policy(c.Provider, c.SiteKey), Lifetime: c.Lifetime}
 	return nil
 }
 

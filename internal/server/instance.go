@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net/http"
+	"sync/atomic"
 
 	"github.com/redis/go-redis/v9"
 
@@ -18,6 +19,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/seal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/tally"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/proxy"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
@@ -28,8 +30,12 @@ type instance struct {
 	server   *Server
 	settings *config.Config
 	lease    *lease
+	users    atomic.Int64
+	sockets  *sockets
 
 	certificate *tls.Certificate // nil for plain HTTP
+	authorities string           // the content of outbound.ca_file
+	redisConn   *redisconn.Conn  // nil without Redis
 	transport   *http.Transport
 	redis       redis.UniversalClient // nil without Redis
 	prefix      string                // of every Redis key
@@ -49,27 +55,25 @@ type instance struct {
 	proxy       *proxy.Proxy
 }
 
-func (s *Server) build(settings *config.Config) (*instance, error) {
-	in := &instance{server: s, settings: s.asBound(settings), lease: &lease{pool: &s.parts}}
+func (s *Server) build(settings *config.Config, sockets *sockets) (*instance, error) {
+	in := &instance{server: s, settings: s.asBound(settings), lease: &lease{pool: &s.parts}, sockets: sockets}
 	// A step may rely on those before it.
 	for _, step := range []func() error{
 		in.loadCertificate, in.connect, in.compileRoutes, in.openStores, in.logIn, in.openSessions, in.openCaptcha, in.raiseGuards, in.openGate, in.assemble,
 	} {
 		if err := step(); err != nil {
-			in.close()
+			in.lease.release()
 			return nil, err
 		}
 	}
 	return in, nil
 }
 
-func (in *instance) close() { in.lease.release() }
-
 // environment is the settings of what other parts are built on. It belongs in
 // the key of every part that calls out, seals, or uses Redis.
 func (in *instance) environment() any {
 	c := in.settings
-	return []any{c.Outbound, c.Limits.ConnectTimeout, c.Redis, c.SecretKeys}
+	return []any{c.Outbound, in.authorities, c.Limits.ConnectTimeout, c.Redis, c.SecretKeys}
 }
 
 // keys are the configured secret keys, or else one that dies with the process.
@@ -82,8 +86,13 @@ func (in *instance) keys() []config.Secret {
 
 func (in *instance) connect() (err error) {
 	c := in.settings
+	if c.Outbound.CAFile != "" {
+		if in.authorities, err = textfile.Read(c.Outbound.CAFile); err != nil {
+			return fmt.Errorf("outbound: %w", err)
+		}
+	}
 	dial := outbound.Config{CAFile: c.Outbound.CAFile, ConnectTimeout: c.Limits.ConnectTimeout}
-	if in.transport, err = obtain(in.lease, func() (*http.Transport, error) { return outbound.NewTransport(dial) }, dial); err != nil {
+	if in.transport, err = obtain(in.lease, func() (*http.Transport, error) { return outbound.NewTransport(dial) }, dial, in.authorities); err != nil {
 		return fmt.Errorf("outbound: %w", err)
 	}
 	if c.Redis == nil {
@@ -95,7 +104,7 @@ func (in *instance) connect() (err error) {
 	if err != nil {
 		return fmt.Errorf("redis: %w", err)
 	}
-	in.redis, in.prefix = conn.Client(), c.Redis.Prefix+":"
+	in.redisConn, in.redis, in.prefix = conn, conn.Client(), c.Redis.Prefix+":"
 	return nil
 }
 
@@ -108,7 +117,7 @@ func (in *instance) assemble() (err error) {
 	s := in.server
 	in.proxy, err = proxy.New(proxy.Config{
 		Settings: in.settings, Routes: in.routes, Guards: in.guards, Logins: in.logins, Transport: in.transport,
-		Desk: in.desk, Gate: in.gate, Bans: in.bans, Ring: in.ring, Closing: s.closing,
+		Desk: in.desk, Gate: in.gate, Bans: in.bans, Ring: in.ring, Closing: in.sockets.done,
 		Secrets: s.secrets, Observer: &telemetry.Observer{Metrics: s.metrics, Logger: s.log, Access: in.settings.Log.Access},
 	})
 	return err

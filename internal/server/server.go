@@ -5,18 +5,14 @@ package server
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"io"
 	"net"
-	"net/http"
 	"slices"
 	"strings"
 	"sync/atomic"
-	"time"
 
 	"go.uber.org/zap"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
@@ -29,6 +25,8 @@ type Config struct {
 	Settings *config.Config
 	// Log receives the JSON log.
 	Log io.Writer
+	// Source, if not nil, lets the configuration be reloaded.
+	Source *Source
 	// SelfSigned serves https with a certificate made at start.
 	SelfSigned bool
 }
@@ -44,16 +42,22 @@ type Server struct {
 
 	public, admin net.Listener // admin may be nil
 	current       atomic.Pointer[instance]
-	sockets       atomic.Int64 // open WebSockets, which Shutdown does not wait for
-	draining      atomic.Bool
-	closing       chan struct{} // closed when the listener stops accepting
 	selfSigned    bool
+	source        *Source
+	firstStamps   stamps
+
+	started, finished atomic.Int64 // requests
+	draining          atomic.Bool
+	// closing ends when the listener stops accepting.
+	closing      context.Context
+	closeSockets context.CancelFunc
 }
 
 // New opens the listeners and starts logging in. Call Run next.
 func New(cfg Config) (_ *Server, err error) {
 	s := &Server{level: zap.NewAtomicLevel(), secrets: scrub.NewRegistry(), metrics: telemetry.NewMetrics()}
-	s.closing, s.selfSigned = make(chan struct{}), cfg.SelfSigned
+	s.source, s.selfSigned = cfg.Source, cfg.SelfSigned
+	s.closing, s.closeSockets = context.WithCancel(context.Background())
 	s.ownKey = secret.New(rand.Text() + rand.Text())
 	s.log = telemetry.NewLogger(cfg.Log, s.level, s.secrets)
 	defer func() {
@@ -69,12 +73,15 @@ func New(cfg Config) (_ *Server, err error) {
 			return nil, err
 		}
 	}
-	first, err := s.build(cfg.Settings)
+	first, err := s.build(cfg.Settings, newSockets(s.closing))
 	if err != nil {
 		return nil, err
 	}
 	s.activate(first)
 	s.metrics.Watch(s.state)
+	if s.source != nil {
+		s.firstStamps = s.stat()
+	}
 	return s, nil
 }
 
@@ -119,76 +126,6 @@ func (s *Server) activate(next *instance) {
 	for _, w := range next.settings.Warnings {
 		s.log.Warn("configuration warning", zap.String("warning", w.String()))
 	}
+	next.users.Add(1) // for being current
 	s.current.Store(next)
-}
-
-// Run serves until ctx ends, then lets the requests in flight finish.
-func (s *Server) Run(ctx context.Context) error {
-	defer func() { s.current.Load().close() }()
-	defer s.closeListeners()
-
-	limits := s.current.Load().settings.Limits
-	public := s.httpServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.Header["Upgrade"] != nil {
-			s.sockets.Add(1)
-			defer s.sockets.Add(-1)
-		}
-		s.current.Load().proxy.ServeHTTP(w, r)
-	}), limits)
-	// Well above the proxy's own limits, so that it can word the refusal.
-	public.MaxHeaderBytes = 2*int(limits.URL) + 256<<10
-	public.TLSConfig = s.tlsConfig()
-	admin := s.httpServer(s.adminHandler(), limits)
-
-	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return serve(public, s.public) })
-	adminAddress := ""
-	if s.admin != nil {
-		adminAddress = s.admin.Addr().String()
-		group.Go(func() error { return serve(admin, s.admin) })
-	}
-	s.log.Info("listening", zap.Stringer("address", s.public.Addr()), zap.String("admin", adminAddress), zap.String("public_url", s.URL()))
-
-	<-ctx.Done()
-	s.drain(public)
-	_ = admin.Close() // its listener is all that could fail to close
-	return group.Wait()
-}
-
-func (s *Server) httpServer(h http.Handler, limits config.Limits) *http.Server {
-	return &http.Server{
-		Handler:           h,
-		ReadHeaderTimeout: limits.HeaderTimeout,
-		// Longer than load balancers keep a connection, so that they close first.
-		IdleTimeout:                  11 * time.Minute,
-		ErrorLog:                     zap.NewStdLog(s.log),
-		DisableGeneralOptionsHandler: true,
-	}
-}
-
-func serve(server *http.Server, l net.Listener) (err error) {
-	if server.TLSConfig != nil {
-		err = server.ServeTLS(l, "", "")
-	} else {
-		err = server.Serve(l)
-	}
-	if errors.Is(err, http.ErrServerClosed) {
-		return nil
-	}
-	return err
-}
-
-func (s *Server) drain(public *http.Server) {
-	s.draining.Store(true)
-	s.log.Info("draining")
-	close(s.closing)
-	ctx, cancel := context.WithTimeout(context.Background(), 25*time.Second)
-	defer cancel()
-	if err := public.Shutdown(ctx); err != nil {
-		s.log.Warn("cutting off the requests still in flight")
-		_ = public.Close()
-	}
-	for s.sockets.Load() > 0 && ctx.Err() == nil {
-		time.Sleep(10 * time.Millisecond)
-	}
 }

@@ -80,6 +80,7 @@ func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 		}
 	}
 	text("request_id", l.ID)
+	text("trace_id", l.TraceID)
 	if l.Address.IsValid() {
 		text("address", l.Address.String())
 	}

@@ -2,6 +2,7 @@ package telemetry
 
 import (
 	"net/http"
+	"runtime"
 	"strconv"
 	"time"
 
@@ -9,6 +10,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/buildinfo"
 )
 
 const namespace = "arcgis_proxy"
@@ -26,6 +29,9 @@ type Metrics struct {
 	arcgisErrors *prometheus.CounterVec
 	spend        *prometheus.CounterVec
 	scrubbed     *prometheus.CounterVec
+	captchas     *prometheus.CounterVec
+	reloads      *prometheus.CounterVec
+	reloadOK     prometheus.Gauge
 	logins       *prometheus.CounterVec
 }
 
@@ -41,7 +47,13 @@ func NewMetrics() *Metrics {
 		opts := prometheus.HistogramOpts{Namespace: namespace, Name: name, Help: help, Buckets: buckets}
 		return promauto.With(registry).NewHistogramVec(opts, []string{"route"})
 	}
-	return &Metrics{
+	gauge := func(name, help string, labels prometheus.Labels) prometheus.Gauge {
+		g := promauto.With(registry).NewGauge(prometheus.GaugeOpts{Namespace: namespace, Name: name, Help: help, ConstLabels: labels})
+		g.Set(1)
+		return g
+	}
+	gauge("build_info", "Always 1; the labels name the build.", prometheus.Labels{"version": buildinfo.Version(), "go_version": runtime.Version()})
+	m := &Metrics{
 		registry:     registry,
 		requests:     counter("requests_total", "Requests by route, class of operation and outcome.", "route", "class", "outcome"),
 		duration:     seconds("request_duration_seconds", "Time from a request's arrival to the end of its response."),
@@ -52,7 +64,18 @@ func NewMetrics() *Metrics {
 		spend:        counter("spend_total", "Estimated cost of the calls that ArcGIS carried out.", "route", "unit"),
 		scrubbed:     counter("scrubbed_tokens_total", "Tokens masked in responses.", "route"),
 		logins:       counter("token_renewals_total", "Logins to ArcGIS by this replica.", "credential", "result"),
+		captchas:     counter("captcha_solutions_total", "Solutions offered, by whether they were accepted, rejected or could not be checked.", "result"),
+		reloads:      counter("reloads_total", "Reloads of the configuration.", "result"),
+		reloadOK:     gauge("last_reload_successful", "0 while the files hold a configuration that could not be loaded.", nil),
 	}
+	// A series that first appears at 1 shows no increase.
+	for _, result := range []string{"success", "failure"} {
+		m.reloads.WithLabelValues(result)
+	}
+	for _, result := range []string{"accepted", "rejected", "error"} {
+		m.captchas.WithLabelValues(result)
+	}
+	return m
 }
 
 // Handler serves the metrics to Prometheus.
@@ -72,9 +95,22 @@ func (m *Metrics) Logins(credential string) func(error) {
 	}
 }
 
+// Reloaded counts a reload.
+func (m *Metrics) Reloaded(ok bool) {
+	m.reloadOK.Set(oneIf(ok))
+	if ok {
+		m.reloads.WithLabelValues("success").Inc()
+	} else {
+		m.reloads.WithLabelValues("failure").Inc()
+	}
+}
+
+// Captcha counts a solution as accepted, rejected or error.
+func (m *Metrics) Captcha(result string) { m.captchas.WithLabelValues(result).Inc() }
+
 func (m *Metrics) observe(r *Record, outcome string, elapsed time.Duration) {
 	class := "none"
-	if r.Operation.Name != "" {
+	if r.Operation.Name != "" && r.Route != "_proxy" {
 		class = r.Operation.Class.String()
 	}
 	m.requests.WithLabelValues(r.Route, class, outcome).Inc()

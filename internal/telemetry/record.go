@@ -16,6 +16,7 @@ import (
 // is personal data.
 type Record struct {
 	ID        string
+	TraceID   string // from a W3C traceparent
 	Start     time.Time
 	Method    string
 	Path      string // as the visitor wrote it, without the query

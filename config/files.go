@@ -1,0 +1,30 @@
+package config
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+)
+
+var fileReference = regexp.MustCompile(`\$\{file:([^}]*)\}`)
+
+// files lists every file that the configuration names.
+func (v *validator) files() []string {
+	c := v.cfg
+	names := []string{c.Outbound.CAFile}
+	if c.TLS != nil {
+		names = append(names, c.TLS.CertFile, c.TLS.KeyFile)
+	}
+	for _, g := range c.Guards {
+		if g.IP != nil {
+			names = slices.Concat(names, g.IP.AllowFiles, g.IP.DenyFiles)
+		}
+	}
+	for _, node := range v.nodes {
+		for _, m := range fileReference.FindAllStringSubmatch(node.Value, -1) {
+			names = append(names, resolve(v.dir, strings.TrimSpace(m[1])))
+		}
+	}
+	slices.Sort(names)
+	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return name == "" })
+}
