@@ -1,10 +1,13 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 )
 
 // routeLegacy checks the keys that carry over what resource-proxy's entries do.
@@ -66,21 +69,34 @@ func (v *validator) covers(path string) bool {
 // shadowed warns of routes that no legacy URL can reach, since such a URL names
 // an upstream and not a route.
 func (v *validator) shadowed() {
-	owners := map[string]string{}
+	// The first route by name takes an upstream, and the first that is not exact
+	// takes what is below it.
+	itself, below := map[string]string{}, map[string]string{}
 	for _, name := range slices.Sorted(maps.Keys(v.cfg.Routes)) {
 		r := v.cfg.Routes[name]
 		upstreams := slices.Clone(r.Aliases)
 		for _, m := range r.Mounts {
 			upstreams = append(upstreams, m.Upstream)
 		}
+		rival := ""
 		for _, upstream := range upstreams {
-			_, address, _ := strings.Cut(strings.ToLower(upstream), "://")
-			if owner := owners[address]; owner == "" || v.cfg.Routes[owner].Exact && !r.Exact {
-				owners[address] = name
-			} else if owner != name {
-				v.warn(child("routes", name), "has the same upstream as routes."+owner+", which takes the legacy URLs for it; call this one by its path")
-				break
+			u, err := parseURL(upstream)
+			if err != nil {
+				continue // reported under its own key
 			}
+			address := arcgis.HostKey(u.Host) + strings.ToLower(u.Path)
+			itself[address] = cmp.Or(itself[address], name)
+			owner := itself[address]
+			if !r.Exact {
+				below[address] = cmp.Or(below[address], name)
+				owner = below[address]
+			}
+			if owner != name {
+				rival = cmp.Or(rival, owner)
+			}
+		}
+		if rival != "" {
+			v.warn(child("routes", name), "has the same upstream as routes."+rival+", which takes the legacy URLs for it; call this one by its path")
 		}
 	}
 }

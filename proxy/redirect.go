@@ -81,10 +81,15 @@ func (p *Proxy) publicLocation(x *exchange, to *url.URL) (string, bool) {
 	if err != nil || len(next.Params.Tokens()) > 0 || target.Authorize(target.Classify(next)) != nil {
 		return "", false
 	}
-	if to.RawQuery == "" {
-		return target.PublicURL(), true
+	location := target.PublicURL()
+	if x.legacyHost != "" {
+		path, _ := rawTarget(x.in)
+		location = p.routes.LegacyURL(path, target)
 	}
-	return target.PublicURL() + "?" + to.RawQuery, true
+	if to.RawQuery == "" {
+		return location, true
+	}
+	return location + "?" + to.RawQuery, true
 }
 
 // mayFetch keeps a redirect from steering the proxy into its own network. An

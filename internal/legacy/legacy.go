@@ -48,12 +48,14 @@ func Parse(rawQuery, suffix string) (Target, error) {
 }
 
 // cutQuery splits at the second "?" or, for clients that could not write one, at
-// the "&" in its place.
+// the "&" in its place. An "&" that reaches a "?" before any "=" starts no
+// parameter, and is part of a name such as R&D.
 func cutQuery(text string) (address, query string) {
-	if i := strings.IndexAny(text, "?&"); i >= 0 {
-		return text[:i], text[i+1:]
+	address, query, asked := strings.Cut(text, "?")
+	if _, rest, _ := strings.Cut(address, "&"); !asked || strings.Contains(rest, "=") {
+		address, query, _ = strings.Cut(text, "&")
 	}
-	return text, ""
+	return address, query
 }
 
 func cutScheme(address string) (rest string, ok bool) {

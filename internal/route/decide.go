@@ -21,10 +21,10 @@ type Decision struct {
 // Decide authorises req, which Classify took for op, applies the route's rules
 // to its parameters, and prices what results.
 func (t Target) Decide(op arcgis.Operation, req *request.Request) (d Decision, err error) {
-	if err := t.Authorize(op); err != nil && !t.Route.allowsEachEdit(op, req) || op.Name == "info" {
+	if err := t.Authorize(op); err != nil && !t.allowsEachEdit(op, req) || op.Name == "info" {
 		return d, err
 	}
-	if _, sent := req.Params.Lookup(t.Route.TokenParam); sent {
+	if _, sent := req.Params.Lookup(t.Route.TokenParam); sent && t.Route.Credential != "" {
 		return d, refusal.New(refusal.ParamDenied, "The proxy sets the parameter %s itself.", t.Route.TokenParam)
 	}
 	if d.Pinned, err = t.Route.pin(op, req); err != nil {

@@ -1,6 +1,7 @@
 package route
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
@@ -12,8 +13,9 @@ import (
 // "allow: [addFeatures]" would otherwise be of no use to it.
 //
 // A parameter that is not known to be harmless may carry edits, and counts as no.
-func (r *Route) allowsEachEdit(op arcgis.Operation, req *request.Request) bool {
-	if op.Service != "FeatureServer" || op.Name != "applyEdits" || req.XMLRoot() != "" {
+// So does a body that the proxy cannot read.
+func (t Target) allowsEachEdit(op arcgis.Operation, req *request.Request) bool {
+	if op.Service != "FeatureServer" || op.Name != "applyEdits" || req.XMLRoot() != "" || req.Opaque() || !t.itemListed() {
 		return false
 	}
 	edits := false
@@ -34,9 +36,18 @@ func (r *Route) allowsEachEdit(op arcgis.Operation, req *request.Request) bool {
 		if param.In != request.InFile && (param.Value == "" || param.Value == "[]") {
 			continue
 		}
-		if edits = true; !r.allow.Allows(part) {
+		if edits = true; !t.Route.allow.Allows(part) || t.Route.singlesOut(part.Name) {
 			return false
 		}
 	}
 	return edits
+}
+
+// singlesOut reports whether the route has a rule or a price for the named edit
+// that the same edit would escape as an applyEdits.
+func (r *Route) singlesOut(name string) bool {
+	_, priced := r.customPrices[strings.ToLower(name)]
+	_, alsoPriced := r.customPrices["applyedits"]
+	return priced && !alsoPriced ||
+		slices.ContainsFunc(r.params, func(rule paramRule) bool { return rule.binds(name) && !rule.binds("applyEdits") })
 }

@@ -25,12 +25,16 @@ func newParamRules(rules map[string]config.ParamRule) (list []paramRule) {
 	return list
 }
 
+func (rule paramRule) binds(operation string) bool {
+	return rule.Operations == nil || slices.ContainsFunc(rule.Operations, func(name string) bool { return strings.EqualFold(name, operation) })
+}
+
 // pin applies the route's rules, and returns the parameters whose value they
 // changed. Each parameter that passes is written again under its configured
 // name, since a service that minds case would ignore the visitor's spelling.
 func (r *Route) pin(op arcgis.Operation, req *request.Request) (changed []string, _ error) {
 	for _, rule := range r.params {
-		if rule.Operations != nil && !slices.ContainsFunc(rule.Operations, func(name string) bool { return strings.EqualFold(name, op.Name) }) {
+		if !rule.binds(op.Name) {
 			continue
 		}
 		if req.Opaque() || req.XMLRoot() != "" {

@@ -61,6 +61,17 @@ func (t *Table) cutScript(local request.Path) (suffix request.Path, found bool) 
 	return request.Path{}, false
 }
 
+// LegacyURL returns the target's address at the script that rawPath, which Parse
+// took for a legacy URL's, calls. It names no origin and no route: a site that
+// has moved from resource-proxy may pass nothing but that script on.
+func (t *Table) LegacyURL(rawPath string, target Target) string {
+	path, _ := request.ParsePath(rawPath)
+	local, _ := t.Local(path)
+	suffix, _ := t.cutScript(local)
+	script := request.Path{Segments: path.Segments[:len(path.Segments)-len(suffix.Segments)]}
+	return script.String() + "?" + strings.ReplaceAll(target.UpstreamURL().String(), "&", "%26")
+}
+
 // Resolve finds a call's target.
 func (t *Table) Resolve(call Call) (Target, error) {
 	if call.LegacyHost == "" {

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
@@ -94,7 +95,7 @@ func (t *Table) addInfo(route *Route, publicURL, local, site string) {
 	}
 	m := &Mount{Route: route, Upstream: upstream, URL: publicURL + local + "/rest/info", Info: true, prefix: prefix}
 	t.byPath.add(path, m)
-	t.byUpstream.add(slices.Concat([]string{hostKey(upstream.Host)}, prefix), m)
+	t.byUpstream.add(slices.Concat([]string{arcgis.HostKey(upstream.Host)}, prefix), m)
 	t.infos = append(t.infos, m)
 }
 
@@ -122,14 +123,14 @@ func (t *Table) add(name string, cfg *config.Config, publicURL string) error {
 		if all := t.byPath.add(path, m); len(all) > 1 {
 			return fmt.Errorf("%s is also the path of the route %s; give one of them another path", mount.Path, all[0].Route.Name)
 		}
-		t.byUpstream.add(slices.Concat([]string{hostKey(upstream.Host)}, prefix), m)
+		t.byUpstream.add(slices.Concat([]string{arcgis.HostKey(upstream.Host)}, prefix), m)
 		t.mounts = append(t.mounts, m)
 		for _, text := range route.aliases {
 			alias, prefix, err := splitURL(text)
 			if err != nil {
 				return err
 			}
-			t.byUpstream.add(slices.Concat([]string{hostKey(alias.Host)}, prefix), m)
+			t.byUpstream.add(slices.Concat([]string{arcgis.HostKey(alias.Host)}, prefix), m)
 		}
 	}
 	return nil
@@ -184,7 +185,7 @@ func (t Target) Ancestor(n int) Target {
 }
 
 // SharesHost reports whether u is on the mount's server.
-func (m *Mount) SharesHost(u *url.URL) bool { return hostKey(u.Host) == hostKey(m.Upstream.Host) }
+func (m *Mount) SharesHost(u *url.URL) bool { return arcgis.HostKey(u.Host) == arcgis.HostKey(m.Upstream.Host) }
 
 // UpstreamURL returns the target's address at ArcGIS, with no query.
 func (t Target) UpstreamURL() *url.URL {

@@ -5,22 +5,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 )
-
-// hostKey is the same for all the names of one service. It leaves out the
-// scheme's default port, because old documents and old clients say http for
-// what is now served over https.
-func hostKey(host string) string {
-	host = strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(host), ":443"), ":80")
-	switch {
-	case host == "arcgis.com", host == "cdn.arcgis.com", strings.HasSuffix(host, ".maps.arcgis.com"):
-		return "www.arcgis.com"
-	case host == "geocode.arcgis.com", host == "route.arcgis.com":
-		return strings.Replace(host, ".", "-api.", 1)
-	}
-	return host
-}
 
 // Upstreams returns the mount's upstream under each of its names.
 func (m *Mount) Upstreams() []string {
@@ -31,7 +18,7 @@ func (m *Mount) Upstreams() []string {
 	for _, host := range []string{
 		"www.arcgis.com", "cdn.arcgis.com", "geocode.arcgis.com", "geocode-api.arcgis.com", "route.arcgis.com", "route-api.arcgis.com",
 	} {
-		if host != m.Upstream.Host && hostKey(host) == hostKey(m.Upstream.Host) {
+		if host != m.Upstream.Host && arcgis.HostKey(host) == arcgis.HostKey(m.Upstream.Host) {
 			urls = append(urls, "https://"+host+m.Upstream.EscapedPath())
 		}
 	}
@@ -53,7 +40,7 @@ func (t *Table) MatchUpstream(u *url.URL, from *Route) (Target, bool) {
 }
 
 func (t *Table) matchUpstream(host string, path request.Path, from *Route) (Target, bool) {
-	mounts, rest := t.byUpstream.longest(slices.Concat([]string{hostKey(host)}, path.Segments))
+	mounts, rest := t.byUpstream.longest(slices.Concat([]string{arcgis.HostKey(host)}, path.Segments))
 	if mounts == nil {
 		return Target{}, false
 	}
