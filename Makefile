@@ -1,6 +1,7 @@
 # make build    compile bin/arcgis-proxy
 # make test     run every test; RACE=1 adds the race detector, PKG=./config narrows
 # make lint     check the Go and the JavaScript
+# make dist     build the release archives in dist/; VERSION=v1.2.3 names them
 # make demo     run the proxy against a simulated ArcGIS
 
 SHELL := bash
@@ -10,16 +11,17 @@ PKG ?= ./...
 JS := test/js
 JS_DEPS := $(JS)/node_modules/.package-lock.json
 
-.PHONY: build test lint lint-go lint-js demo
+.PHONY: build test lint lint-go lint-js dist demo
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/arcgis-proxy ./cmd/arcgis-proxy
 
-# The suites that need Node are skipped, with a notice, if their packages
-# cannot be installed.
+# A test whose programs or Node packages are missing is skipped, with a notice.
+# Each suite runs many processes, so only two run at a time.
+test: export PATH := $(PATH):/usr/sbin:/sbin
 test:
 	@if command -v npm >/dev/null; then $(MAKE) -s $(JS_DEPS) || echo "npm ci failed; going on without it"; fi
-	go test -json -timeout 30m $(if $(filter 1,$(RACE)),-race) $(PKG) | go run ./tools/testreport
+	go test -json -p 2 -timeout 30m $(if $(filter 1,$(RACE)),-race) $(PKG) | go run ./tools/testreport
 
 lint: lint-go lint-js
 
@@ -27,10 +29,15 @@ lint-go: bin/golangci-lint
 	bin/golangci-lint run --allow-serial-runners ./...
 	go vet ./...
 	go mod tidy -diff
+	go -C tools/manifests vet .
 
 lint-js: $(JS_DEPS)
 	$(JS)/node_modules/.bin/tsc --project $(JS)/tsconfig.json
 	$(JS)/node_modules/.bin/eslint --config $(JS)/eslint.config.js --max-warnings 0 .
+
+dist:
+	rm -rf dist
+	go run ./tools/dist -version '$(VERSION)'
 
 demo:
 	go run ./cmd/demo
