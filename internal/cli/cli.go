@@ -33,6 +33,7 @@ func commands() []command {
 		{"check", nil, "Validate a configuration, offline.", check},
 		{"explain", []string{"URL"}, "Print what the proxy would do with a request.", explain},
 		{"init", nil, "Print a starter configuration, or one for a web map.", initialise},
+		{"import", []string{"FILE"}, "Print the configuration for a resource-proxy proxy.config.", importConfig},
 		{"healthcheck", nil, "Ask a running proxy whether it is alive.", healthcheck},
 		{"version", nil, "Print the version.", version},
 	}

@@ -1,0 +1,154 @@
+package importer
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+)
+
+// entry is a serverUrl, and the route that it becomes.
+type entry struct {
+	behaviour
+	number int
+	label  string  // names it in a warning
+	listed address // how clients name it
+	name   string  // of its route
+	portal bool    // it stands for all of ArcGIS Online
+	unused bool    // another entry takes its requests
+	notes
+}
+
+// behaviour is all that an entry does, in a form that can be compared.
+type behaviour struct {
+	place    string
+	exact    bool
+	upstream url.URL
+	treatment
+}
+
+// treatment is what an entry does to the requests that it takes.
+type treatment struct {
+	login login
+	limit limit
+}
+
+type limit struct {
+	Requests int
+	Window   time.Duration
+}
+
+// convert fills in e. An error says why it can have no route.
+func (p *plan) convert(e *entry, el element) (err error) {
+	s := p.settings(el, &e.notes, "url", "matchAll", "hostRedirect", "rateLimit", "rateLimitPeriod", "clientId", "clientSecret",
+		"oauth2Endpoint", "username", "password", "tokenServiceUri", "accessToken", "tokenParamName", "domain", "useAppPoolIdentity")
+	if e.listed, err = parseAddress(s["url"]); err != nil {
+		if el.line > 0 {
+			e.label += fmt.Sprintf(" (line %d)", el.line)
+		}
+		if s["url"] == "" {
+			return errors.New("it has no url; give it one and import again")
+		}
+		return fmt.Errorf("its url %w", err)
+	}
+	e.label += " (" + e.listed.url.String() + ")"
+	e.place = place(e.listed.url)
+	p.matchAll(e, s["matchAll"])
+	if err := p.upstream(e, s["hostRedirect"]); err != nil {
+		return err
+	}
+	if err := p.login(e, s); err != nil {
+		return err
+	}
+	p.rateLimit(e, s["rateLimit"], s["rateLimitPeriod"])
+	return e.validate()
+}
+
+func (p *plan) matchAll(e *entry, value string) {
+	e.exact = !isTrue(value) && (value != "" || p.dialect != Java)
+	if _, err := strconv.ParseBool(value); err != nil && value != "" && e.exact {
+		e.warn(`matchAll is read as false; remove the route's "exact" to serve what is below it`)
+	}
+}
+
+func (p *plan) upstream(e *entry, hostRedirect string) error {
+	target := e.listed.url
+	if hostRedirect != "" {
+		redirect, err := parseAddress(hostRedirect)
+		if err != nil {
+			return fmt.Errorf("its hostRedirect %w", err)
+		}
+		if redirect.query != "" {
+			e.warn("the query of hostRedirect is left out; pin parameters with the route's params")
+		}
+		if target = redirect.url; p.dialect != PHP {
+			target.Path, target.RawPath = target.Path+e.listed.url.Path, ""
+		}
+	}
+	if e.upstream = secure(target); e.upstream != target {
+		e.warn("plain http would expose tokens, so the route calls %s, and the app's http URLs still match; "+
+			"if the server has no https there, correct the route's upstream, or write http and set outbound.allow_http", &e.upstream)
+	}
+	if onlinePortal.MatchString(e.upstream.Host) && portalRoot.MatchString(e.upstream.Path) && !e.exact && hostRedirect == "" {
+		e.portal, e.upstream.Path = true, ""
+		e.warn("all of ArcGIS Online shares this host, so the route serves only the portal's API for reading maps and items; " +
+			"list the app's items in place of [all], and see docs/portal.md")
+	}
+	return nil
+}
+
+func (p *plan) rateLimit(e *entry, requests, period string) {
+	const mend = "; to have one, give the route a guard with rate_limits"
+	if requests == "" {
+		if period != "" {
+			e.warn("rateLimitPeriod has no rateLimit, so there is no limit" + mend)
+		}
+		return
+	}
+	count, err := strconv.ParseInt(requests, 10, 32)
+	if err != nil || count <= 0 {
+		e.warn("rateLimit is not a positive whole number, so there is no limit" + mend)
+		return
+	}
+	if period == "" && p.dialect == PHP {
+		e.warn("the PHP proxy ignored a rateLimit with no rateLimitPeriod, so there is no limit" + mend)
+		return
+	}
+	const year = 365 * 24 * 60
+	minutes, err := strconv.ParseFloat(period, 64)
+	if err != nil || !(minutes*60 >= 1 && minutes <= year) {
+		if minutes = 60; period != "" || p.dialect == Java {
+			e.warn("rateLimitPeriod gives no usable number of minutes, so the window is an hour; change it in the route's guard")
+		}
+	}
+	e.limit = limit{int(count), time.Duration(math.Round(minutes*60)) * time.Second}
+}
+
+// validate loads a configuration of this entry alone, so that one that check
+// would refuse does not spoil the rest.
+func (e *entry) validate() error {
+	alone := *e
+	alone.name = "r"
+	_, err := (&plan{routes: []*entry{&alone}}).result()
+	if problems, ok := errors.AsType[config.Problems](err); ok {
+		return fmt.Errorf("its %s %s; then import again", subject(problems[0].Key), problems[0].Message)
+	}
+	return err
+}
+
+// subject words a configuration's key for someone who has only proxy.config.
+func subject(key string) string {
+	switch key {
+	case "routes.r.upstream":
+		return "url"
+	case "routes.r.token_param":
+		return "tokenParamName"
+	case "credentials.r.key":
+		return "accessToken"
+	}
+	return "login"
+}

@@ -1,0 +1,103 @@
+package importer
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// resolveOverlaps keeps the old proxy's choice among entries that match one URL.
+// It took the first, or in PHP the last, where routes go by the longest. The two
+// agree once every entry that a preferred one covers is out of use.
+func (p *plan) resolveOverlaps() {
+	order := slices.Clone(p.routes)
+	if p.dialect == PHP {
+		slices.Reverse(order)
+	}
+	for i, e := range order {
+		at := slices.IndexFunc(order[:i], func(other *entry) bool { return other.covers(e) })
+		if at < 0 {
+			continue
+		}
+		winner := order[at]
+		if winner.actsLike(e) && winner.limit == (limit{}) && (winner.place != e.place || winner.exact != e.exact) {
+			e.warn("entry %d covers it and does the same, so its route can be removed", winner.number)
+			continue
+		}
+		e.setAside(winner, "took all its requests")
+	}
+	// Routes do not tell http from https, nor one ArcGIS Online portal from another.
+	for _, scheme := range []string{"http", "https"} {
+		for _, e := range slices.Backward(order) {
+			at := slices.IndexFunc(order, func(other *entry) bool {
+				return other != e && !other.unused && (e.portal && other.portal || other.place == e.place && other.exact == e.exact)
+			})
+			if at >= 0 && !e.unused && e.listed.url.Scheme == scheme {
+				e.setAside(order[at], "has what is now the same address, and takes its requests")
+			}
+		}
+	}
+	for _, e := range order {
+		for _, other := range order {
+			if e.redirected() && !e.unused && !other.unused && other != e && other.treatment != e.treatment && other.spans(place(e.upstream)) {
+				e.warn("its hostRedirect leads into entry %d, and this route may take requests that name that address too; "+
+					"give the two routes one credential and guard, or check with explain", other.number)
+			}
+		}
+	}
+}
+
+func (e *entry) setAside(winner *entry, because string) {
+	e.unused = true
+	e.warn("entry %d %s, so its route is commented out; to use both, uncomment it and point the app at that route's own path", winner.number, because)
+}
+
+// covers reports whether the old proxy matched e for every URL that other matches.
+func (e *entry) covers(other *entry) bool {
+	sameScheme := e.listed.anyScheme || !other.listed.anyScheme && e.listed.url.Scheme == other.listed.url.Scheme
+	return sameScheme && e.spans(other.place) && (!e.exact || other.exact)
+}
+
+func (e *entry) spans(place string) bool {
+	return e.place == place || !e.exact && strings.HasPrefix(place, e.place)
+}
+
+func (e *entry) actsLike(other *entry) bool {
+	return e.treatment == other.treatment && !e.redirected() && !other.redirected()
+}
+
+// redirected reports whether clients name the entry by another URL than its upstream.
+func (e *entry) redirected() bool { return !e.portal && place(e.upstream) != e.place }
+
+var (
+	serviceName = regexp.MustCompile(`(?i)/([^/]+)/[a-z]+server(/|$)`)
+	notInName   = regexp.MustCompile(`[^a-z0-9]+`)
+)
+
+// nameRoutes names each route after its service or else its host. Those in use
+// choose first, since of two routes with one upstream the first by name wins.
+func (p *plan) nameRoutes() {
+	const longest = 40
+	taken := map[string]bool{"none": true, "pages": true}
+	for _, unused := range []bool{false, true} {
+		for _, e := range p.routes {
+			if e.unused != unused {
+				continue
+			}
+			base := e.listed.url.Hostname()
+			if m := serviceName.FindStringSubmatch(e.listed.url.Path); m != nil {
+				base = m[1]
+			}
+			base = notInName.ReplaceAllString(strings.ToLower(base), "-")
+			if base = strings.Trim(base[:min(len(base), longest)], "-"); base == "" || base[0] <= '9' || base == "null" {
+				base = strings.TrimSuffix("route-"+base, "-")
+			}
+			e.name = base
+			for n := 2; taken[e.name]; n++ {
+				e.name = fmt.Sprintf("%s-%d", base, n)
+			}
+			taken[e.name] = true
+		}
+	}
+}
