@@ -1,0 +1,140 @@
+package legacy
+
+import (
+	"compress/gzip"
+	"encoding/base64"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/proxytest"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
+)
+
+// inQuery is [everything] with the token where resource-proxy put it.
+const inQuery = `routes: {gis: {upstream: "<services>", credential: app, guard: none, allow: [all], token_in: query}}`
+
+func TestAnExpiredTokenIsReplacedHoweverItIsRefused(t *testing.T) {
+	t.Parallel()
+	for name, tt := range map[string]struct {
+		refusal               simulator.Refusal
+		query, encoding, want string
+	}{
+		"JSON":       {encoding: "identity", want: all25Trees},
+		"JSONP":      {query: "&callback=cb", encoding: "identity", want: "cb(" + all25Trees + ");"},
+		"gzip":       {encoding: "gzip", want: all25Trees},
+		"login page": {refusal: simulator.RefuseRedirect, encoding: "identity", want: all25Trees},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := start(t, inQuery, nil).warm(t)
+			r.SetFaults(simulator.Faults{Refusal: tt.refusal})
+			r.RevokeAll()
+			resp := r.get(t, r.url(count+tt.query), "Accept-Encoding", tt.encoding)
+			if resp.Header.Get("Content-Encoding") == "gzip" {
+				zr, err := gzip.NewReader(strings.NewReader(resp.Body))
+				if err != nil {
+					t.Fatal(err)
+				}
+				plain, _ := io.ReadAll(zr)
+				resp.Body = string(plain)
+			}
+			wantServed(t, resp, tt.want)
+			for i, call := range r.wantCalls(t, 2) {
+				if sent := call.Params["token"]; len(sent) != 1 || sent[0] != r.Tokens()[i] {
+					t.Errorf("attempt %d did not carry token %[1]d alone", i)
+				}
+			}
+		})
+	}
+}
+
+func TestACrowdSharesOneRenewal(t *testing.T) {
+	t.Parallel()
+	r := start(t, everything, nil).warm(t)
+	r.RevokeAll()
+	var visitors sync.WaitGroup
+	for i := range 50 {
+		req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, r.url(count), nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		req.Header.Set("Referer", fmt.Sprintf("https://app%d.test/", i))
+		visitors.Go(func() {
+			if resp, err := proxytest.Send(req); err != nil || resp.Body != all25Trees {
+				t.Errorf("got %v, %v", resp, err)
+			}
+		})
+	}
+	visitors.Wait()
+	if got := r.Logins(); got != 2 {
+		t.Errorf("%d logins, want 2", got)
+	}
+}
+
+func TestThePortalGetsTheAppsOwnToken(t *testing.T) {
+	t.Parallel()
+	r := start(t, `routes: {portal: {preset: portal, credential: app, guard: none, items: ["`+simulator.WebMapID+`"]}}`, nil)
+	items := r.base + simulator.PortalPath + "/content/items/"
+	wantServed(t, r.get(t, r.wrap(items+simulator.WebMapID+"/data?f=json")), r.services+layer)
+	if got := r.Grants(simulator.GrantServerToken); got != 0 {
+		t.Errorf("the token was exchanged %d times", got)
+	}
+	wantRefused(t, r.get(t, r.wrap(items+simulator.UnrelatedItemID+"?f=json")), refusal.ItemDenied)
+	for _, address := range []string{items + simulator.WebMapID, r.base + simulator.PortalPath + "/portals/self"} {
+		if resp := r.get(t, r.wrap(address+"?f=json")); resp.Status != http.StatusOK || strings.Contains(resp.Body, simulator.Owner) {
+			t.Errorf("got %v, want a document that does not name the account", resp)
+		}
+	}
+}
+
+func TestAnAccountLogsInWithoutDiscovery(t *testing.T) {
+	t.Parallel()
+	r := start(t, `credentials:
+  app: {type: generate_token, server: "<arcgis>/arcgis", token_url: "<arcgis>`+simulator.ServerTokenPath+`", expiration: 3m,
+    username: viewer, password: `+password+"}\n"+everything, nil)
+	wantServed(t, r.get(t, r.url(count)), all25Trees)
+	wantServed(t, r.get(t, r.wrap(r.base+"/arcgis/rest/info?f=json")), `"isTokenBasedSecurity":false`)
+	calls := r.wantCalls(t, 2)
+	if login := calls[0]; login.URL.Path != simulator.ServerTokenPath || login.Params.Get("expiration") != "3" {
+		t.Errorf("the first call was to %s, for %q minutes", login.URL.Path, login.Params.Get("expiration"))
+	}
+}
+
+func TestTheTokenReachesNoVisitorAndNoLog(t *testing.T) {
+	t.Parallel()
+	r := start(t, inQuery, nil).warm(t) // get and the rig do the searching
+	r.SetFaults(simulator.Faults{EchoToken: true})
+	for _, path := range []string{count, layer + "?f=json"} {
+		resp := r.get(t, r.url(path))
+		if line := r.proxy.WaitLog(`"msg":"request"`, resp.Header.Get("X-Request-Id")); !strings.Contains(line, `"scrubbed":`) ||
+			!strings.Contains(line, strings.TrimPrefix(r.services, "https://")+layer) {
+			t.Errorf("the log does not name the target and the masking: %s", line)
+		}
+	}
+	r.SetFaults(simulator.Faults{Resets: 10})
+	wantRefused(t, r.get(t, r.url(count)), refusal.UpstreamDown)
+}
+
+func TestAnOutboundProxyIsGivenItsPassword(t *testing.T) {
+	t.Parallel()
+	var given atomic.Value
+	outbound := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		given.Store(req.Host + " " + req.Header.Get("Proxy-Authorization"))
+		w.WriteHeader(http.StatusProxyAuthRequired)
+	}))
+	t.Cleanup(outbound.Close)
+	const services = "https://gis.corp.test/arcgis/rest/services"
+	r := start(t, `routes: {gis: {upstream: "`+services+`"}}`, nil,
+		proxytest.Env("HTTPS_PROXY=http://staff:"+password+"@"+outbound.Listener.Addr().String()))
+	wantRefused(t, r.get(t, r.wrap(services+count)), refusal.UpstreamDown)
+	if want := "gis.corp.test:443 Basic " + base64.StdEncoding.EncodeToString([]byte("staff:"+password)); given.Load() != want {
+		t.Errorf("the outbound proxy got %q, want %q", given.Load(), want)
+	}
+}
