@@ -95,8 +95,19 @@ type Log struct {
 
 // Redis says where shared state lives.
 type Redis struct {
+	// Mode is "standalone" (the default), "sentinel" or "cluster".
+	Mode string `yaml:"mode"`
 	// URL is redis:// or rediss://. It may hold a password.
 	URL Secret `yaml:"url"`
+	// CAFile holds PEM certificates to trust in place of the system's.
+	CAFile string `yaml:"ca_file"`
+	// CertFile and KeyFile hold a PEM client certificate and its key.
+	CertFile string `yaml:"cert_file"`
+	KeyFile  string `yaml:"key_file"`
+	// CA, Cert and Key are the content of those files, as loaded.
+	CA   string `yaml:"-"`
+	Cert string `yaml:"-"`
+	Key  Secret `yaml:"-"`
 	// Prefix starts every key, so that deployments can share a server.
 	// Default "arcgis-proxy".
 	Prefix string `yaml:"prefix"`
@@ -138,6 +149,9 @@ type Limits struct {
 	// UpstreamURL is the longest GET sent to ArcGIS, token included. A longer
 	// one goes as a POST where the operation takes one. Default 2000.
 	UpstreamURL Size `yaml:"upstream_url"`
+	// Concurrent bounds the calls in flight. One route may hold half of what the
+	// others leave. Default 4096.
+	Concurrent int `yaml:"concurrent"`
 	// SignIns bounds one address's calls to /_proxy in a minute. Default 120.
 	SignIns int `yaml:"sign_ins"`
 	// HeaderTimeout is a visitor's time to send its headers. Default 10s.

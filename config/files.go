@@ -15,6 +15,9 @@ func (v *validator) files() []string {
 	if c.TLS != nil {
 		names = append(names, c.TLS.CertFile, c.TLS.KeyFile)
 	}
+	if c.Redis != nil {
+		names = append(names, c.Redis.CAFile, c.Redis.CertFile, c.Redis.KeyFile)
+	}
 	for _, g := range c.Guards {
 		if g.IP != nil {
 			names = slices.Concat(names, g.IP.AllowFiles, g.IP.DenyFiles)

@@ -2,13 +2,14 @@ package config
 
 import (
 	"cmp"
+	"crypto/tls"
+	"crypto/x509"
 	"regexp"
 	"strings"
 	"time"
 	"unicode/utf8"
 
-	"github.com/redis/go-redis/v9"
-
+	"github.com/arcgis-proxy/arcgis-proxy/internal/redisurl"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
@@ -33,10 +34,15 @@ func (v *validator) state() {
 	}
 	v.require("redis.url", "write redis://HOST:6379/0, or remove redis to keep state in memory")
 	r.URL = secret.New(strings.TrimSpace(r.URL.Reveal()))
-	if options, err := redis.ParseURL(r.URL.Reveal()); err != nil || options.Network != "tcp" {
-		v.fail("redis.url", "is not a Redis URL; write redis://HOST:6379/0 or rediss://USER:PASSWORD@HOST:6380/0, "+
-			"with signs in the password percent-encoded")
+	v.oneOf("redis.mode", &r.Mode, redisurl.Standalone, redisurl.Standalone, redisurl.Sentinel, redisurl.Cluster)
+	if !v.failed("redis.mode") {
+		if target, err := redisurl.Parse(r.Mode, r.URL); err != nil {
+			v.fail("redis.url", err.Error())
+		} else if !target.TLS {
+			v.notFor("redis", "a redis:// URL, which has no TLS", "ca_file", "cert_file", "key_file")
+		}
 	}
+	v.redisFiles(r)
 	if r.Prefix = cmp.Or(r.Prefix, "arcgis-proxy"); !prefixPattern.MatchString(r.Prefix) {
 		v.fail("redis.prefix", "is not a usable prefix; use up to 64 ASCII letters, digits and . : / - _")
 	}
@@ -46,5 +52,32 @@ func (v *validator) state() {
 			v.lines["secret_keys"] = v.line("redis")
 		}
 		v.fail("secret_keys", "needs a key, because replicas seal what they share in Redis; "+generate)
+	}
+}
+
+// redisFiles loads what TLS needs. With the content among the settings, a
+// renewed certificate is a change of settings, and so reconnects.
+func (v *validator) redisFiles(r *Redis) {
+	read := func(key string, path *string) string {
+		if *path == "" {
+			return ""
+		}
+		*path = resolve(v.dir, *path)
+		text, _ := v.readFile(key, *path)
+		return text
+	}
+	r.CA = read("redis.ca_file", &r.CAFile)
+	if r.CAFile != "" && !x509.NewCertPool().AppendCertsFromPEM([]byte(r.CA)) {
+		v.fail("redis.ca_file", "holds no PEM certificate; convert a binary one with `openssl x509 -inform der`")
+	}
+	if r.CertFile == "" && r.KeyFile == "" {
+		return
+	}
+	v.require("redis.cert_file", "name the PEM file with the client certificate")
+	v.require("redis.key_file", "name the PEM file with the client certificate's private key")
+	r.Cert, r.Key = read("redis.cert_file", &r.CertFile), secret.New(read("redis.key_file", &r.KeyFile))
+	// The parser's messages name PEM block types and never quote their content.
+	if _, err := tls.X509KeyPair([]byte(r.Cert), []byte(r.Key.Reveal())); err != nil && !v.failed("redis.key_file") {
+		v.fail("redis.cert_file", "and key_file are not a usable pair ("+err.Error()+"); give a PEM certificate and its unencrypted PEM key")
 	}
 }

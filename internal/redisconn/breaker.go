@@ -3,6 +3,7 @@ package redisconn
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 	"sync/atomic"
 
@@ -10,70 +11,57 @@ import (
 	"go.uber.org/zap"
 )
 
-// ErrDown is the error of every command while Redis is known to be down.
+// ErrDown is wrapped, along with the cause, by the error of every command while
+// Redis is known to be down.
 var ErrDown = errors.New("redis is unavailable")
 
-// breaker is a go-redis hook that refuses commands during an outage.
+// breaker is a go-redis hook that sends commands over the current link, and
+// refuses them once it has ended.
 //
 // A failed command only asks for a probe, and the probe decides. So nothing
 // that a caller does, such as giving up or queueing for a connection, can
 // open the circuit.
 type breaker struct {
 	log     *zap.Logger
-	period  atomic.Pointer[period]
+	link    atomic.Pointer[link]
 	suspect chan struct{}
 }
 
-// period is one stretch of health. Its context ends when Redis goes down.
-type period struct {
-	ctx context.Context
-	end context.CancelFunc
-}
-
-// bypass marks a context whose commands the breaker lets through.
-type bypass struct{}
-
-func newBreaker(log *zap.Logger) *breaker {
+func newBreaker(first *link, log *zap.Logger) *breaker {
 	b := &breaker{log: log, suspect: make(chan struct{}, 1)}
-	b.beginPeriod()
+	b.link.Store(first)
 	return b
 }
 
-func (b *breaker) beginPeriod() {
-	ctx, end := context.WithCancel(context.Background())
-	b.period.Store(&period{ctx, end})
-}
-
-func (b *breaker) up() bool { return b.period.Load().ctx.Err() == nil }
+func (b *breaker) up() bool { return b.link.Load().ctx.Err() == nil }
 
 func (b *breaker) markDown(cause error) {
-	if b.up() {
-		b.log.Warn("Redis is down", zap.Error(cause))
-		b.period.Load().end()
-	}
+	b.log.Warn("Redis is down", zap.Error(cause))
+	b.link.Load().close(cause)
 }
 
-func (b *breaker) markUp() {
-	if !b.up() {
+// replace follows a link that has ended.
+func (b *breaker) replace(next *link) {
+	if next.ctx.Err() == nil {
 		b.log.Info("Redis is back")
-		b.beginPeriod()
 	}
+	b.link.Store(next)
 }
 
 func (b *breaker) DialHook(next redis.DialHook) redis.DialHook { return next }
 
-func (b *breaker) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
+func (b *breaker) ProcessHook(redis.ProcessHook) redis.ProcessHook {
 	return func(ctx context.Context, cmd redis.Cmder) error {
-		return b.run(ctx, func(ctx context.Context) error { return next(ctx, cmd) })
+		return b.run(ctx, func(ctx context.Context, client redis.UniversalClient) error { return process(ctx, client, cmd) })
 	}
 }
 
-func (b *breaker) ProcessPipelineHook(next redis.ProcessPipelineHook) redis.ProcessPipelineHook {
+func (b *breaker) ProcessPipelineHook(redis.ProcessPipelineHook) redis.ProcessPipelineHook {
 	return func(ctx context.Context, cmds []redis.Cmder) error {
 		sent := false
-		err := b.run(ctx, func(ctx context.Context) error {
+		err := b.run(ctx, func(ctx context.Context, client redis.UniversalClient) error {
 			sent = true
-			return next(ctx, cmds)
+			return processAll(ctx, client, cmds)
 		})
 		for _, cmd := range cmds {
 			if !sent || cmd.Err() != nil && errors.Is(err, ErrDown) {
@@ -86,25 +74,22 @@ func (b *breaker) ProcessPipelineHook(next redis.ProcessPipelineHook) redis.Proc
 	}
 }
 
-func (b *breaker) run(ctx context.Context, send func(context.Context) error) error {
-	if ctx.Value(bypass{}) != nil {
-		return withoutArguments(send(ctx))
-	}
-	healthy := b.period.Load().ctx
-	if healthy.Err() != nil {
-		return ErrDown
+func (b *breaker) run(ctx context.Context, send func(context.Context, redis.UniversalClient) error) error {
+	l := b.link.Load()
+	if l.ctx.Err() != nil {
+		return down(l)
 	}
 	// An outage also releases the commands that are queued for a connection.
 	inner, cancel := context.WithCancel(ctx)
 	defer cancel()
-	defer context.AfterFunc(healthy, cancel)()
+	defer context.AfterFunc(l.ctx, cancel)()
 
-	err := send(inner)
-	if err == nil || isReply(err) || errors.Is(ctx.Err(), context.Canceled) {
-		return withoutArguments(err)
-	}
-	if healthy.Err() != nil {
-		return ErrDown
+	err := withoutArguments(send(inner, l.client))
+	switch {
+	case err == nil, errors.Is(err, redis.Nil), redis.HasErrorPrefix(err, "NOSCRIPT"), errors.Is(ctx.Err(), context.Canceled):
+		return err
+	case l.ctx.Err() != nil && !isReply(err):
+		return down(l)
 	}
 	select {
 	case b.suspect <- struct{}{}:
@@ -112,6 +97,8 @@ func (b *breaker) run(ctx context.Context, send func(context.Context) error) err
 	}
 	return err
 }
+
+func down(l *link) error { return fmt.Errorf("%w: %w", ErrDown, context.Cause(l.ctx)) }
 
 // isReply reports whether Redis itself sent err.
 func isReply(err error) bool {

@@ -163,7 +163,7 @@ func TestPasswords(t *testing.T) {
 	as := func(user string) string { return strings.Replace(server.URL(), "//", "//"+user+"@", 1) }
 
 	right, _ := connect(t, as("app:hunter2"), patient)
-	if err := right.check(t.Context()); err != nil {
+	if err := check(right.breaker.link.Load()); err != nil {
 		t.Errorf("a user who may not PING counts as an outage: %v", err)
 	}
 
@@ -171,5 +171,8 @@ func TestPasswords(t *testing.T) {
 	wantRefusals(t, wrong)
 	if text := fmt.Sprint(logs.All()[0].ContextMap()); !strings.Contains(text, "WRONGPASS") || strings.Contains(text, "hunter3") {
 		t.Errorf("log = %s, want the cause and no password", text)
+	}
+	if err := wrong.Client().Ping(t.Context()).Err(); !strings.Contains(fmt.Sprint(err), "WRONGPASS") {
+		t.Errorf("Ping = %v, want the cause", err)
 	}
 }

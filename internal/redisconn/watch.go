@@ -12,21 +12,31 @@ const (
 	probeEveryDown = 200 * time.Millisecond
 	// probeGap spaces the probes that failed commands ask for.
 	probeGap = 20 * time.Millisecond
+	// surveyEvery spaces the readings of a Cluster's list of nodes.
+	surveyEvery = time.Minute
 )
 
 // watch probes Redis and sets the breaker, until ctx ends.
 func (c *Conn) watch(ctx context.Context) {
+	var surveyed time.Time
 	for {
-		err := c.check(ctx)
-		if ctx.Err() != nil {
-			return
+		l := c.breaker.link.Load()
+		if c.Up() {
+			if err := check(l); err != nil && ctx.Err() == nil {
+				c.breaker.markDown(err)
+			}
 		}
-		interval := probeEveryUp
-		if err != nil {
-			c.breaker.markDown(err)
-			interval = probeEveryDown
-		} else {
-			c.breaker.markUp()
+		if !c.Up() && ctx.Err() == nil {
+			l, surveyed = c.reconnect(ctx), time.Time{}
+		}
+		interval := probeEveryDown
+		if c.Up() {
+			interval = probeEveryUp
+			if cluster, ok := l.probe.(*redis.ClusterClient); ok && time.Since(surveyed) > surveyEvery {
+				if nodes := clusterNodes(l.ctx, cluster); len(nodes) > 0 {
+					c.servers.nodes, surveyed = nodes, time.Now()
+				}
+			}
 		}
 		select {
 		case <-ctx.Done():
@@ -38,28 +48,32 @@ func (c *Conn) watch(ctx context.Context) {
 	}
 }
 
-// check probes on a connection of its own, which no burst can keep busy.
-func (c *Conn) check(ctx context.Context) error {
-	err := ping(ctx, c.probe)
-	if c.Up() {
-		if err != nil {
-			// One lost connection or one slow answer is not an outage.
-			err = ping(ctx, c.probe)
-		}
+// check reports why a link in use must be given up.
+func check(l *link) error {
+	if err := l.checkMaster(l.ctx); err != nil {
 		return err
 	}
-	if err != nil {
-		return err
+	err := l.tryWrite(l.probe)
+	if err != nil && !isReply(err) {
+		// One lost connection or one slow answer is not an outage.
+		err = l.tryWrite(l.probe)
 	}
-	// After many failed dials go-redis's pool refuses to dial for up to a
-	// second. The outage is over only when that pool works too.
-	return ping(context.WithValue(ctx, bypass{}, true), c.client)
+	return err
 }
 
-func ping(ctx context.Context, client *redis.Client) error {
-	err := client.Ping(ctx).Err()
-	if redis.HasErrorPrefix(err, "NOPERM") {
-		return nil // logged in and answering, as a user who may not PING
+// reconnect tries a new link. One that fails is handed to the breaker all the
+// same, closed, so that callers learn the latest cause.
+func (c *Conn) reconnect(ctx context.Context) *link {
+	l := c.servers.open(ctx)
+	err := check(l)
+	if err == nil {
+		// In a Cluster, each client asks a node of its own choice for the map.
+		err = l.tryWrite(l.client)
 	}
-	return withoutArguments(err)
+	if err != nil {
+		l.close(err)
+		c.servers.sentinels.doubt()
+	}
+	c.breaker.replace(l)
+	return l
 }

@@ -99,7 +99,7 @@ func (in *instance) connect() (err error) {
 		return nil
 	}
 	conn, err := obtain(in.lease, func() (*redisconn.Conn, error) {
-		return redisconn.New(redisconn.Config{URL: c.Redis.URL, Timeout: c.Redis.Timeout, Logger: in.server.log})
+		return redisconn.New(redisconn.From(c.Redis, in.server.log))
 	}, c.Redis)
 	if err != nil {
 		return fmt.Errorf("redis: %w", err)
