@@ -24,6 +24,7 @@ type Metrics struct {
 	requests     *prometheus.CounterVec
 	duration     *prometheus.HistogramVec
 	upstream     *prometheus.HistogramVec
+	repeats      *prometheus.CounterVec
 	refusals     *prometheus.CounterVec
 	reported     *prometheus.CounterVec
 	arcgisErrors *prometheus.CounterVec
@@ -58,9 +59,10 @@ func NewMetrics() *Metrics {
 		requests:     counter("requests_total", "Requests by route, class of operation and outcome.", "route", "class", "outcome"),
 		duration:     seconds("request_duration_seconds", "Time from a request's arrival to the end of its response."),
 		upstream:     seconds("upstream_duration_seconds", "Time that a request spent waiting for ArcGIS to start answering."),
+		repeats:      counter("upstream_repeats_total", "Calls to ArcGIS after a request's first: replays, retries and redirects.", "route"),
 		refusals:     counter("refusals_total", "Requests refused or failed, by reason.", "route", "reason"),
 		reported:     counter("reported_refusals_total", "Refusals that a guard in report mode did not enforce.", "route", "reason"),
-		arcgisErrors: counter("arcgis_errors_total", "Errors in ArcGIS's answers, those inside HTTP 200 included.", "route", "code"),
+		arcgisErrors: counter("arcgis_errors_total", "Errors in ArcGIS's answers. The hidden ones were relayed inside HTTP 200.", "route", "code", "hidden"),
 		spend:        counter("spend_total", "Estimated cost of the calls that ArcGIS carried out.", "route", "unit"),
 		scrubbed:     counter("scrubbed_tokens_total", "Tokens masked in responses.", "route"),
 		logins:       counter("token_renewals_total", "Logins to ArcGIS by this replica.", "credential", "result"),
@@ -114,9 +116,14 @@ func (m *Metrics) observe(r *Record, outcome string, elapsed time.Duration) {
 		class = r.Operation.Class.String()
 	}
 	m.requests.WithLabelValues(r.Route, class, outcome).Inc()
-	m.duration.WithLabelValues(r.Route).Observe(elapsed.Seconds())
+	if r.Status != http.StatusSwitchingProtocols { // how long a WebSocket stays open is not latency
+		m.duration.WithLabelValues(r.Route).Observe(elapsed.Seconds())
+	}
 	if r.Attempts > 0 {
 		m.upstream.WithLabelValues(r.Route).Observe(r.Upstream.Seconds())
+	}
+	if r.Attempts > 1 {
+		m.repeats.WithLabelValues(r.Route).Add(float64(r.Attempts - 1))
 	}
 	if r.Refusal != nil && !r.Abandoned {
 		m.refusals.WithLabelValues(r.Route, string(r.Refusal.Reason)).Inc()
@@ -125,7 +132,7 @@ func (m *Metrics) observe(r *Record, outcome string, elapsed time.Duration) {
 		m.reported.WithLabelValues(r.Route, string(reason)).Inc()
 	}
 	if r.ArcGISError != 0 {
-		m.arcgisErrors.WithLabelValues(r.Route, codeLabel(r.ArcGISError)).Inc()
+		m.arcgisErrors.WithLabelValues(r.Route, codeLabel(r.ArcGISError), strconv.FormatBool(r.Status == http.StatusOK)).Inc()
 	}
 	if r.Cost.Credits > 0 || r.Cost.USD > 0 {
 		m.spend.WithLabelValues(r.Route, "credits").Add(float64(r.Cost.Credits) / 1e6)
