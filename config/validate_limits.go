@@ -9,6 +9,7 @@ func (v *validator) limits() {
 	positive(v, "limits.upload", &l.Upload, 256<<20)
 	positive(v, "limits.decompressed", &l.Decompressed, 256<<20)
 	positive(v, "limits.upstream_url", &l.UpstreamURL, 2000)
+	positive(v, "limits.concurrent", &l.Concurrent, 4096)
 	positive(v, "limits.sign_ins", &l.SignIns, 120)
 	positive(v, "limits.header_timeout", &l.HeaderTimeout, 10*time.Second)
 	positive(v, "limits.connect_timeout", &l.ConnectTimeout, 5*time.Second)

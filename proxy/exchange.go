@@ -47,6 +47,10 @@ type exchange struct {
 	// hidden is set once the call has carried a token that only it knows.
 	hidden *scrub.Set
 
+	// What the exchange has taken of the proxy's load.
+	entered                bool
+	formBytes, uploadBytes int64
+
 	readTimedOut bool
 	writeFailed  bool
 }
@@ -55,6 +59,9 @@ func (p *Proxy) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	x := &exchange{proxy: p, w: w, in: r}
 	path, _ := rawTarget(r)
 	x.record = telemetry.Record{ID: newRequestID(), TraceID: traceID(r.Header), Start: time.Now(), Method: r.Method, Path: path}
+	if r.ContentLength != 0 {
+		x.extendRead() // net/http drains a body that goes unread, and must not wait for ever
+	}
 	h := w.Header()
 	h["X-Request-Id"] = []string{x.record.ID}
 	h["Vary"] = []string{"Origin"}
@@ -64,6 +71,7 @@ func (p *Proxy) begin(w http.ResponseWriter, r *http.Request) *exchange {
 }
 
 func (x *exchange) finish() {
+	x.leave()
 	if x.req != nil {
 		x.recordParams()
 		x.req.Close()
@@ -146,21 +154,22 @@ func (x *exchange) extendWrite() {
 	_ = http.NewResponseController(x.w).SetWriteDeadline(time.Now().Add(x.proxy.limits.StallTimeout))
 }
 
+func (x *exchange) extendRead() {
+	_ = http.NewResponseController(x.w).SetReadDeadline(time.Now().Add(x.proxy.limits.StallTimeout))
+}
+
 // visitorBody reads the request's body, for as long as it keeps arriving.
 type visitorBody struct{ x *exchange }
 
 func (b visitorBody) Read(p []byte) (int, error) {
-	control := http.NewResponseController(b.x.w)
-	_ = control.SetReadDeadline(time.Now().Add(b.x.proxy.limits.StallTimeout))
+	b.x.extendRead()
 	n, err := b.x.in.Body.Read(p)
 	switch {
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		b.x.readTimedOut = true
-	case err == nil || errors.Is(err, io.EOF):
+	case errors.Is(err, io.EOF):
 		// Left in place, the deadline would cancel a long wait for the upstream.
-		_ = control.SetReadDeadline(time.Time{})
+		_ = http.NewResponseController(b.x.w).SetReadDeadline(time.Time{})
 	}
 	return n, err
 }
-
-func (visitorBody) Close() error { return nil }

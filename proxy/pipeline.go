@@ -49,6 +49,9 @@ func (p *Proxy) serve(x *exchange) error {
 	if err := x.authorize(); err != nil {
 		return err
 	}
+	if err := x.enter(); err != nil {
+		return err
+	}
 	if err := x.admit(); err != nil {
 		return err
 	}
@@ -135,7 +138,7 @@ func (p *Proxy) readBody(x *exchange) error {
 	if x.in.ContentLength == 0 {
 		return nil
 	}
-	limits := request.Limits{Form: int64(p.limits.Form), Upload: int64(p.limits.Upload)}
+	limits := request.Limits{Form: int64(p.limits.Form), Upload: int64(p.limits.Upload), Reserve: x.reserve}
 	// No disk is spent on a call that its path already condemns. Only an OGC
 	// body can name an operation where the path names none.
 	if op := x.record.Operation; op.Class != arcgis.Unknown && x.in.ContentLength > limits.Form {

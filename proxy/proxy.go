@@ -63,6 +63,7 @@ type Config struct {
 type lane struct {
 	guard *guard.Guard
 	login Login
+	calls *atomic.Int64 // in flight, on the whole route
 	// wantsParameter is set once the upstream has shown that it reads the token
 	// parameter and ignores the header.
 	wantsParameter atomic.Bool
@@ -84,6 +85,7 @@ type Proxy struct {
 	ring         *seal.Keyring
 	closing      <-chan struct{}
 	documents    documents
+	load         load
 	loggedParams []string
 }
 
@@ -110,9 +112,13 @@ func New(cfg Config) (*Proxy, error) {
 		documents:    newDocuments(cfg.Settings.PublicURL, cfg.Routes),
 		loggedParams: cfg.Settings.Log.Params,
 	}
+	calls := map[*route.Route]*atomic.Int64{}
 	for _, mount := range slices.Concat(cfg.Routes.Mounts(), cfg.Routes.InfoMounts()) {
 		r := mount.Route
-		l := &lane{guard: cfg.Guards[r.Guard], login: cfg.Logins[mount]}
+		if calls[r] == nil {
+			calls[r] = new(atomic.Int64)
+		}
+		l := &lane{calls: calls[r], guard: cfg.Guards[r.Guard], login: cfg.Logins[mount]}
 		if l.guard == nil {
 			return nil, fmt.Errorf("proxy: route %s has no guard %q", r.Name, r.Guard)
 		}

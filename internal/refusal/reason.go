@@ -38,6 +38,7 @@ const (
 	UpstreamInvalid  Reason = "PROXY_UPSTREAM_INVALID_RESPONSE"
 	UpstreamTooLarge Reason = "PROXY_UPSTREAM_TOO_LARGE"
 	UpstreamTimeout  Reason = "PROXY_UPSTREAM_TIMEOUT"
+	Overloaded       Reason = "PROXY_OVERLOADED"
 	Unavailable      Reason = "PROXY_UNAVAILABLE"
 )
 

@@ -24,6 +24,8 @@ const formType = "application/x-www-form-urlencoded"
 type Limits struct {
 	Form   int64 // what is parsed in memory
 	Upload int64 // what is spooled
+	// Reserve, if set, is told of the bytes as they arrive. Its error ends the read.
+	Reserve func(spooled bool, n int64) error
 }
 
 // ReadBody reads the whole body and adds its parameters. length is the
@@ -72,9 +74,9 @@ func (r *Request) readBody(header http.Header, src io.Reader, length int64, limi
 	r.body.contentType = mime.FormatMediaType(mediaType, attributes)
 
 	isJSON := mediaType == "application/json" || strings.HasSuffix(mediaType, "+json")
-	bounded := &limitedReader{src: src, left: limits.Upload, limit: limits.Upload, key: "upload"}
+	bounded := &limitedReader{src: src, left: limits.Upload, limit: limits.Upload, key: "upload", reserve: limits.Reserve}
 	if mediaType == formType || isJSON {
-		bounded = &limitedReader{src: src, left: limits.Form, limit: limits.Form, key: "form"}
+		bounded = &limitedReader{src: src, left: limits.Form, limit: limits.Form, key: "form", reserve: limits.Reserve}
 	}
 	if length > bounded.limit {
 		return bounded.refusal()
@@ -89,7 +91,7 @@ func (r *Request) readBody(header http.Header, src io.Reader, length int64, limi
 		r.body.kind = formBody
 		return r.Params.parse(form.String(), InBody)
 	case mediaType == "multipart/form-data":
-		err := r.readMultipart(bounded, attributes["boundary"], limits.Form)
+		err := r.readMultipart(bounded, attributes["boundary"], limits)
 		// The parser reports a read that fails within a header as bad syntax.
 		return cmp.Or(bounded.err, err)
 	case strings.HasPrefix(mediaType, formType):
@@ -220,13 +222,18 @@ type limitedReader struct {
 	src         io.Reader
 	left, limit int64
 	key         string // under "limits" in the configuration
-	err         error  // why reading failed, which the end of src is not
+	reserve     func(spooled bool, n int64) error
+	err         error // why reading failed, which the end of src is not
 }
 
 func (l *limitedReader) Read(p []byte) (int, error) {
 	n, err := l.src.Read(p)
 	if l.left -= int64(n); l.left < 0 {
 		n, err = 0, l.refusal()
+	} else if l.reserve != nil {
+		if refused := l.reserve(l.key == "upload", int64(n)); refused != nil {
+			n, err = 0, refused
+		}
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
 		l.err = err

@@ -22,10 +22,10 @@ type part struct {
 	offset, size int64
 }
 
-func (r *Request) readMultipart(src io.Reader, boundary string, formLimit int64) error {
+func (r *Request) readMultipart(src io.Reader, boundary string, limits Limits) error {
 	r.body.kind = multipartBody
 	parts := multipart.NewReader(&endless{src: src}, boundary)
-	fields := &limitedReader{left: formLimit, limit: formLimit, key: "form"}
+	fields := &limitedReader{left: limits.Form, limit: limits.Form, key: "form", reserve: limits.Reserve}
 	for {
 		p, err := parts.NextRawPart()
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a body cut short

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"net/http"
+	"net/http/pprof"
 	"strings"
 
 	"github.com/go-chi/chi/v5"
@@ -27,6 +28,8 @@ func (s *Server) adminHandler() http.Handler {
 		w.Write([]byte("ok\n"))
 	})
 	r.Get("/budgets", s.serveBudgets)
+	r.With(s.requireToken).Get("/debug/pprof/profile", pprof.Profile)
+	r.With(s.requireToken).Get("/debug/pprof/{name:heap|allocs|goroutine}", pprof.Index)
 	r.With(s.requireToken).Mount("/bans", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		s.current.Load().bans.Handler().ServeHTTP(w, r)
 	}))

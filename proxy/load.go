@@ -1,0 +1,63 @@
+package proxy
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+)
+
+// load is the work in hand. Past its bounds the proxy refuses at once, which a
+// client can retry, and does not queue until everything times out.
+type load struct {
+	calls atomic.Int64 // admitted and not finished, on all routes
+	// The bytes of request bodies that are held, in memory and on disk.
+	forms, uploads atomic.Int64
+}
+
+const (
+	// bodiesAtOnce is how many of the largest bodies may be held together.
+	bodiesAtOnce = 16
+	// smallBody is always let in, so that large ones cannot crowd out queries.
+	smallBody = 64 << 10
+)
+
+func overloaded() error {
+	return refusal.New(refusal.Overloaded, "The proxy is too busy. Try again shortly.").After(time.Second)
+}
+
+// enter takes a place among the calls in flight. A route may hold no more places
+// than remain free, so however many upstreams stall, the others have room.
+func (x *exchange) enter() error {
+	own, all := x.lane.calls.Add(1), x.proxy.load.calls.Add(1)
+	x.entered = true
+	if free := int64(x.proxy.limits.Concurrent) - all; own > free+1 {
+		return overloaded()
+	}
+	return nil
+}
+
+// reserve accounts for n more bytes of the request's body.
+func (x *exchange) reserve(onDisk bool, n int64) error {
+	p := x.proxy
+	own, all, most := &x.formBytes, &p.load.forms, p.limits.Form
+	if onDisk {
+		own, all, most = &x.uploadBytes, &p.load.uploads, p.limits.Upload
+	}
+	if *own += n; all.Add(n) > bodiesAtOnce*int64(most) && *own > smallBody {
+		return overloaded()
+	}
+	return nil
+}
+
+// leave gives back whatever enter and reserve took, even if they refused.
+func (x *exchange) leave() {
+	if x.entered {
+		x.lane.calls.Add(-1)
+		x.proxy.load.calls.Add(-1)
+	}
+	if x.formBytes > 0 || x.uploadBytes > 0 {
+		x.proxy.load.forms.Add(-x.formBytes)
+		x.proxy.load.uploads.Add(-x.uploadBytes)
+	}
+}
