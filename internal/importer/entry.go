@@ -14,12 +14,13 @@ import (
 // entry is a serverUrl, and the route that it becomes.
 type entry struct {
 	behaviour
-	number int
-	label  string  // names it in a warning
-	listed address // how clients name it
-	name   string  // of its route
-	portal bool    // it stands for all of ArcGIS Online
-	unused bool    // another entry takes its requests
+	number  int
+	label   string  // names it in a warning
+	listed  address // how clients name it
+	name    string  // of its route
+	portal  bool    // it stands for all of ArcGIS Online
+	unused  bool    // another entry takes its requests
+	leftOut bool    // it can have no route
 	notes
 }
 
@@ -95,7 +96,7 @@ func (p *plan) upstream(e *entry, hostRedirect string) error {
 	}
 	if onlinePortal.MatchString(e.upstream.Host) && portalRoot.MatchString(e.upstream.Path) && !e.exact && hostRedirect == "" {
 		e.portal, e.upstream.Path = true, ""
-		e.warn("all of ArcGIS Online shares this host, so the route serves only the portal's API for reading maps and items; " +
+		e.warn("all of ArcGIS Online shares this host, so the route serves only /sharing/rest, and never changes content; " +
 			"list the app's items in place of [all], and see docs/portal.md")
 	}
 	return nil
@@ -109,8 +110,8 @@ func (p *plan) rateLimit(e *entry, requests, period string) {
 		}
 		return
 	}
-	count, err := strconv.ParseInt(requests, 10, 32)
-	if err != nil || count <= 0 {
+	count, err := strconv.ParseFloat(requests, 64)
+	if err != nil || count < 1 || count > math.MaxInt32 || count != math.Trunc(count) {
 		e.warn("rateLimit is not a positive whole number, so there is no limit" + mend)
 		return
 	}

@@ -50,7 +50,7 @@ func Convert(data []byte, dialect Dialect) (Result, error) {
 		return Result{}, err
 	}
 	read := readXML
-	if strings.HasPrefix(strings.TrimSpace(text), "{") {
+	if isJSON(text) {
 		if dialect != "" && dialect != PHP {
 			return Result{}, errors.New("is JSON, which only the PHP proxy reads; leave out --dialect")
 		}
@@ -139,7 +139,9 @@ func (p *plan) served() map[behaviour]bool {
 	set := map[behaviour]bool{}
 	for _, e := range p.routes {
 		if !e.unused {
-			set[e.behaviour] = true
+			b := e.behaviour
+			b.upstream.Path = strings.ToLower(b.upstream.Path) // as ArcGIS reads it
+			set[b] = true
 		}
 	}
 	return set

@@ -38,11 +38,27 @@ func (p *plan) resolveOverlaps() {
 			}
 		}
 	}
-	for _, e := range order {
-		for _, other := range order {
-			if e.redirected() && !e.unused && !other.unused && other != e && other.treatment != e.treatment && other.spans(place(e.upstream)) {
-				e.warn("its hostRedirect leads into entry %d, and this route may take requests that name that address too; "+
+	p.warnOfNewReach()
+}
+
+// warnOfNewReach names the routes that take requests which their entries did not.
+func (p *plan) warnOfNewReach() {
+	for _, e := range p.routes {
+		for _, other := range p.entries {
+			if other == e || e.unused || other.unused || other.place == "" || other.treatment == e.treatment {
+				continue
+			}
+			preferred := (other.number < e.number) != (p.dialect == PHP)
+			switch {
+			case other.leftOut:
+				if preferred && other.covers(e) {
+					e.warn("now applies, since entry %d, which took its requests, is left out; remove its route if it is out of date", other.number)
+				}
+			case e.redirected() && other.spans(place(e.upstream)):
+				e.warn("its upstream lies within entry %d, and its route may take requests for that address too; "+
 					"give the two routes one credential and guard, or check with explain", other.number)
+			case other.spans(e.place) && !e.listed.anyScheme && e.listed.url.Scheme != other.listed.url.Scheme:
+				e.warn("http and https now match alike, so it takes some requests of entry %d; remove its route if it is out of date", other.number)
 			}
 		}
 	}

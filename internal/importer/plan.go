@@ -34,6 +34,7 @@ func newPlan(f *file, dialect Dialect, certain bool) *plan {
 		e := &entry{number: i + 1, label: fmt.Sprintf("entry %d", i+1), notes: el.notes}
 		p.entries = append(p.entries, e)
 		if err := p.convert(e, el); err != nil {
+			e.leftOut = true
 			e.warn("is left out: %v", err)
 		} else {
 			p.routes = append(p.routes, e)

@@ -103,6 +103,12 @@ func xmlElement(start xml.StartElement, line int) element {
 	return e
 }
 
+// isJSON looks past what may wrongly precede the JSON, so that the error is JSON's.
+func isJSON(text string) bool {
+	i := strings.IndexAny(text, "<{")
+	return i >= 0 && text[i] == '{'
+}
+
 // readJSON reads the PHP proxy's other syntax.
 func readJSON(text string, _ Dialect) (*file, error) {
 	var top map[string]json.RawMessage

@@ -1,0 +1,105 @@
+package e2e
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/proxytest"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
+)
+
+func runImport(t *testing.T, root, entries string, args ...string) proxytest.Result {
+	t.Helper()
+	text := "<ProxyConfig mustMatch=\"true\" " + root + "><serverUrls>" + entries + "</serverUrls></ProxyConfig>"
+	got := proxytest.RunWith(t, proxytest.File("proxy.config", text), proxytest.Args("import", "proxy.config"), proxytest.Args(args...))
+	if strings.Contains(got.Stdout+got.Stderr, rigSecret) {
+		t.Errorf("a secret is printed: %+v", got)
+	}
+	return got
+}
+
+func TestImportedFileServesLegacyURLs(t *testing.T) {
+	const password = rigSecret + ` it's #$1\`
+	r := newRig(t, simulator.Config{Users: []simulator.User{{Name: "viewer", Password: password}}})
+	services := r.upstream + simulator.ServicesPath
+	env := filepath.Join(t.TempDir(), "proxy.env")
+	if err := os.WriteFile(env, []byte("OTHER=1\n"), 0o644); err != nil { //nolint:gosec // The import must tighten it.
+		t.Fatal(err)
+	}
+	app := fmt.Sprintf(`clientId="rig" clientSecret="%s" oauth2Endpoint="%s/sharing/oauth2/"`, rigSecret, r.portal)
+	got := runImport(t, `allowedReferers="https://app.test/*" xmlns="proxy.xsd"`, fmt.Sprintf(`
+		<serverUrl url="%[1]s/Trees/FeatureServer" matchAll="true" %[2]s rateLimit="1" rateLimitPeriod="600"/>
+		<serverUrl url="%[1]s/Notes" matchAll="true" username="viewer" password="%[3]s"/>
+		<serverUrl url="%[1]s/Parks/MapServer" matchAll="false" %[2]s/>
+		<serverUrl url="https://alias.test" hostRedirect="%[4]s" matchAll="true" %[2]s/>`, services, app, password, r.upstream), "--env-file", env)
+	if got.Code != 0 {
+		t.Fatalf("%+v", got)
+	}
+	if info, err := os.Stat(env); err != nil || info.Mode().Perm() != 0o600 {
+		t.Errorf("the env file: %v, %v; want mode 0600", info, err)
+	}
+	if checked := proxytest.RunWith(t, proxytest.File("p.yaml", got.Stdout), proxytest.Args("check", "--config", "p.yaml", "--env-file", env)); checked.Code != 0 {
+		t.Fatalf("check: %+v", checked)
+	}
+
+	p := r.launch(got.Stdout, proxytest.Args("--env-file", env))
+	get := func(target, page string) proxytest.Response {
+		return r.checked(t, proxytest.Get(t, p.URL+"/proxy.ashx?"+target, "Referer", page))
+	}
+	const page = "https://app.test/map.html"
+	wantServed(t, get(services+treeCount, page), all25Trees)
+	wantRefused(t, get(services+treeCount, page), http.StatusTooManyRequests, refusal.RateLimited)
+	wantServed(t, get(services+"/Notes/FeatureServer/0/query?f=json&where=1%3D1", page), `"owner":"viewer"`)
+	wantServed(t, get(services+"/Parks/MapServer?f=json", page), `"layers"`)
+	wantServed(t, get("https://alias.test"+simulator.ServicesPath+parkTile, page), pngMagic)
+	wantRefused(t, get("https://unlisted.test/", page), http.StatusNotFound, refusal.NoRoute)
+	if resp := get(services+"/Parks/MapServer?f=json", "https://other.test/"); resp.Status != http.StatusForbidden {
+		t.Errorf("another site's page got %v, want 403", resp)
+	}
+}
+
+func TestImportOffersARouteForAShadowedLogin(t *testing.T) {
+	r := newRig(t, simulator.Config{Users: []simulator.User{{Name: "viewer", Password: rigSecret}}})
+	env := filepath.Join(t.TempDir(), "proxy.env")
+	entries := fmt.Sprintf(`<serverUrl url="%[1]s"/><serverUrl url="%[1]s" username="viewer" password="%[2]s"/>`,
+		r.upstream+simulator.ServicesPath+"/Trees/FeatureServer", rigSecret)
+	if got := runImport(t, "", entries, "--env-file", env); got.Code != 1 || got.Stdout != "" || !strings.Contains(got.Stderr, "--dialect") {
+		t.Errorf("got %+v, want a request for the dialect", got)
+	}
+	if _, err := os.Stat(env); err == nil {
+		t.Error("a failed import wrote the env file")
+	}
+	got := runImport(t, "", entries, "--env-file", env, "--dialect", "java")
+	if got.Code != 0 || !strings.Contains(got.Stderr, "entry 1 took all its requests") {
+		t.Fatalf("%+v", got)
+	}
+	uncommented := regexp.MustCompile(`(?m)^# (credentials:)|^(  )# (trees-2:|  )`).ReplaceAllString(got.Stdout, "$1$2$3")
+	p := r.launch(uncommented, proxytest.Args("--env-file", env))
+	wantServed(t, r.get(t, "trees-2", treeCount), all25Trees)
+	if resp := proxytest.Get(t, p.URL+"/proxy.jsp?"+r.upstream+simulator.ServicesPath+treeCount); !strings.Contains(resp.Body, "has no credential") {
+		t.Errorf("got %v, want the first entry's lack of a token", resp)
+	}
+}
+
+func TestImportCommandLine(t *testing.T) {
+	entry := `<serverUrl url="https://g.test" matchAll="true" accessToken="` + rigSecret + `"/>`
+	for _, tt := range []struct {
+		args []string
+		code int
+		says string
+	}{
+		{nil, 0, "PROXY_G_TEST_KEY: the accessToken of entry 1"},
+		{[]string{"--dialect", "perl"}, 2, "dotnet, java or php"},
+		{[]string{"--env-file", "proxy.config"}, 1, "name another file"},
+	} {
+		if got := runImport(t, "", entry, tt.args...); got.Code != tt.code || !strings.Contains(got.Stderr, tt.says) || (got.Stdout == "") == (tt.code == 0) {
+			t.Errorf("%q gave %+v, want %d and %q", tt.args, got, tt.code, tt.says)
+		}
+	}
+}
