@@ -3,7 +3,7 @@
 import * as modules from "/files/modules.js";
 
 const { Basemap, FeatureLayer, Graphic, MapView, Popup, Search, WebMap } = modules;
-const { esriConfig, identity, reactiveUtils, request, setAssetPath } = modules;
+const { esriConfig, identity, reactiveUtils, request, setAssetPath, urlUtils } = modules;
 
 // The SDK's own files come from the app's server instead of Esri's CDN.
 esriConfig.assetsPath = "/files/assets";
@@ -66,6 +66,8 @@ const actions = {
     window.sdk.proxy.mapsSdk(esriConfig);
   },
 
+  addProxyRule: (rule) => void urlUtils.addProxyRule(rule),
+
   /** Adds an interceptor of the app's own, which matches every request. */
   intercept() {
     esriConfig.request.interceptors.push({ before: ({ url }) => void intercepted.push(url) });
@@ -73,6 +75,8 @@ const actions = {
   intercepted: () => intercepted,
 
   showWebMap: (id, options) => show(new WebMap({ portalItem: { id } }), options),
+
+  showFeatureLayer: (properties, options) => show(new WebMap({ layers: [new FeatureLayer(properties)] }), options),
 
   addFeatureLayer(properties) {
     view.map.add(new FeatureLayer(properties));
