@@ -31,6 +31,7 @@ func commands() []command {
 	return []command{
 		{"serve", nil, "Run the proxy.", serve},
 		{"check", nil, "Validate a configuration, offline.", check},
+		{"doctor", nil, "Try a configuration against ArcGIS and Redis, and name what is wrong.", examine},
 		{"explain", []string{"URL"}, "Print what the proxy would do with a request.", explain},
 		{"init", nil, "Print a starter configuration, or one for a web map.", initialise},
 		{"import", []string{"FILE"}, "Print the configuration for a resource-proxy proxy.config.", importConfig},

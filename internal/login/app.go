@@ -28,3 +28,12 @@ func ForApp(c config.Credential, client *http.Client) (tokencache.Source, error)
 	}
 	return nil, fmt.Errorf("a credential of type %s does not log in as the app", c.Type)
 }
+
+// ExchangeFor returns the exchange of a credential's tokens for a server's.
+func ExchangeFor(c config.Credential, serverURL string, client *http.Client) (*Exchange, error) {
+	cfg := ExchangeConfig{Client: client, Portal: c.Portal, ServerURL: serverURL, Referer: c.Referer}
+	if c.Type == "generate_token" {
+		cfg.TokenURL = c.TokenURL
+	}
+	return NewExchange(cfg)
+}

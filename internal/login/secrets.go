@@ -22,6 +22,16 @@ const (
 // secrets are the form fields that must not come back in an error, by name.
 type secrets map[string]secret.Value
 
+// Censor returns a server's text as one short, printable line, or a placeholder
+// if it repeats any part of a hidden value.
+func Censor(text string, hidden ...secret.Value) string {
+	s := secrets{}
+	for i, value := range hidden {
+		s[strconv.Itoa(i)] = value
+	}
+	return s.censor(text)
+}
+
 // censor makes a server's text fit for a log: one short line, or nothing of it
 // at all if it repeats a secret. Cutting the secret out would leave whatever
 // part of it was spelled in a way that we do not know.

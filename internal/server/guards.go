@@ -68,17 +68,7 @@ func (in *instance) openSessions() error {
 }
 
 func (in *instance) checker(c config.Session) (*session.Checker, error) {
-	client := outbound.NewClient(in.transport, checkTimeout)
-	if c.Type == "forward" {
-		return session.NewForward(session.ForwardConfig{
-			Client: client, URL: c.URL, SubjectHeader: c.SubjectHeader, Cookies: c.Cookies, CacheFor: c.Cache,
-		})
-	}
-	return session.NewJWT(session.JWTConfig{
-		Client: client, Issuer: c.Issuer, Audience: c.Audience, JWKSURL: c.JWKSURL, HMACSecret: c.HMACSecret,
-		Algorithms: c.Algorithms, SubjectClaim: c.SubjectClaim, Claims: c.Claims, Cookie: c.Cookie,
-		AllowHTTP: in.settings.Outbound.AllowHTTP,
-	})
+	return session.New(c, outbound.NewClient(in.transport, checkTimeout), in.settings.Outbound.AllowHTTP)
 }
 
 func (in *instance) openCaptcha() error {

@@ -103,13 +103,9 @@ func (in *instance) loginFor(m *route.Mount) (proxy.Login, error) {
 		return l, nil
 	}
 	client := outbound.NewClient(in.transport, loginTimeout)
-	exchange := login.ExchangeConfig{Client: client, Portal: settings.Portal, ServerURL: l.Server, Referer: settings.Referer}
-	if settings.Type == "generate_token" {
-		exchange.TokenURL = settings.TokenURL
-	}
 	source := login.Federated{Portal: c.app}
 	var err error
-	if source.Exchange, err = login.NewExchange(exchange); err != nil {
+	if source.Exchange, err = login.ExchangeFor(settings, l.Server, client); err != nil {
 		return l, err
 	}
 	if source.PortalSource, err = login.ForApp(settings, client); err != nil {

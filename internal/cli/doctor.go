@@ -1,0 +1,40 @@
+package cli
+
+import (
+	"context"
+	"flag"
+	"fmt"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/doctor"
+)
+
+func examine(flags *flag.FlagSet) action {
+	src := sourceFlags(flags)
+	return func(ctx context.Context, c console, _ []string) error {
+		cfg, err := src.loadOrReport(c)
+		if err != nil {
+			return err
+		}
+		for _, w := range cfg.Warnings {
+			fmt.Fprintf(c.err, "%s: warning: %s\n", src.name(), w)
+		}
+		findings, err := doctor.Run(ctx, cfg)
+		if err != nil {
+			return err
+		}
+		count := map[doctor.Status]int{}
+		for _, f := range findings {
+			count[f.Status]++
+			fmt.Fprintf(c.out, "%-12s %s: %s\n", f.Status, f.Subject, f.Text)
+			if f.Mend != "" {
+				fmt.Fprintf(c.out, "%-12s mend: %s\n", "", f.Mend)
+			}
+		}
+		fmt.Fprintf(c.out, "\n%d passed, %d failed, %d warned, %d not checked\n",
+			count[doctor.Pass], count[doctor.Fail], count[doctor.Warn], count[doctor.NotChecked])
+		if count[doctor.Fail] > 0 {
+			return errReported
+		}
+		return nil
+	}
+}

@@ -1,0 +1,70 @@
+package doctor
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+)
+
+// maxSkew is how far two clocks may differ before expiry times mislead.
+const maxSkew = 30 * time.Second
+
+// clocks is a transport that compares each answer's Date with this machine's time.
+type clocks struct {
+	next http.RoundTripper
+
+	mu    sync.Mutex
+	skews map[string]time.Duration // the least seen, by host
+}
+
+func newClocks(next http.RoundTripper) *clocks {
+	return &clocks{next: next, skews: map[string]time.Duration{}}
+}
+
+func (c *clocks) RoundTrip(req *http.Request) (*http.Response, error) {
+	sent := time.Now()
+	resp, err := c.next.RoundTrip(req)
+	if err != nil {
+		return nil, err
+	}
+	// The Date of a cached answer is that of the original.
+	if date, err := http.ParseTime(resp.Header.Get("Date")); err == nil && resp.Header.Get("Age") == "" {
+		c.note(req.URL.Host, sent, date)
+	}
+	return resp, nil
+}
+
+// note records a time that host has just told, to a question put at asked. Only
+// what the call's duration cannot explain counts as skew.
+func (c *clocks) note(host string, asked, told time.Time) {
+	skew := min(told.Sub(asked), 0) + max(time.Until(told), 0)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if least, seen := c.skews[host]; !seen || skew.Abs() < least.Abs() {
+		c.skews[host] = skew
+	}
+}
+
+func (c *clocks) findings() (out []Finding) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, host := range slices.Sorted(maps.Keys(c.skews)) {
+		skew, way := c.skews[host], "ahead of"
+		if skew < 0 {
+			way = "behind"
+		}
+		if skew.Abs() > maxSkew {
+			out = append(out, found(Fail, "clock skew: %s is %s %s this machine", host, skew.Abs().Round(time.Second), way).
+				mend("run NTP on both, or tokens, sessions and limits end at the wrong time").about("clock"))
+		}
+	}
+	switch {
+	case len(c.skews) == 0:
+		return []Finding{found(NotChecked, "no server told the time").about("clock")}
+	case out == nil:
+		return []Finding{found(Pass, "within %s of every server that told the time", maxSkew).about("clock")}
+	}
+	return out
+}

@@ -1,0 +1,81 @@
+package doctor
+
+import (
+	"context"
+	"encoding/json"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+)
+
+// presetPrivilege returns the family of privileges that a preset's billable
+// operations need, or "".
+func presetPrivilege(preset string) string {
+	switch preset {
+	case "routing":
+		return "premium:user:networkanalysis"
+	case "basemaps", "geocode", "places", "elevation", "geoenrichment":
+		return "premium:user:" + preset
+	}
+	return ""
+}
+
+// portalSelf returns where the account's portal describes its caller. An API
+// key's portal may be only a default, so it is asked only where the key's
+// routes lead to it or, like it, to ArcGIS Online.
+func (e *exam) portalSelf(a *account) (resource, *route.Route, bool) {
+	portal, err := url.Parse(a.Portal)
+	if err != nil || portal.Host == "" || a.Server != "" {
+		return resource{}, nil, false
+	}
+	online := func(u *url.URL) bool { return strings.HasSuffix(u.Hostname(), ".arcgis.com") }
+	related := func(m *route.Mount) bool { return m.SharesHost(portal) || online(portal) && online(m.Upstream) }
+	if a.Type == "api_key" && !slices.ContainsFunc(e.mountsOf(a), related) {
+		return resource{}, nil, false
+	}
+	return jsonAt(portal, "sharing/rest/portals/self"), &route.Route{TokenIn: "auto", TokenParam: "token", Referer: a.Referer}, true
+}
+
+type holder struct{ Privileges []string }
+
+func appInfo(self answer) *holder {
+	var doc struct{ AppInfo *holder }
+	_ = json.Unmarshal(self.body, &doc) // any other body describes no app
+	return doc.AppInfo
+}
+
+// privileges returns those that the portal lists for the account's token.
+func (e *exam) privileges(ctx context.Context, a *account) []string {
+	r, via, ok := e.portalSelf(a)
+	token := a.login().token
+	if !ok || token.IsZero() {
+		return nil
+	}
+	got, err := e.get(ctx, r, via, token)
+	if err != nil || !got.served(r) {
+		return nil
+	}
+	var doc struct{ AppInfo, User holder }
+	_ = json.Unmarshal(got.body, &doc) // any other body lists none
+	if a.Type == "generate_token" {
+		return doc.User.Privileges
+	}
+	return doc.AppInfo.Privileges
+}
+
+// holds looks for a privilege of the family.
+func (a *account) holds(family string) Finding {
+	held := a.privileges()
+	switch {
+	case a.needsUser():
+		return found(NotChecked, "each user needs %s", family)
+	case len(held) == 0:
+		return found(NotChecked, "no list of the privileges of %s could be had, and trying %s would be billed", a.name, family)
+	case slices.ContainsFunc(held, func(p string) bool { return p == family || strings.HasPrefix(p, family+":") }):
+		return found(Pass, "the portal lists %s for %s", family, a.name)
+	}
+	return found(Fail, "missing privilege: the portal does not list %s for %s", family, a.name).
+		mend("grant it to the credential in the portal (an API key must then be generated again), or remove the route")
+}

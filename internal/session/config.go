@@ -1,0 +1,21 @@
+package session
+
+import (
+	"net/http"
+
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+)
+
+// New returns the Checker of a configured session source.
+func New(c config.Session, client *http.Client, allowHTTP bool) (*Checker, error) {
+	if c.Type == "forward" {
+		return NewForward(ForwardConfig{
+			Client: client, URL: c.URL, SubjectHeader: c.SubjectHeader, Cookies: c.Cookies, CacheFor: c.Cache,
+		})
+	}
+	return NewJWT(JWTConfig{
+		Client: client, Issuer: c.Issuer, Audience: c.Audience, JWKSURL: c.JWKSURL, HMACSecret: c.HMACSecret,
+		Algorithms: c.Algorithms, SubjectClaim: c.SubjectClaim, Claims: c.Claims, Cookie: c.Cookie,
+		AllowHTTP: allowHTTP,
+	})
+}
