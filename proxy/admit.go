@@ -52,6 +52,9 @@ func (x *exchange) settle() {
 // declined reports whether an answer says that the work was not done. A 5xx
 // does not: the failure may have come afterwards.
 func (a *answer) declined() bool {
+	if a.StatusCode >= http.StatusInternalServerError {
+		return refusesToken(a)
+	}
 	switch cmp.Or(a.failure.Code, a.StatusCode) {
 	case http.StatusBadRequest, http.StatusNotFound, http.StatusMethodNotAllowed,
 		http.StatusRequestEntityTooLarge, http.StatusRequestURITooLong, http.StatusTooManyRequests:

@@ -114,6 +114,12 @@ func (s *Set) Refusal(charge *tally.Charge) error {
 		After(max(time.Second, time.Until(reset)))
 }
 
+// Reserve counts a charge apart from the rate limits.
+func (s *Set) Reserve(ctx context.Context, charge *tally.Charge) error {
+	_, err := s.cfg.Store.Take(ctx, s.cfg.Scope, nil, charge)
+	return err
+}
+
 // Refund gives back a charge.
 func (s *Set) Refund(ctx context.Context, charge *tally.Charge) error {
 	return s.cfg.Store.Refund(ctx, s.cfg.Scope, charge)

@@ -96,6 +96,8 @@ func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, who budget.Spender
 	err := g.limiter.Admit(w, r, who.Address, who.Visitor, charge)
 	if charge != nil && (err == nil || errors.Is(err, tally.ErrSpent)) {
 		err = cmp.Or(g.Budgets.Refusal(charge), err)
+	} else if charge != nil && g.Report && refusal.From(err).Reason == refusal.RateLimited {
+		_ = g.Budgets.Reserve(r.Context(), charge) // the call goes on, counted or not
 	}
 	return charge, err
 }
