@@ -76,10 +76,16 @@ func TestDemoInChromium(t *testing.T) {
 		"gate":   {"refused", "PROXY_CAPTCHA_REQUIRED"},
 		"solved": {"served", "Served 25 features"},
 		"limit":  {"refused", "200 served\n429 PROXY_RATE_LIMITED, retry after "},
+		"budget": {"served", "200 geocodeAddresses: 10 addresses found"},
+		"second": {"served", "Within the budget"},
+		"spent":  {"refused", "429 geocodeAddresses: PROXY_BUDGET_EXCEEDED: This call costs 0.4 credits"},
 	} {
 		if s := got.Sections[id]; s.State != want.state || !strings.Contains(s.Text, want.text) {
 			t.Errorf("section %s is %q and reads %q, want %+v", id, s.State, s.Text, want)
 		}
+	}
+	if text := got.Sections["spent"].Text; !strings.Contains(text, "200 suggest: Green Park") {
+		t.Errorf("with the budget spent the page reads %q, want a free call served", text)
 	}
 }
 

@@ -42,13 +42,15 @@ type Config struct {
 	Log io.Writer
 }
 
-// layerURLs are the ways to the secured layer, and the gate before one of them.
+// layerURLs are the ways to the secured layer, the gate before one of them, and
+// a geocoder that charges.
 type layerURLs struct {
 	Direct  string `json:"direct"`
 	Proxied string `json:"proxied"`
 	Gated   string `json:"gated"`
 	Limited string `json:"limited"`
 	Captcha string `json:"captcha"`
+	Geocode string `json:"geocode"`
 }
 
 // Run serves the demo until ctx ends.
@@ -85,6 +87,7 @@ func Run(ctx context.Context, cfg Config) error {
 		Gated:   through("gated"),
 		Limited: through("limited"),
 		Captcha: proxy.URL() + "/_proxy/captcha",
+		Geocode: proxy.URL() + proxyConfig.Routes["geocode"].Mounts[0].Path,
 	}
 	page, err := newPage(layer)
 	if err != nil {
@@ -108,6 +111,7 @@ func configure(arcgisURL string, app simulator.Config) (*config.Config, error) {
 		"ARCGIS_CLIENT_ID":     app.ClientID,
 		"ARCGIS_CLIENT_SECRET": app.ClientSecret,
 		"TREES_URL":            arcgisURL + simulator.TreesPath,
+		"GEOCODE_URL":          arcgisURL + simulator.GeocodePath,
 	}
 	return config.Parse(proxyYAML, ".", func(name string) (string, bool) {
 		value, ok := vars[name]

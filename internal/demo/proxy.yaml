@@ -25,6 +25,9 @@ guards:
   limited:
     origins: ["http://127.0.0.1:*", "http://localhost:*"]
     rate_limits: [{per: ip, requests: 5, window: 10s}]
+  budgeted:
+    origins: ["http://127.0.0.1:*", "http://localhost:*"]
+    budgets: [{credits: 1, period: day}]
 
 routes:
   trees:
@@ -40,3 +43,7 @@ routes:
     upstream: ${TREES_URL}
     credential: app
     guard: limited
+  geocode:
+    upstream: ${GEOCODE_URL}
+    credential: app
+    guard: budgeted

@@ -21,9 +21,13 @@ try {
     const section = await settled(id);
     return { state: await section.getAttribute("data-state"), text: await section.innerText() };
   };
-  for (const id of ["direct", "edit", "read", "gate", "limit"]) sections[id] = await read(id);
+  for (const id of ["direct", "edit", "read", "gate", "limit", "budget"]) sections[id] = await read(id);
   await page.click("#gate button");
   sections.solved = await read("gate");
+  for (const step of ["second", "spent"]) {
+    await page.click("#budget button");
+    sections[step] = await read("budget");
+  }
   if (screenshot) await page.screenshot({ path: screenshot, fullPage: true });
 
   // Read again after the edit, so that the count shows whether it did harm.

@@ -76,7 +76,7 @@ async function send(section, url, init, preface = "") {
   show(section, "served", features ? `Served ${features.length} features` : "Served", `${request}${body.slice(0, 130)}…`);
 }
 
-/** @type {Record<"direct" | "proxied" | "gated" | "limited" | "captcha", string>} */
+/** @type {Record<"direct" | "proxied" | "gated" | "limited" | "captcha" | "geocode", string>} */
 const layer = await (await fetch("layer.json")).json();
 const query = new URLSearchParams({ where: "1=1", outFields: "*", outSR: "3857", f: "json" });
 const deletion = new URLSearchParams({ where: "1=1", f: "json" });
@@ -117,6 +117,24 @@ async function burst() {
   show("#limit", refused ? "refused" : "served", `Served ${answers.length - refused}, refused ${refused}`, lines.join("\n"));
 }
 
+/** @type {string[]} */
+const batches = [];
+
+/** Sends a batch that costs credits, then a call that is free. */
+async function spend() {
+  const records = Array.from({ length: 10 }, (_, i) => ({ attributes: { OBJECTID: i + 1, SingleLine: "Green Park" } }));
+  const body = new URLSearchParams({ addresses: JSON.stringify({ records }), f: "json" });
+  const batch = await fetch(`${layer.geocode}/geocodeAddresses`, { method: "POST", body });
+  const { error, locations } = await batch.json();
+  const detail = error ? `${error.messageCode}: ${error.message}` : `${locations.length} addresses found`;
+  batches.push(`${batch.status} geocodeAddresses: ${detail}`);
+
+  const free = await fetch(`${layer.geocode}/suggest?text=green&f=json`, { cache: "no-store" });
+  const hint = await free.json();
+  const lines = [...batches.slice(-4), `${free.status} suggest: ${hint.error?.message ?? hint.suggestions[0].text}`];
+  show("#budget", error ? "refused" : "served", error ? `Refused with error ${error.code}` : "Within the budget", lines.join("\n"));
+}
+
 /**
  * Runs a section's step now, and again at each press of its button.
  * @param {string} section
@@ -138,3 +156,4 @@ wire("#read", () => send("#read", `${layer.proxied}/query?${query}`));
 wire("#edit", () => send("#edit", `${layer.proxied}/deleteFeatures`, { method: "POST", body: deletion }));
 wire("#gate", () => send("#gate", `${layer.gated}/query?${query}`), passGate);
 wire("#limit", burst);
+wire("#budget", spend);
