@@ -4,7 +4,6 @@ package redistest
 import (
 	"context"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"testing"
@@ -12,6 +11,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/logging"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/proxytest"
 )
 
 // backend is a real redis-server or its stand-in.
@@ -32,27 +33,45 @@ type Server struct {
 	client  *redis.Client
 }
 
+// Options vary a real server.
+type Options struct {
+	// Config holds further lines of redis.conf.
+	Config string
+	// Password is the default user's, which Client and replicas log in with.
+	Password string
+	// TLS makes the server speak only TLS, and demand a client certificate.
+	TLS *Authority
+
+	sentinel bool
+}
+
 // Start runs the redis-server on PATH. Without one it runs miniredis and says
 // so, or fails the test when CI=true.
 func Start(t testing.TB) *Server {
 	t.Helper()
-	path, err := exec.LookPath("redis-server")
-	if err != nil {
+	if _, err := exec.LookPath("redis-server"); err != nil {
 		reportMissing(t, "uses miniredis")
-		return start(t, &standIn{})
+		return start(t, &standIn{}, Options{})
 	}
-	return start(t, &process{path: path, dir: t.TempDir()})
+	return StartReal(t)
 }
 
 // StartReal is Start for tests that a stand-in would not prove. Without
 // redis-server it skips the test, or fails it when CI=true.
 func StartReal(t testing.TB) *Server {
 	t.Helper()
-	if _, err := exec.LookPath("redis-server"); err != nil {
+	return StartWith(t, Options{})
+}
+
+// StartWith is StartReal with options.
+func StartWith(t testing.TB, o Options) *Server {
+	t.Helper()
+	path, err := exec.LookPath("redis-server")
+	if err != nil {
 		reportMissing(t, "is skipped")
 		t.Skip("redis-server is not on PATH")
 	}
-	return Start(t)
+	return start(t, &process{Options: o, path: path, dir: t.TempDir()}, o)
 }
 
 func reportMissing(t testing.TB, consequence string) {
@@ -63,31 +82,41 @@ func reportMissing(t testing.TB, consequence string) {
 	fmt.Fprintf(os.Stderr, "redistest: redis-server is not on PATH, so %s %s\n", t.Name(), consequence)
 }
 
-func start(t testing.TB, b backend) *Server {
+func start(t testing.TB, b backend, o Options) *Server {
 	t.Helper()
 	logging.Disable()
 	s := &Server{t: t, backend: b}
 	var err error
 	// Another process can take the port between choosing and binding it.
 	for range 5 {
-		if s.addr, err = freeAddr(); err != nil {
-			continue
-		}
+		s.addr = proxytest.FreeAddr(t)
 		if err = b.start(s.addr); err == nil {
 			break
 		}
 	}
 	s.must("start", err)
-	s.client = newClient(s.addr)
+	s.client, err = newClient(s.addr, o)
 	t.Cleanup(func() {
 		_ = s.client.Close()
 		b.kill()
 	})
+	s.must("connect", err)
 	return s
 }
 
 // URL returns the server's redis:// URL, which Restart keeps.
 func (s *Server) URL() string { return "redis://" + s.addr + "/0" }
+
+// Addr returns the server's host:port.
+func (s *Server) Addr() string { return s.addr }
+
+// Do runs a command that must succeed, and returns its reply as text.
+func (s *Server) Do(args ...any) string {
+	s.t.Helper()
+	reply, err := s.client.Do(context.Background(), args...).Result()
+	s.must(fmt.Sprintf("%v", args), err)
+	return fmt.Sprint(reply)
+}
 
 // Client returns a shared client that honours deadlines and never retries.
 // It is closed when the test ends.
@@ -129,20 +158,18 @@ func (s *Server) must(action string, err error) {
 	}
 }
 
-func newClient(addr string) *redis.Client {
-	return redis.NewClient(&redis.Options{
+func newClient(addr string, o Options) (*redis.Client, error) {
+	opts := &redis.Options{
 		Addr:                  addr,
+		Password:              o.Password,
 		ContextTimeoutEnabled: true,
 		MaxRetries:            -1,
 		DialerRetries:         1,
 		PoolTimeout:           30 * time.Second,
-	})
-}
-
-func freeAddr() (string, error) {
-	l, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
 	}
-	return l.Addr().String(), l.Close()
+	var err error
+	if o.TLS != nil {
+		opts.TLSConfig, err = o.TLS.clientConfig()
+	}
+	return redis.NewClient(opts), err
 }

@@ -13,7 +13,7 @@ import (
 func TestFaults(t *testing.T) {
 	for name, begin := range map[string]func(testing.TB) *Server{
 		"redis-server": StartReal,
-		"stand-in":     func(t testing.TB) *Server { return start(t, &standIn{}) },
+		"stand-in":     func(t testing.TB) *Server { return start(t, &standIn{}, Options{}) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			s, ctx := begin(t), t.Context()
