@@ -185,7 +185,9 @@ func (t Target) Ancestor(n int) Target {
 }
 
 // SharesHost reports whether u is on the mount's server.
-func (m *Mount) SharesHost(u *url.URL) bool { return arcgis.HostKey(u.Host) == arcgis.HostKey(m.Upstream.Host) }
+func (m *Mount) SharesHost(u *url.URL) bool {
+	return arcgis.HostKey(u.Host) == arcgis.HostKey(m.Upstream.Host)
+}
 
 // UpstreamURL returns the target's address at ArcGIS, with no query.
 func (t Target) UpstreamURL() *url.URL {

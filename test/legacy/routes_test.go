@@ -154,3 +154,18 @@ func TestApplyEditsNeedsEachPartAllowed(t *testing.T) {
 		t.Errorf("%d edits, want 2", got)
 	}
 }
+
+func TestAnUpstreamThatWantsHTTPSIsNamedInTheLog(t *testing.T) {
+	t.Parallel()
+	plain := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		http.Redirect(w, req, "https://"+req.Host+req.RequestURI, http.StatusFound)
+	}))
+	t.Cleanup(plain.Close)
+	services := plain.URL + simulator.ServicesPath
+	r := start(t, strings.Replace(inQuery, "<services>", services, 1), nil)
+	for _, address := range []string{r.wrap(services + count), r.byPath(count)} {
+		resp := r.get(t, address)
+		wantRefused(t, resp, refusal.UpstreamRedirect)
+		r.proxy.WaitLog(resp.Header.Get("X-Request-Id"), "the upstream wants https")
+	}
+}
