@@ -22,7 +22,7 @@ var withScheme = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*://`)
 
 // parseAddress also takes //host and a bare host. Its errors do not quote text.
 func parseAddress(text string) (a address, _ error) {
-	if strings.Contains(text, "@") && !strings.Contains(text[:strings.Index(text, "@")], "=") {
+	if before, _, found := strings.Cut(text, "@"); found && !strings.Contains(before, "=") {
 		return a, errors.New("holds a user name or password; remove it, and use the username and password attributes")
 	}
 	if i := strings.IndexAny(text, "?&#"); i >= 0 {

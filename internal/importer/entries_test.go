@@ -68,13 +68,13 @@ func TestEntries(t *testing.T) {
 
 func TestEntriesLeftOut(t *testing.T) {
 	for entry, warning := range map[string]string{
-		`url=" "`:                                 "entry 2 (line 3): is left out: it has no url",
-		`url="https://*.g.test"`:                  "never a wildcard",
+		`url=" "`:                               "entry 2 (line 3): is left out: it has no url",
+		`url="https://*.g.test"`:                "never a wildcard",
 		`url="https://u:HUSH@h.test"`:           "holds a user name",
 		`url="https://u:1/HUSH@h.test"`:         "holds a user name",
 		`url="https://h.test/a%3Ftoken=HUSH"`:   "its url has a path",
-		`url="ftp://h.test"`:                      "not an http or https URL",
-		`url="https://services3.arcgis.com"`:      "organisation's ID",
+		`url="ftp://h.test"`:                    "not an http or https URL",
+		`url="https://services3.arcgis.com"`:    "organisation's ID",
 		`url="//h.test" accessToken="HUSH two"`: "its accessToken has a space",
 	} {
 		r, cfg := convert(t, document("", gis, entry+all), "")

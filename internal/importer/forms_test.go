@@ -58,9 +58,9 @@ func TestFormsOfOneFile(t *testing.T) {
 		}
 	}
 	for text, warning := range map[string]string{
-		encode(t, charmap.Windows1252, plain):                         "password is not ASCII and may be misread",
-		replace("utf-8", "iso-8859-1"):                                "password is not ASCII and may be misread",
-		replace("<serverUrls>", "<shieldedFields/><serverUrls>"):      `"shieldedFields" is no part`,
+		encode(t, charmap.Windows1252, plain):                       "password is not ASCII and may be misread",
+		replace("utf-8", "iso-8859-1"):                              "password is not ASCII and may be misread",
+		replace("<serverUrls>", "<shieldedFields/><serverUrls>"):    `"shieldedFields" is no part`,
 		replace(`mustMatch="true"`, `mustMatch="false" key="HUSH"`): "never an open proxy",
 	} {
 		got, cfg := convert(t, text, "")
@@ -93,13 +93,13 @@ func TestJSON(t *testing.T) {
 
 func TestUnreadableFiles(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                                      "no ProxyConfig",
-		"<configuration/>":                      "no ProxyConfig",
-		"a\x00bcdefgh":                          "is not text",
-		document(""):                            "no serverUrl",
+		"":                                    "no ProxyConfig",
+		"<configuration/>":                    "no ProxyConfig",
+		"a\x00bcdefgh":                        "is not text",
+		document(""):                          "no serverUrl",
 		document("", gis+`password="a"HUSH"`): "line 2 is not well-formed",
-		document("", gis) + document("", gis):   "second ProxyConfig",
-		"// note\n{}":                           "line 1 is not valid JSON",
+		document("", gis) + document("", gis): "second ProxyConfig",
+		"// note\n{}":                         "line 1 is not valid JSON",
 		"{\n\"password\": HUSH}":              "line 2 is not valid JSON",
 		`{"serverUrls": "HUSH"}`:              "not a list of objects",
 		`{"proxyConfig": [{"allowedReferers": ["a", 1]}]}`: "not a list of strings",

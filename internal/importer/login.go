@@ -43,7 +43,7 @@ func (p *plan) login(e *entry, s map[string]string) (err error) {
 		*c = credential{kind: "generate_token", id: s["username"], secret: s["password"], secretFrom: "password"}
 		err = e.userLogin(s["tokenServiceUri"])
 	case queryKey != "":
-		*c = credential{kind: "api_key", secret: queryKey, secretFrom: "key in the url"}
+		*c = credential{kind: "api_key", secret: queryKey, secretFrom: "key in the url"} //nolint:gosec // Where the key is, not its value.
 		s["tokenParamName"] = cmp.Or(s["tokenParamName"], queryParam)
 		e.warn("the key in its url's query becomes the route's credential; remove it from the app, and replace it if browsers have seen it")
 	}
