@@ -2,6 +2,7 @@
 # make test     run every test; RACE=1 adds the race detector, PKG=./config narrows
 # make lint     check the Go and the JavaScript
 # make dist     build the release archives in dist/; VERSION=v1.2.3 names them
+# make bench    measure the proxy beside Caddy and nginx; BENCH='-only tile' narrows
 # make demo     run the proxy against a simulated ArcGIS
 
 SHELL := bash
@@ -11,7 +12,7 @@ PKG ?= ./...
 JS := test/js
 JS_DEPS := $(JS)/node_modules/.package-lock.json
 
-.PHONY: build test lint lint-go lint-js dist demo
+.PHONY: build test lint lint-go lint-js dist bench demo
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/arcgis-proxy ./cmd/arcgis-proxy
@@ -38,6 +39,9 @@ lint-js: $(JS_DEPS)
 dist:
 	rm -rf dist
 	go run ./tools/dist -version '$(VERSION)'
+
+bench: build
+	go run ./test/bench -binary bin/arcgis-proxy $(BENCH)
 
 demo:
 	go run ./cmd/demo

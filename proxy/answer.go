@@ -38,7 +38,7 @@ var sniffers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, arcgi
 
 // roundTrip sends out and reads enough of the response to tell an error from a
 // result, whatever its status and type claim.
-func (p *Proxy) roundTrip(x *exchange, out *http.Request, span *span) (*answer, error) {
+func (p *pipeline) roundTrip(x *exchange, out *http.Request, span *span) (*answer, error) {
 	ctx, cancel := context.WithCancelCause(x.in.Context())
 	a := &answer{cancel: cancel, watch: newWatchdog(ctx, cancel, p.limits.UpstreamTimeout)}
 	if out.Body != nil {
@@ -66,7 +66,7 @@ func (p *Proxy) roundTrip(x *exchange, out *http.Request, span *span) (*answer, 
 	return a, nil
 }
 
-func (p *Proxy) inspect(a *answer, span *span) error {
+func (p *pipeline) inspect(a *answer, span *span) error {
 	if a.StatusCode == http.StatusProxyAuthRequired {
 		return unreachable(errors.New("the outbound proxy wants credentials (407); put them in HTTPS_PROXY"))
 	}

@@ -114,7 +114,7 @@ func (x *exchange) relayDocument(a *answer) error {
 func (x *exchange) rewriting() rewrite.Options {
 	d := x.proxy.documents
 	o := rewrite.Options{Map: x.translate, Base: x.target.PublicURL(), PublicURL: d.publicURL, User: d.user}
-	if x.lane.login.personal() {
+	if x.lane.login.Personal() {
 		o.User = nil
 	}
 	o.Kind, _ = documentKind(x.record.Operation)

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/parts"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
@@ -24,7 +25,7 @@ import (
 // exchange is one request on its way through the pipeline. It is also the
 // ResponseWriter, so that it sees what is sent and can time out a stall.
 type exchange struct {
-	proxy *Proxy
+	proxy *pipeline
 	w     http.ResponseWriter
 	// in is the request as it arrived. Steps read its headers; its path, query
 	// and body count only as parsed into req.
@@ -38,7 +39,7 @@ type exchange struct {
 	lane       *lane
 	standing   origin.Standing
 	// A call carries a token from tokens, or the visitor's own, or none.
-	tokens   tokens
+	tokens   parts.Tokens
 	ownToken secret.Value
 	quote    price.Quote
 	charge   *tally.Charge
@@ -55,7 +56,7 @@ type exchange struct {
 	writeFailed  bool
 }
 
-func (p *Proxy) begin(w http.ResponseWriter, r *http.Request) *exchange {
+func (p *pipeline) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	x := &exchange{proxy: p, w: w, in: r}
 	path, _ := rawTarget(r)
 	x.record = telemetry.Record{ID: newRequestID(), TraceID: traceID(r.Header), Start: time.Now(), Method: r.Method, Path: path}

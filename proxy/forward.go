@@ -23,7 +23,7 @@ type attempt struct {
 // token. It tries again only after ArcGIS has clearly refused the token, which
 // means that nothing was done: at most once with the token moved from the header
 // to the parameter, and once with a new token.
-func (p *Proxy) forward(x *exchange) (*answer, error) {
+func (p *pipeline) forward(x *exchange) (*answer, error) {
 	ctx, lane, tokenIn := x.in.Context(), x.lane, x.target.Route.TokenIn
 	try := attempt{token: tokencache.Token{Value: x.ownToken}, inParameter: tokenIn == "query" || lane.wantsParameter.Load()}
 	if x.tokens != nil {
@@ -87,7 +87,7 @@ func tokenRefused(cause error) error {
 // withRetry sends what build returns. Only a repeatable operation gets a second
 // chance, when the connection broke or a range came back in a form that cannot
 // be scrubbed.
-func (p *Proxy) withRetry(x *exchange, build func(*span) *http.Request) (*answer, error) {
+func (p *pipeline) withRetry(x *exchange, build func(*span) *http.Request) (*answer, error) {
 	span := p.spanFor(x)
 	a, err := p.roundTrip(x, build(span), span)
 	if err == nil || !x.record.Operation.Is(arcgis.Repeatable) || x.in.Context().Err() != nil {
@@ -102,7 +102,7 @@ func (p *Proxy) withRetry(x *exchange, build func(*span) *http.Request) (*answer
 }
 
 // upstreamRequest builds an attempt from the parsed request alone.
-func (p *Proxy) upstreamRequest(x *exchange, try attempt, span *span) *http.Request {
+func (p *pipeline) upstreamRequest(x *exchange, try attempt, span *span) *http.Request {
 	target, token := x.target.UpstreamURL(), try.token.Value.Reveal()
 	encoding := request.Encoding{TokenName: x.target.Route.TokenParam}
 	if try.inParameter {

@@ -89,7 +89,7 @@ func (x *exchange) relayHeaders(from http.Header) {
 		h["Cache-Control"] = []string{private(h["Cache-Control"])}
 	}
 	h["Vary"] = []string{"Origin, Accept-Encoding"}
-	if x.lane.login.personal() || x.lane.guard.Session != nil {
+	if x.lane.login.Personal() || x.lane.guard.Session != nil {
 		// The next person at this browser must not get this one's data.
 		h["Vary"] = []string{"Origin, Accept-Encoding, Cookie, Authorization, X-Esri-Authorization"}
 	}

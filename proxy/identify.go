@@ -1,44 +1,20 @@
 package proxy
 
 import (
-	"context"
 	"slices"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/userlogin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
-	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
 
-// Login says whose token a mount's calls carry. The zero Login adds none.
-type Login struct {
-	// App stands for every visitor.
-	App tokens
-	// User holds a token for each signed-in visitor: the portal's or, if Server
-	// is set, that federated server's.
-	User   *userlogin.Login
-	Server string
-	// Own forwards the ArcGIS token that the visitor brings.
-	Own bool
-}
-
-// personal reports whether calls run as the visitor.
-func (l Login) personal() bool { return l.User != nil || l.Own }
-
-// tokens is a source of ArcGIS tokens.
-type tokens interface {
-	Token(ctx context.Context) (tokencache.Token, error)
-	Replace(ctx context.Context, refused tokencache.Token) (tokencache.Token, error)
-}
-
 // identify finds out who the visitor is, and so whose token the call carries.
-func (p *Proxy) identify(x *exchange) error {
+func (p *pipeline) identify(x *exchange) error {
 	g, login := x.lane.guard, x.lane.login
 	x.tokens = login.App
-	if !g.Identifies() && !login.personal() || x.asksInfo() {
+	if !g.Identifies() && !login.Personal() || x.asksInfo() {
 		return nil
 	}
 	proofs, err := p.desk.Read(x.in.Header, x.req.Params.Tokens(), x.standing == origin.Trusted)
@@ -46,7 +22,7 @@ func (p *Proxy) identify(x *exchange) error {
 		x.ownToken, err = takeOwnToken(&proofs, g.Session != nil)
 	}
 	if err != nil {
-		if login.personal() {
+		if login.Personal() {
 			return err
 		}
 		return x.enforce(err)
@@ -66,7 +42,7 @@ func (p *Proxy) identify(x *exchange) error {
 	return p.checkBan(x)
 }
 
-func (p *Proxy) checkBan(x *exchange) error {
+func (p *pipeline) checkBan(x *exchange) error {
 	if x.record.Visitor != "" && p.bans.BansVisitor(x.record.Visitor) {
 		return refusal.Ban()
 	}

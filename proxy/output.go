@@ -65,7 +65,7 @@ func isOutputLink(local request.Path) bool {
 }
 
 // outputTarget returns the file that a link stands for.
-func (p *Proxy) outputTarget(local request.Path) (route.Target, error) {
+func (p *pipeline) outputTarget(local request.Path) (route.Target, error) {
 	gone := refusal.New(refusal.NoRoute, "This link has expired, or was never valid.")
 	sealed, _ := base64.RawURLEncoding.DecodeString(local.Segments[2]) // what is left of a bad one does not open
 	plain, err := p.ring.Open(outputPurpose, sealed)

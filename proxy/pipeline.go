@@ -17,7 +17,7 @@ import (
 const maxHeaderBytes = 64 << 10
 
 // serve takes a request through every step, cheapest first.
-func (p *Proxy) serve(x *exchange) error {
+func (p *pipeline) serve(x *exchange) error {
 	if err := p.parse(x); errors.Is(err, route.ErrPing) {
 		return x.answerJSON(legacy.Pong)
 	} else if err != nil {
@@ -78,7 +78,7 @@ func (x *exchange) enforce(err error) error {
 	return nil
 }
 
-func (p *Proxy) parse(x *exchange) (err error) {
+func (p *pipeline) parse(x *exchange) (err error) {
 	if x.record.Address, err = p.addresses.Resolve(x.in); err != nil {
 		return refusal.New(refusal.Malformed, "The proxy cannot tell where this request comes from.").Because(err)
 	}
@@ -111,7 +111,7 @@ func headerBytes(h http.Header) (n int) {
 	return n
 }
 
-func (p *Proxy) route(x *exchange) (err error) {
+func (p *pipeline) route(x *exchange) (err error) {
 	if x.legacyHost == "" && isOutputLink(x.req.Path) {
 		x.target, err = p.outputTarget(x.req.Path)
 	} else {
@@ -134,7 +134,7 @@ func (x *exchange) screen() (err error) {
 }
 
 // readBody comes before identify, because clients put their token in the form.
-func (p *Proxy) readBody(x *exchange) error {
+func (p *pipeline) readBody(x *exchange) error {
 	if x.in.ContentLength == 0 {
 		return nil
 	}

@@ -23,6 +23,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/clientip"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/parts"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
@@ -31,46 +32,18 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
 )
 
-// Config holds the parts that the server assembles for a Proxy. All are
-// required.
-type Config struct {
-	// Settings is the loaded configuration.
-	Settings *config.Config
-	// Routes is the table compiled from Settings.
-	Routes *route.Table
-	// Guards are keyed by the names that routes use. The one named "" serves the
-	// routes that name none.
-	Guards map[string]*guard.Guard
-	// Logins has an entry for each mount of a route with a credential.
-	Logins map[*route.Mount]Login
-	// Desk reads visitors' proofs, and Gate hands them out.
-	Desk *visitor.Desk
-	Gate *gate.Gate
-	Bans *ban.List
-	// Ring seals the links to outputs.
-	Ring *seal.Keyring
-	// Closing, if not nil, ends the open WebSockets when it is closed.
-	Closing <-chan struct{}
-	// Transport must neither follow redirects nor decompress.
-	Transport http.RoundTripper
-	// Secrets holds the tokens to keep out of responses.
-	Secrets *scrub.Registry
-	// Observer receives one record for each request.
-	Observer *telemetry.Observer
-}
-
 // lane is what the proxy keeps for each mount.
 type lane struct {
 	guard *guard.Guard
-	login Login
+	login parts.Login
 	calls *atomic.Int64 // in flight, on the whole route
 	// wantsParameter is set once the upstream has shown that it reads the token
 	// parameter and ignores the header.
 	wantsParameter atomic.Bool
 }
 
-// Proxy is the handler of the public listener.
-type Proxy struct {
+// pipeline is one configuration's way from visitors to ArcGIS.
+type pipeline struct {
 	limits    config.Limits
 	addresses clientip.Resolver
 	routes    *route.Table
@@ -89,13 +62,14 @@ type Proxy struct {
 	loggedParams []string
 }
 
-// New returns a Proxy, or an error if a route names a part that cfg lacks.
-func New(cfg Config) (*Proxy, error) {
+// New returns the handler of the public listener, or an error if a route names a
+// part that cfg lacks. Only this module's server can assemble the parts.
+func New(cfg parts.Config) (http.Handler, error) {
 	if cfg.Settings == nil || cfg.Routes == nil || cfg.Desk == nil || cfg.Gate == nil || cfg.Bans == nil || cfg.Ring == nil ||
 		cfg.Transport == nil || cfg.Secrets == nil || cfg.Observer == nil {
-		return nil, errors.New("proxy: Config is incomplete")
+		return nil, errors.New("proxy: the parts are incomplete")
 	}
-	p := &Proxy{
+	p := &pipeline{
 		limits:    cfg.Settings.Limits,
 		addresses: cfg.Settings.TrustedProxies,
 		routes:    cfg.Routes,
@@ -122,7 +96,7 @@ func New(cfg Config) (*Proxy, error) {
 		if l.guard == nil {
 			return nil, fmt.Errorf("proxy: route %s has no guard %q", r.Name, r.Guard)
 		}
-		if r.Credential != "" && !mount.Info && l.login.App == nil && !l.login.personal() {
+		if r.Credential != "" && !mount.Info && l.login.App == nil && !l.login.Personal() {
 			return nil, fmt.Errorf("proxy: route %s has no credential %q", r.Name, r.Credential)
 		}
 		p.lanes[mount] = l
@@ -131,7 +105,7 @@ func New(cfg Config) (*Proxy, error) {
 }
 
 // ServeHTTP serves one request.
-func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+func (p *pipeline) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	x := p.begin(w, r)
 	defer x.finish()
 

@@ -28,7 +28,7 @@ func isRedirect(a *answer) bool {
 //     through every check. Then the answer returned is nil.
 //   - A download may lead to a signed URL, which is fetched with no credential.
 //   - Anything else is refused.
-func (p *Proxy) redirect(x *exchange, a *answer) (*answer, error) {
+func (p *pipeline) redirect(x *exchange, a *answer) (*answer, error) {
 	for hop := 0; isRedirect(a); hop++ {
 		a.close()
 		from := a.Request.URL
@@ -70,7 +70,7 @@ func withoutTokens(rawQuery string, secrets *scrub.Set) string {
 }
 
 // publicLocation returns the proxy's address for to, if a route would serve it.
-func (p *Proxy) publicLocation(x *exchange, to *url.URL) (string, bool) {
+func (p *pipeline) publicLocation(x *exchange, to *url.URL) (string, bool) {
 	target, ok := p.routes.MatchUpstream(to, x.target.Route)
 	if !ok {
 		return "", false
@@ -115,7 +115,7 @@ func isLoopback(host string) bool {
 	return host == "localhost" || strings.HasSuffix(host, ".localhost") || err == nil && addr.IsLoopback()
 }
 
-func (p *Proxy) fetchSigned(x *exchange, to *url.URL) (*answer, error) {
+func (p *pipeline) fetchSigned(x *exchange, to *url.URL) (*answer, error) {
 	method := http.MethodGet
 	if x.req.Method == http.MethodHead {
 		method = http.MethodHead

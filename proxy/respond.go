@@ -25,13 +25,13 @@ func (x *exchange) secrets() *scrub.Set {
 // it, so it stays out of the registry that every response is checked against.
 func (x *exchange) hide(token secret.Value) {
 	const shortest = 16 // anything shorter is no token, and would mask ordinary text
-	if x.lane.login.personal() && len(token.Reveal()) >= shortest {
+	if x.lane.login.Personal() && len(token.Reveal()) >= shortest {
 		x.hidden = x.secrets().With(token.Reveal())
 	}
 }
 
 // respond relays an answer to the visitor, and closes it.
-func (p *Proxy) respond(x *exchange, a *answer) error {
+func (p *pipeline) respond(x *exchange, a *answer) error {
 	if isRedirect(a) {
 		var err error
 		if a, err = p.redirect(x, a); a == nil {

@@ -32,7 +32,7 @@ type span struct {
 // spanFor returns the range to honour, or nil. HTTP lets a server ignore Range,
 // which is what happens to several ranges at once and to documents that may be
 // rewritten.
-func (p *Proxy) spanFor(x *exchange) *span {
+func (p *pipeline) spanFor(x *exchange) *span {
 	values, op := x.in.Header["Range"], x.record.Operation
 	if len(values) != 1 || x.req.Method != http.MethodGet || op.Is(arcgis.Metadata) && !op.Is(arcgis.Download) {
 		return nil

@@ -40,7 +40,7 @@ func streamService(t route.Target) route.Target {
 }
 
 // subscribe joins a visitor's WebSocket to a stream service's.
-func (p *Proxy) subscribe(x *exchange) error {
+func (p *pipeline) subscribe(x *exchange) error {
 	address, token, err := p.findSocket(x)
 	if err != nil {
 		return err
@@ -69,7 +69,7 @@ func (p *Proxy) subscribe(x *exchange) error {
 
 // findSocket reads the service's description, as a client would, for where its
 // socket is and which token opens it.
-func (p *Proxy) findSocket(x *exchange) (address *url.URL, token string, err error) {
+func (p *pipeline) findSocket(x *exchange) (address *url.URL, token string, err error) {
 	ask := *x
 	ask.in = (&http.Request{Header: http.Header{}}).WithContext(x.in.Context())
 	ask.target = streamService(x.target)

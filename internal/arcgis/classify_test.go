@@ -103,8 +103,9 @@ var classifyCases = map[string][]string{
 	"jobs cancel":     {"~/T/GPServer/Buffer/jobs/j12/cancel"},
 	"jobs uploads":    {"~/T/GPServer/uploads", "~/T/GPServer/uploads/i12/commit"},
 
-	"unknown search": {"@/search"},
-	"unknown users":  {"@/community/self", "@/community/users/admin"},
+	"unknown search":      {"@/search"},
+	"unknown currentUser": {"@/community/self"},
+	"unknown users":       {"@/community/users/admin"},
 	"unknown unknown": {
 		"x", "~/T/FeatureServer/0/1/attachments/delete", "~/T/FeatureServer/0/x/attachments", "~/T/FeatureServer/0/query/x",
 		"~/T/FeatureServer/0/query.json", "~/T/FeatureServer/0/query;x", "~/T/FeatureServer/0/attachmentſ", "~/T/FeatureServer/layerſ",

@@ -14,6 +14,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/once"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/outbound"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/parts"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/redisconn"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/seal"
@@ -47,12 +48,12 @@ type instance struct {
 	desk        *visitor.Desk
 	credentials map[string]credential
 	caches      map[string]*tokencache.Cache
-	logins      map[*route.Mount]proxy.Login
+	logins      map[*route.Mount]parts.Login
 	sessions    map[string]*guard.Session
 	captcha     *guard.Captcha
 	guards      map[string]*guard.Guard
 	gate        *gate.Gate
-	proxy       *proxy.Proxy
+	proxy       http.Handler
 }
 
 func (s *Server) build(settings *config.Config, sockets *sockets) (*instance, error) {
@@ -115,7 +116,7 @@ func (in *instance) compileRoutes() (err error) {
 
 func (in *instance) assemble() (err error) {
 	s := in.server
-	in.proxy, err = proxy.New(proxy.Config{
+	in.proxy, err = proxy.New(parts.Config{
 		Settings: in.settings, Routes: in.routes, Guards: in.guards, Logins: in.logins, Transport: in.transport,
 		Desk: in.desk, Gate: in.gate, Bans: in.bans, Ring: in.ring, Closing: in.sockets.done,
 		Secrets: s.secrets, Observer: &telemetry.Observer{Metrics: s.metrics, Logger: s.log, Access: in.settings.Log.Access},

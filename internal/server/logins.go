@@ -12,9 +12,9 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/login"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/outbound"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/parts"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/userlogin"
-	"github.com/arcgis-proxy/arcgis-proxy/proxy"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
 
@@ -39,7 +39,7 @@ func (in *instance) logIn() (err error) {
 			return fmt.Errorf("credentials.%s: %w", name, err)
 		}
 	}
-	in.logins = map[*route.Mount]proxy.Login{}
+	in.logins = map[*route.Mount]parts.Login{}
 	for _, m := range in.routes.Mounts() {
 		if in.logins[m], err = in.loginFor(m); err != nil {
 			return fmt.Errorf("routes.%s: %w", m.Route.Name, err)
@@ -92,10 +92,10 @@ func (in *instance) openUserLogin(name string, c config.Credential) (*userlogin.
 
 // loginFor returns the login behind a mount. Routes to one federated server
 // share its token.
-func (in *instance) loginFor(m *route.Mount) (proxy.Login, error) {
+func (in *instance) loginFor(m *route.Mount) (parts.Login, error) {
 	name := m.Route.Credential
 	c, settings := in.credentials[name], in.settings.Credentials[name]
-	l := proxy.Login{App: c.app, User: c.user, Own: c.broker != nil}
+	l := parts.Login{App: c.app, User: c.user, Own: c.broker != nil}
 	if !in.settings.Routes[m.Route.Name].Federated {
 		return l, nil
 	}

@@ -71,7 +71,8 @@ func selfSign(publicURL string, log *zap.Logger) (*tls.Certificate, error) {
 	}
 	log.Warn("serving a self-signed certificate, for development only; open this URL once and accept it",
 		zap.String("url", publicURL+"/_proxy/client.js"), zap.String("sha256", fmt.Sprintf("%X", sha256.Sum256(der))))
-	return &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key}, nil
+	leaf, err := x509.ParseCertificate(der)
+	return &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key, Leaf: leaf}, err
 }
 
 // tlsConfig returns nil for a listener that speaks plain HTTP.

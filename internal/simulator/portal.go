@@ -49,7 +49,10 @@ func (s *Server) describePortal(c *call) object {
 		"subscriptionInfo": object{"id": "1234567890", "type": "In House", "state": "active", "availableCredits": 1234.5},
 		"appInfo": object{
 			"appId": s.cfg.ClientID, "itemId": strings.Repeat("a", 32), "appOwner": Owner, "orgId": orgID,
-			"appTitle": "Parks app", "privileges": []string{"premium:user:basemaps", "premium:user:geocode:temporary"},
+			"appTitle": "Parks app", "privileges": []string{
+				"premium:user:basemaps", "premium:user:geocode:temporary", "premium:user:networkanalysis:routing",
+				"premium:user:places", "premium:user:elevation", "premium:user:geoenrichment",
+			},
 		},
 		"authorizedCrossOriginDomains":       []string{c.base},
 		"authorizedCrossOriginNoCorsDomains": []string{c.base},

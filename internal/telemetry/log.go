@@ -107,8 +107,10 @@ func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 		text("would_refuse", strings.Join(reasons, ","))
 	}
 	text("pinned", l.Pinned)
-	if l.Cost.Credits > 0 || l.Cost.USD > 0 {
+	if l.Cost.Credits > 0 {
 		e.AddFloat64("cost_credits", float64(l.Cost.Credits)/1e6)
+	}
+	if l.Cost.USD > 0 {
 		e.AddFloat64("cost_usd", float64(l.Cost.USD)/1e6)
 	}
 	for name, value := range l.Params {

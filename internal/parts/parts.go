@@ -1,0 +1,69 @@
+// Package parts is what the server hands to the proxy. It is internal so that
+// the wiring can change without changing the proxy's exported API.
+package parts
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/ban"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/gate"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/seal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/userlogin"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/visitor"
+	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
+)
+
+// Config holds the parts that the server assembles for a proxy. All are
+// required, but for Closing.
+type Config struct {
+	// Settings is the loaded configuration.
+	Settings *config.Config
+	// Routes is the table compiled from Settings.
+	Routes *route.Table
+	// Guards are keyed by the names that routes use. The one named "" serves the
+	// routes that name none.
+	Guards map[string]*guard.Guard
+	// Logins has an entry for each mount of a route with a credential.
+	Logins map[*route.Mount]Login
+	// Desk reads visitors' proofs, and Gate hands them out.
+	Desk *visitor.Desk
+	Gate *gate.Gate
+	Bans *ban.List
+	// Ring seals the links to outputs.
+	Ring *seal.Keyring
+	// Closing, if not nil, ends the open WebSockets when it is closed.
+	Closing <-chan struct{}
+	// Transport must neither follow redirects nor decompress.
+	Transport http.RoundTripper
+	// Secrets holds the tokens to keep out of responses.
+	Secrets *scrub.Registry
+	// Observer receives one record for each request.
+	Observer *telemetry.Observer
+}
+
+// Login says whose token a mount's calls carry. The zero Login adds none.
+type Login struct {
+	// App stands for every visitor.
+	App Tokens
+	// User holds a token for each signed-in visitor: the portal's or, if Server
+	// is set, that federated server's.
+	User   *userlogin.Login
+	Server string
+	// Own forwards the ArcGIS token that the visitor brings.
+	Own bool
+}
+
+// Personal reports whether calls run as the visitor.
+func (l Login) Personal() bool { return l.User != nil || l.Own }
+
+// Tokens is a source of ArcGIS tokens.
+type Tokens interface {
+	Token(ctx context.Context) (tokencache.Token, error)
+	Replace(ctx context.Context, refused tokencache.Token) (tokencache.Token, error)
+}
