@@ -27,12 +27,14 @@ func TestClusterFailoverUnderLoad(t *testing.T) {
 	o := hardened(t)
 	g := redistest.StartCluster(t, o)
 	f := start(t, 2, "cluster", userinfo+g.Servers[0].Addr()+"?addr="+g.Servers[1].Addr(), o.TLS)
-	failOverUnderLoad(t, f, g)
+	f.useUp()
+	f.wantSharedBans()
 	for _, master := range g.Masters() {
 		if master.Do("DBSIZE") == "0" {
-			t.Errorf("%s holds no key, so the test did not span the Cluster", master.Addr())
+			t.Errorf("%s holds no key, so the test does not span the Cluster", master.Addr())
 		}
 	}
+	failOverUnderLoad(t, f, g)
 }
 
 func failOverUnderLoad(t *testing.T, f *fleet, g *redistest.Group) {

@@ -37,6 +37,7 @@ const (
 )
 
 // The timeout keeps a busy machine from looking like an outage.
+// The guards' names put keys on each master of a Cluster.
 const configuration = `
 public_url: ` + public + `
 admin: {listen: "127.0.0.1:0", token: "` + adminToken + `"}
@@ -50,13 +51,13 @@ credentials:
   person: {type: user, portal: "<arcgis>", client_id: rig, client_secret: c0ffee-rig-client-secret}
 guards:
   open: {rate_limits: [{per: guard, requests: 1000000, window: 24h}], budgets: [{credits: 10000, period: month}]}
-  limited: {rate_limits: [{per: ip, requests: 5, window: 24h}]}
+  strict: {rate_limits: [{per: ip, requests: 5, window: 24h}]}
   thrifty: {budgets: [{per: ip, credits: 0.2, period: month}]}
   human: {captcha: true}
   members: {origins: ["` + app + `"], session: person}
 routes:
   open: {upstream: "<arcgis>/arcgis/rest/services", credential: app, guard: open, allow: [all]}
-  limited: {upstream: "<arcgis>/arcgis/rest/services", credential: app, guard: limited}
+  limited: {upstream: "<arcgis>/arcgis/rest/services", credential: app, guard: strict}
   thrifty: {upstream: "<arcgis>/arcgis/rest/services", credential: app, guard: thrifty, allow: [all]}
   human: {upstream: "<arcgis>/arcgis/rest/services", credential: app, guard: human}
   members: {upstream: "<arcgis>/arcgis/rest/services", credential: person, guard: members}
