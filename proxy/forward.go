@@ -22,7 +22,7 @@ type attempt struct {
 // forward sends the request and returns an answer that is not a refusal of the
 // token. It tries again only after ArcGIS has clearly refused the token, which
 // means that nothing was done: at most once with the token moved from the header
-// to the parameter, and once with a new token.
+// to the parameter, and with other tokens until a fresh one is refused.
 func (p *pipeline) forward(x *exchange) (*answer, error) {
 	ctx, lane, tokenIn := x.in.Context(), x.lane, x.target.Route.TokenIn
 	try := attempt{token: tokencache.Token{Value: x.ownToken}, inParameter: tokenIn == "query" || lane.wantsParameter.Load()}
@@ -32,6 +32,7 @@ func (p *pipeline) forward(x *exchange) (*answer, error) {
 			return nil, noToken(err)
 		}
 	}
+	var renewal login.Renewal
 	for moved, renewed := false, false; ; {
 		x.hide(try.token.Value)
 		a, err := p.withRetry(x, func(span *span) *http.Request { return p.upstreamRequest(x, try, span) })
@@ -54,7 +55,7 @@ func (p *pipeline) forward(x *exchange) (*answer, error) {
 			try.inParameter, moved = true, !renewed
 		case x.tokens == nil:
 			return nil, refusal.New(refusal.TokenRefused, "The service wants a login, and this route has no credential.")
-		case renewed:
+		case !renewal.MayReplace(try.token):
 			return nil, tokenRefused(fmt.Errorf("a fresh token was refused with code %d", a.failure.Code))
 		default:
 			renewed = true

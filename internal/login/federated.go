@@ -74,20 +74,17 @@ type Federated struct {
 	PortalSource tokencache.Source
 }
 
-// Fetch swaps the portal's token, and renews that once if it is refused.
+// Fetch swaps the portal's token, and renews that if it is refused.
 func (f Federated) Fetch(ctx context.Context) (tokencache.Token, error) {
+	var renewal Renewal
 	portal, err := f.Portal.Token(ctx)
-	if err != nil {
-		return tokencache.Token{}, err
+	for ; err == nil; portal, err = f.Portal.Replace(ctx, portal) {
+		token, err := f.Exchange.Swap(ctx, portal.Value)
+		if !TokenRefused(err) || !renewal.MayReplace(portal) {
+			return token, err
+		}
 	}
-	token, err := f.Exchange.Swap(ctx, portal.Value)
-	if !TokenRefused(err) {
-		return token, err
-	}
-	if portal, err = f.Portal.Replace(ctx, portal); err != nil {
-		return tokencache.Token{}, err
-	}
-	return f.Exchange.Swap(ctx, portal.Value)
+	return tokencache.Token{}, err
 }
 
 // Identity holds the portal login's secret, and must not be logged.
