@@ -52,6 +52,7 @@ type exchange struct {
 	entered                bool
 	formBytes, uploadBytes int64
 
+	bodyPending  bool // the request has a body that is not read to its end
 	readTimedOut bool
 	writeFailed  bool
 }
@@ -60,7 +61,7 @@ func (p *pipeline) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	x := &exchange{proxy: p, w: w, in: r}
 	path, _ := rawTarget(r)
 	x.record = telemetry.Record{ID: newRequestID(), TraceID: traceID(r.Header), Start: time.Now(), Method: r.Method, Path: path}
-	if r.ContentLength != 0 {
+	if x.bodyPending = r.ContentLength != 0; x.bodyPending {
 		x.extendRead() // net/http drains a body that goes unread, and must not wait for ever
 	}
 	h := w.Header()
@@ -121,13 +122,18 @@ func (x *exchange) Header() http.Header { return x.w.Header() }
 
 func (x *exchange) WriteHeader(status int) {
 	x.record.Status = status
+	if x.bodyPending && x.in.ProtoMajor == 1 {
+		// To keep the connection, net/http would hold the answer back until it had
+		// drained the body, and a slow visitor would never learn why it was refused.
+		x.Header().Set("Connection", "close")
+	}
 	x.extendWrite()
 	x.w.WriteHeader(status)
 }
 
 func (x *exchange) Write(b []byte) (int, error) {
 	// In pieces, so that the deadline measures progress and not size.
-	const piece = 128 << 10
+	const piece = wideBuffer
 	if x.record.Status == 0 {
 		x.WriteHeader(http.StatusOK)
 	}
@@ -169,6 +175,7 @@ func (b visitorBody) Read(p []byte) (int, error) {
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		b.x.readTimedOut = true
 	case errors.Is(err, io.EOF):
+		b.x.bodyPending = false
 		// Left in place, the deadline would cancel a long wait for the upstream.
 		_ = http.NewResponseController(b.x.w).SetReadDeadline(time.Time{})
 	}
