@@ -89,7 +89,9 @@ func buildImage(t *testing.T) *image {
 		"--build-arg", "GO_IMAGE=localhost/go", "--build-arg", "VERSION=" + version, "--platform", "linux/" + runtime.GOARCH}
 	output(t, im.buildah(t, slices.Concat(build, im.standIn(t, "localhost/go"), []string{proxytest.Root(t)})...))
 
-	var inspected struct{ Docker struct{ Config json.RawMessage } }
+	var inspected struct {
+		Docker struct{ Config json.RawMessage }
+	}
 	must(t, json.Unmarshal([]byte(output(t, im.buildah(t, "inspect", "--type", "image", "localhost/proxy"))), &inspected))
 	must(t, json.Unmarshal(inspected.Docker.Config, &im.config))
 	im.container = output(t, im.buildah(t, "from", "--pull-never", "localhost/proxy"))
