@@ -7,10 +7,11 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
 
-// load is the work in hand. Past its bounds the proxy refuses at once, which a
-// client can retry, and does not queue until everything times out.
+// load is the work in hand, on one route or on all. Past its bounds the proxy
+// refuses at once, which a client can retry, and does not queue until everything
+// times out.
 type load struct {
-	calls atomic.Int64 // admitted and not finished, on all routes
+	calls atomic.Int64 // admitted and not finished
 	// The bytes of request bodies that are held, in memory and on disk.
 	forms, uploads atomic.Int64
 }
@@ -29,7 +30,7 @@ func overloaded() error {
 // enter takes a place among the calls in flight. A route may hold no more places
 // than remain free, so however many upstreams stall, the others have room.
 func (x *exchange) enter() error {
-	own, all := x.lane.calls.Add(1), x.proxy.load.calls.Add(1)
+	own, all := x.lane.load.calls.Add(1), x.proxy.load.calls.Add(1)
 	x.entered = true
 	if free := int64(x.proxy.limits.Concurrent) - all; own > free+1 {
 		return overloaded()
@@ -37,14 +38,16 @@ func (x *exchange) enter() error {
 	return nil
 }
 
-// reserve accounts for n more bytes of the request's body.
+// reserve accounts for n more bytes of the request's body. As with places, a
+// route may hold no more than remain free.
 func (x *exchange) reserve(onDisk bool, n int64) error {
 	p := x.proxy
-	own, all, most := &x.formBytes, &p.load.forms, p.limits.Form
+	own, route, all, most := &x.formBytes, &x.lane.load.forms, &p.load.forms, p.limits.Form
 	if onDisk {
-		own, all, most = &x.uploadBytes, &p.load.uploads, p.limits.Upload
+		own, route, all, most = &x.uploadBytes, &x.lane.load.uploads, &p.load.uploads, p.limits.Upload
 	}
-	if *own += n; all.Add(n) > bodiesAtOnce*int64(most) && *own > smallBody {
+	*own += n
+	if free := bodiesAtOnce*int64(most) - all.Add(n); route.Add(n) > free && *own > smallBody {
 		return overloaded()
 	}
 	return nil
@@ -53,10 +56,12 @@ func (x *exchange) reserve(onDisk bool, n int64) error {
 // leave gives back whatever enter and reserve took, even if they refused.
 func (x *exchange) leave() {
 	if x.entered {
-		x.lane.calls.Add(-1)
+		x.lane.load.calls.Add(-1)
 		x.proxy.load.calls.Add(-1)
 	}
 	if x.formBytes > 0 || x.uploadBytes > 0 {
+		x.lane.load.forms.Add(-x.formBytes)
+		x.lane.load.uploads.Add(-x.uploadBytes)
 		x.proxy.load.forms.Add(-x.formBytes)
 		x.proxy.load.uploads.Add(-x.uploadBytes)
 	}

@@ -36,7 +36,7 @@ import (
 type lane struct {
 	guard *guard.Guard
 	login parts.Login
-	calls *atomic.Int64 // in flight, on the whole route
+	load  *load // of the whole route
 	// wantsParameter is set once the upstream has shown that it reads the token
 	// parameter and ignores the header.
 	wantsParameter atomic.Bool
@@ -86,13 +86,13 @@ func New(cfg parts.Config) (http.Handler, error) {
 		documents:    newDocuments(cfg.Settings.PublicURL, cfg.Routes),
 		loggedParams: cfg.Settings.Log.Params,
 	}
-	calls := map[*route.Route]*atomic.Int64{}
+	loads := map[*route.Route]*load{}
 	for _, mount := range slices.Concat(cfg.Routes.Mounts(), cfg.Routes.InfoMounts()) {
 		r := mount.Route
-		if calls[r] == nil {
-			calls[r] = new(atomic.Int64)
+		if loads[r] == nil {
+			loads[r] = new(load)
 		}
-		l := &lane{calls: calls[r], guard: cfg.Guards[r.Guard], login: cfg.Logins[mount]}
+		l := &lane{load: loads[r], guard: cfg.Guards[r.Guard], login: cfg.Logins[mount]}
 		if l.guard == nil {
 			return nil, fmt.Errorf("proxy: route %s has no guard %q", r.Name, r.Guard)
 		}
