@@ -1,0 +1,142 @@
+package faults
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/proxytest"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
+)
+
+// The promises that a fleet can break.
+const (
+	leakInResponse = "a secret in a response"
+	leakInLog      = "a secret in a log"
+	leakInMetrics  = "a secret in the metrics"
+	wrongAdmission = "a wrong admission"
+	overspent      = "more admitted than the allowance"
+	repeated       = "an edit or a billable call carried out twice"
+	invented       = "an answer for work that was not done"
+	needlessFail   = "a call that failed with no excuse"
+	goroutinesLeft = "goroutines left"
+	filesLeft      = "open files left"
+	tempFileLeft   = "a temporary file left"
+	placesLost     = "places not given back"
+)
+
+// findings holds the evidence against each broken promise.
+type findings map[string][]string
+
+func (fs findings) add(promise string, evidence any) {
+	fs[promise] = append(fs[promise], fmt.Sprint(evidence))
+}
+
+// audit shows that the fleet serves on after a fault, stops it, and fails the
+// test for every promise that was broken since it started.
+func (f *fleet) audit() {
+	f.t.Helper()
+	f.rounds(2)
+	for promise, evidence := range f.examine(proxytest.Patience, func() {}) {
+		f.t.Errorf("%s, %d times:\n%s", promise, len(evidence), strings.Join(evidence[:min(len(evidence), 5)], "\n"))
+	}
+}
+
+// examine gives the fleet some time to come to rest. It calls release before
+// it stops the replicas.
+func (f *fleet) examine(patience time.Duration, release func()) findings {
+	f.load.stop()
+	fs := findings{}
+	f.examineRest(fs, patience)
+	f.examinePlaces(fs)
+	f.examineCalls(fs)
+	release()
+	f.examineSecrets(fs)
+	return fs
+}
+
+func (f *fleet) examineCalls(fs findings) {
+	heard, carried := f.arcgis.accounts()
+	admitted := map[string]int{}
+	for _, o := range f.load.outcomes() {
+		if o.kind == "" {
+			continue
+		}
+		turnedAway := o.exhausted != "" && o.is(o.exhausted)
+		if o.forbidden != "" && o.served() || (o.forbidden != "" || turnedAway) && heard[o.probe] > 0 {
+			fs.add(wrongAdmission, o)
+		}
+		if o.once && carried[o.probe] > 1 {
+			fs.add(repeated, o)
+		}
+		if o.once && carried[o.probe] == 0 && o.served() {
+			fs.add(invented, o)
+		}
+		if o.exhausted != "" && carried[o.probe] > 0 {
+			admitted[o.kind]++
+		}
+		if !o.served() && !turnedAway && (o.forbidden == "" || !o.is(o.forbidden)) && !f.excused(o) {
+			fs.add(needlessFail, o)
+		}
+	}
+	// Counts that Redis has lost start again. While it is out of reach each replica
+	// counts requests for itself, and nobody spends.
+	for kind, most := range map[string]int{
+		"capped":  allowance * (1 + f.redisLosses),
+		"limited": allowance * (1 + f.redisLosses + replicas*min(f.redisOutages, 1)),
+	} {
+		if admitted[kind] > most {
+			fs.add(overspent, fmt.Sprintf("%d calls of the kind %q, and %d are allowed", admitted[kind], kind, most))
+		}
+	}
+}
+
+func (f *fleet) excused(o outcome) bool {
+	return slices.ContainsFunc(f.excuses, func(e excuse) bool {
+		return !o.end.Before(e.from) && !o.start.After(e.to) && e.covers(o)
+	})
+}
+
+// examineSecrets stops the replicas, to complete their logs.
+func (f *fleet) examineSecrets(fs findings) {
+	var responses, logs, metrics strings.Builder
+	for _, o := range f.load.outcomes() {
+		fmt.Fprintln(&responses, o.Header, o.Body)
+	}
+	for _, r := range f.replicas {
+		metrics.WriteString(r.Metrics())
+		r.Stop()
+		logs.WriteString(r.Logs())
+	}
+	for _, secret := range append(f.arcgis.Tokens(), clientSecret, fleetKey, adminToken, sessionKey) {
+		for _, spelling := range slices.Compact(slices.Sorted(maps.Values(simulator.Encodings(secret)))) {
+			for promise, text := range map[string]string{leakInResponse: responses.String(), leakInLog: logs.String(), leakInMetrics: metrics.String()} {
+				if at := strings.Index(text, spelling); at >= 0 {
+					fs.add(promise, text[max(0, at-100):at+len(spelling)])
+				}
+			}
+		}
+	}
+}
+
+// examinePlaces fills each replica to the last call and the last byte that its
+// limits allow, which it can take only if nothing is still counted as held.
+func (f *fleet) examinePlaces(fs findings) {
+	for _, r := range f.replicas {
+		s := newStall()
+		layer := f.arcgis.service("Full", s.serve)
+		calls := slices.Concat(
+			times(bodiesAtOnce, form(layer, largestForm)), times(bodiesAtOnce, upload(layer, largestUpload)),
+			times(share-2*bodiesAtOnce, call{route: "other", path: layer + count}))
+		outcomes := f.load.crowd(r, calls...)
+		proxytest.Eventually(f.t, "the replica to fill", func() bool { return int(s.waiting.Load())+len(outcomes) >= share })
+		s.open()
+		for o := range outcomes {
+			if !o.served() {
+				fs.add(placesLost, o)
+			}
+		}
+	}
+}

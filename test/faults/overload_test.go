@@ -1,0 +1,90 @@
+package faults
+
+import (
+	"testing"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/proxytest"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+)
+
+// jam sends calls to a stalled service, and returns once each is held there or
+// has been shed. release lets the held ones through, and wants them served.
+func (f *fleet) jam(r replica, s *stall, calls []call) (held int, release func()) {
+	f.t.Helper()
+	before := int(s.waiting.Load())
+	outcomes := f.load.crowd(r, calls...)
+	proxytest.Eventually(f.t, "every call to be held or shed", func() bool {
+		held = int(s.waiting.Load()) - before
+		return held+len(outcomes) == len(calls)
+	})
+	for range len(calls) - held {
+		o := <-outcomes
+		f.want(o, refusal.Overloaded)
+		if heard, _ := f.arcgis.accounts(); heard[o.probe] > 0 {
+			f.t.Errorf("ArcGIS heard of %v", o)
+		}
+	}
+	return held, func() {
+		for o := range outcomes {
+			f.want(o, "")
+		}
+	}
+}
+
+func TestStalledUpstreamsLeaveRoomForTheOtherRoutes(t *testing.T) {
+	f, s := start(t, setup{}), newStall()
+	layer := f.arcgis.service("Stalled", s.serve)
+	var releases []func()
+	for _, r := range f.replicas {
+		// The steady load holds up to two places.
+		for _, tt := range []struct {
+			route       string
+			least, most int
+		}{{"other", share - 1, share}, {"view", share/2 - 1, share / 2}} {
+			held, release := f.jam(r, s, times(concurrent+1, call{route: tt.route, path: layer + count}))
+			if held < tt.least || held > tt.most {
+				t.Errorf("the route %s holds %d places, want %d to %d", tt.route, held, tt.least, tt.most)
+			}
+			releases = append(releases, release)
+		}
+	}
+	f.rounds(3)
+	s.open()
+	for _, release := range releases {
+		release()
+	}
+	f.audit()
+}
+
+func TestLargeBodiesAreShed(t *testing.T) {
+	f := start(t, setup{})
+	for i, body := range []func(layer string) call{
+		func(layer string) call { return form(layer, largestForm) },
+		func(layer string) call { return upload(layer, largestUpload) },
+	} {
+		r, s := f.replicas[i], newStall()
+		large := body(f.arcgis.service("Stalled", s.serve))
+		var releases []func()
+		f.load.paused(func() { // or the bytes of its edits would count
+			held, release := f.jam(r, s, times(bodiesAtOnce, large))
+			if releases = append(releases, release); held != bodiesAtOnce {
+				t.Errorf("%d bodies are held, want %d", held, bodiesAtOnce)
+			}
+		})
+		held, release := f.jam(r, s, times(4, large))
+		if held != 0 {
+			t.Errorf("%d bodies are held past the limit", held)
+		}
+		// Small bodies still pass, and so do large ones on another route.
+		f.want(f.load.send(r, form(trees, 100)), "")
+		elsewhere := body("/Echo/FeatureServer/0")
+		elsewhere.route = "maps"
+		f.want(f.load.send(r, elsewhere), "")
+		f.rounds(1)
+		s.open()
+		for _, release := range append(releases, release) {
+			release()
+		}
+	}
+	f.audit()
+}
