@@ -22,6 +22,8 @@ type answer struct {
 	*http.Response
 	// plain reads the body from its first byte, decompressed.
 	plain *bufio.Reader
+	// short is set if the whole body is already in plain's buffer.
+	short bool
 	// gzip is set if the body arrived compressed.
 	gzip *inflater
 	// span is set if the body is part of a file.
@@ -95,6 +97,7 @@ func (p *pipeline) inspect(a *answer, span *span) error {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
+	a.short = err != nil
 	if a.span != nil && a.span.offset > 0 {
 		prefix = nil // the middle of a file is no error message
 	}

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
@@ -81,7 +82,31 @@ func (x *exchange) relayPlain(a *answer) error {
 		h["Content-Length"] = []string{strconv.FormatInt(a.ContentLength, 10)}
 	}
 	x.WriteHeader(a.StatusCode)
-	return x.scrubInto(x, a.plain)
+	return x.relayBody(a)
+}
+
+// A long body moves in fewer system calls through a wide buffer, while there are
+// few enough calls in flight to afford one.
+const wideBuffer, wideBufferCalls = 256 << 10, 64
+
+var wideBuffers = sync.Pool{New: func() any { return new([wideBuffer]byte) }}
+
+func (x *exchange) relayBody(a *answer) (err error) {
+	matches := 0
+	switch {
+	case a.short:
+		body, _ := a.plain.Peek(a.plain.Buffered())
+		matches = x.secrets().Mask(body)
+		_, err = x.Write(body)
+	case a.ContentLength >= wideBuffer && x.proxy.load.calls.Load() <= wideBufferCalls:
+		buf := wideBuffers.Get().(*[wideBuffer]byte)
+		defer wideBuffers.Put(buf)
+		_, matches, err = x.secrets().CopyBuffer(x, a.plain, buf[:])
+	default:
+		return x.scrubInto(x, a.plain)
+	}
+	x.record.Scrubbed += matches
+	return err
 }
 
 // relayGzip relays a body that arrived compressed.

@@ -16,6 +16,10 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/redisurl"
 )
 
+// defaultPoolSize bounds the commands in flight to one server. Connections are
+// opened as needed. go-redis's ten for each core would tie throughput to latency.
+const defaultPoolSize = 128
+
 // poolTimeout is long because a queue for connections means a burst, not an
 // outage. In an outage the breaker empties the queue.
 const poolTimeout = 30 * time.Second
@@ -97,7 +101,7 @@ func (s *servers) options(addr string, dial dialFunc) *redis.Options {
 	return &redis.Options{
 		Addr: addr, Dialer: dial, Username: s.Username, Password: s.Password.Reveal(), DB: s.DB,
 		DialTimeout: s.timeout, ReadTimeout: s.timeout, WriteTimeout: s.timeout, ContextTimeoutEnabled: true,
-		PoolSize: s.PoolSize, PoolTimeout: poolTimeout,
+		PoolSize: cmp.Or(s.PoolSize, defaultPoolSize), PoolTimeout: poolTimeout,
 		DialerRetries:            1,
 		MaxRetries:               -1, // a repeated command could count or spend twice
 		DisableIdentity:          true,

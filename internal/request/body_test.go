@@ -145,10 +145,10 @@ func TestBodyStoppedAtEveryByte(t *testing.T) {
 			then := func(err error) io.Reader { return io.MultiReader(strings.NewReader(body[:n]), iotest.ErrReader(err)) }
 			check("a stall", then(os.ErrDeadlineExceeded), -1, roomy, refusal.RequestTimeout)
 			check("a hang-up", then(io.ErrUnexpectedEOF), size, roomy, refusal.Malformed)
-			check("the limit", iotest.OneByteReader(strings.NewReader(body)), -1, Limits{n, n}, refusal.BodyTooLarge)
-			check("the limit, declared", iotest.ErrReader(io.ErrClosedPipe), size, Limits{n, n}, refusal.BodyTooLarge)
+			check("the limit", iotest.OneByteReader(strings.NewReader(body)), -1, Limits{Form: n, Upload: n}, refusal.BodyTooLarge)
+			check("the limit, declared", iotest.ErrReader(io.ErrClosedPipe), size, Limits{Form: n, Upload: n}, refusal.BodyTooLarge)
 		}
-		if _, err := postFrom(t, "", contentType, strings.NewReader(body), size, Limits{size, size}); err != nil {
+		if _, err := postFrom(t, "", contentType, strings.NewReader(body), size, Limits{Form: size, Upload: size}); err != nil {
 			t.Errorf("%s at the limit: %v", contentType, err)
 		}
 	}
@@ -166,7 +166,7 @@ func TestFormLimitBoundsWhatIsHeldInMemory(t *testing.T) {
 		{multipartType, parts(field("a", half), file("b", "b", half+half)), ""},
 		{"image/png", half + half, ""},
 	} {
-		if _, err := postFrom(t, "", tt.contentType, strings.NewReader(tt.body), -1, Limits{10, 1000}); reason(err) != tt.want {
+		if _, err := postFrom(t, "", tt.contentType, strings.NewReader(tt.body), -1, Limits{Form: 10, Upload: 1000}); reason(err) != tt.want {
 			t.Errorf("%q: %v, want %q", tt.body, err, tt.want)
 		}
 	}

@@ -17,8 +17,11 @@ var buffers = sync.Pool{New: func() any { return new([bufferSize]byte) }} //noli
 func (s *Set) Copy(dst io.Writer, src io.Reader) (written int64, matches int, err error) {
 	pooled := buffers.Get().(*[bufferSize]byte)
 	defer buffers.Put(pooled)
-	buf := pooled[:]
+	return s.CopyBuffer(dst, src, pooled[:])
+}
 
+// CopyBuffer is Copy with the caller's buffer, which must not be empty.
+func (s *Set) CopyBuffer(dst io.Writer, src io.Reader, buf []byte) (written int64, matches int, err error) {
 	held, covered := 0, 0
 	for {
 		if held > len(buf)/2 {
