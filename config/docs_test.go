@@ -2,7 +2,6 @@ package config_test
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 	"reflect"
 	"regexp"
@@ -10,10 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"go.yaml.in/yaml/v4"
-
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/preset"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
 )
 
@@ -98,32 +96,37 @@ func TestManualNamesPresetsAndVariables(t *testing.T) {
 
 var (
 	yamlBlock = regexp.MustCompile("(?ms)^ *```ya?ml\n(.*?)^ *```")
-	wholeFile = regexp.MustCompile(`\A(?:\s*#.*\n)*\s*version: 1\b`)
 	namedFile = regexp.MustCompile(`\$\{file:[^}]+|[\w./-]+\.(?:pem|crt|key|txt)(?:["'\s,}\]]|$)`)
 )
 
-// Blocks that start with "version: 1" must load. Others must be valid YAML.
+// pages lists the manual and the Markdown files at the root.
+func pages(t *testing.T) (paths []string) {
+	t.Helper()
+	for _, pattern := range []string{"../*.md", "../docs/*.md"} {
+		found, err := filepath.Glob(pattern)
+		if err != nil || len(found) == 0 {
+			t.Fatalf("%s matches %d files: %v", pattern, len(found), err)
+		}
+		paths = append(paths, found...)
+	}
+	return paths
+}
+
+// Every YAML block is a whole file, and must pass what the check command runs.
 func TestExamplesLoad(t *testing.T) {
-	pages, err := filepath.Glob("../docs/*.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	if _, err := os.Stat("../README.md"); err == nil {
-		pages = append(pages, "../README.md")
-	}
 	loaded := 0
-	for _, path := range pages {
+	for _, path := range pages(t) {
 		page := read(t, path)
 		for _, m := range yamlBlock.FindAllStringSubmatchIndex(page, -1) {
 			text := page[m[2]:m[3]]
+			loaded++
 			t.Run(fmt.Sprintf("%s:%d", filepath.Base(path), strings.Count(page[:m[2]], "\n")), func(t *testing.T) {
-				err := yaml.Unmarshal([]byte(text), new(yaml.Node))
-				if wholeFile.MatchString(text) {
-					loaded++
-					dir := t.TempDir()
-					_, err = config.Parse([]byte(provideFiles(t, dir, text)), dir, provideVariables(text).lookup)
-				}
+				dir := t.TempDir()
+				cfg, err := config.Parse([]byte(provideFiles(t, dir, text)), dir, provideVariables(text).lookup)
 				if err != nil {
+					t.Fatal(err)
+				}
+				if _, err := route.NewTable(cfg); err != nil {
 					t.Error(err)
 				}
 			})
