@@ -120,7 +120,6 @@ func TestLookAlikeHost(t *testing.T) {
 	}
 }
 
-// https://github.com/Esri/resource-proxy/issues/331
 func TestSecondEntryForAServerIsNeverShadowed(t *testing.T) {
 	const route = ": {upstream: " + treesURL
 	expect(t, refuse(t, sample+"  trees"+route+"}", nil), at(added, "routes", `repeats the key "trees" of line 13`))

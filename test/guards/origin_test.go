@@ -76,7 +76,7 @@ func TestRefusedEditGoesNoFurther(t *testing.T) {
 	r.admits(t, "g", "Origin", app)
 }
 
-// Esri/resource-proxy issue 360.
+// Browsers send preflights with no credentials.
 func TestPreflightsNeedNoProofAndCostNothing(t *testing.T) {
 	idp := sessiontest.NewProvider(t)
 	r := start(t, staff(idp, "")+easyALTCHA, guards{

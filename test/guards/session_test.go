@@ -46,7 +46,7 @@ func TestJWT(t *testing.T) {
 	good := sign("sub", "ana")
 	r.admits(t, "g", bearer(good, "Origin", app)...)
 
-	// Esri/resource-proxy issue 153: anyone can write a Referer.
+	// Anyone can write a Referer.
 	resp := r.refuses(t, "g", refusal.SessionRequired, "Referer", app+"/", "Origin", app)
 	wantHeader(t, resp, allowOrigin, app)
 	if strings.Contains(resp.Body, `"code"`) {
