@@ -49,7 +49,7 @@ func (p *pipeline) roundTrip(x *exchange, out *http.Request, span *span) (*answe
 	ctx, sent := outbound.Once(ctx, cancel) // withRetry alone decides what is sent again
 
 	start := time.Now()
-	response, err := p.transport.RoundTrip(out.WithContext(ctx))
+	response, err := p.transport.RoundTrip(out.WithContext(ctx)) //nolint:bodyclose // a.close does
 	x.record.Attempts++
 	x.record.Upstream += time.Since(start)
 	if err != nil {

@@ -48,6 +48,6 @@ func (x *exchange) answerText(contentType, text string) error {
 	h.Set("Content-Type", contentType)
 	h.Set("Cache-Control", "no-store")
 	h.Set("X-Content-Type-Options", "nosniff")
-	_, err := io.WriteString(x, text)
+	_, err := io.WriteString(x, text) //nolint:gosec // JSON, in a call to a checked name
 	return err
 }

@@ -92,7 +92,7 @@ const wideBuffer, wideBufferCalls = 256 << 10, 64
 var wideBuffers = sync.Pool{New: func() any { return new([wideBuffer]byte) }}
 
 func (x *exchange) relayBody(a *answer) (err error) {
-	matches := 0
+	var matches int
 	switch {
 	case a.short:
 		body, _ := a.plain.Peek(a.plain.Buffered())

@@ -86,7 +86,7 @@ func failure(code int, said FailureKind) Failure {
 // tokenMessage recognises a message that is about the token and nothing else.
 // A looser match would fire on errors that quote a visitor's query.
 func tokenMessage(message string) FailureKind {
-	words := strings.FieldsFunc(strings.ToLower(message), func(r rune) bool { return r < 0x80 && !isLetter(byte(r)) })
+	words := strings.FieldsFunc(strings.ToLower(message), func(r rune) bool { return r < 0x80 && !isLetter(byte(r)) }) //nolint:gosec // r is ASCII
 	for len(words) > 0 && (words[0] == "error" || words[0] == "code") {
 		words = words[1:]
 	}

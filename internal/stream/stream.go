@@ -63,7 +63,7 @@ func Relay(w http.ResponseWriter, r *http.Request, cfg Config) (scrubbed int, _ 
 	defer func() { _ = service.CloseNow() }()
 	visitor, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
 	if err != nil {
-		return 0, nil //nolint:nilerr // Accept has answered
+		return 0, nil // Accept has answered
 	}
 	defer func() { _ = visitor.CloseNow() }()
 	service.SetReadLimit(maxFromService)

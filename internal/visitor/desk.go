@@ -137,7 +137,7 @@ func (d *Desk) Issue(p Pass) (string, *http.Cookie, error) {
 func (d *Desk) Forget() *http.Cookie { return d.passCookie("", 0) }
 
 func (d *Desk) passCookie(token string, lifetime time.Duration) *http.Cookie {
-	c := d.Jar.Cookie(passCookie, token, lifetime)
-	c.Partitioned = c.Secure // browsers that block third-party cookies still keep these
+	c := d.Jar.Cookie(passCookie, token, lifetime) //nolint:gosec // the Jar sets the attributes
+	c.Partitioned = c.Secure                       // browsers that block third-party cookies still keep these
 	return c
 }

@@ -29,7 +29,7 @@ func TestImportedFileServesLegacyURLs(t *testing.T) {
 	r := newRig(t, simulator.Config{Users: []simulator.User{{Name: "viewer", Password: password}}})
 	services := r.upstream + simulator.ServicesPath
 	env := filepath.Join(t.TempDir(), "proxy.env")
-	if err := os.WriteFile(env, []byte("OTHER=1\n"), 0o644); err != nil { //nolint:gosec // The import must tighten it.
+	if err := os.WriteFile(env, []byte("OTHER=1\n"), 0o644); err != nil { // The import must tighten it.
 		t.Fatal(err)
 	}
 	app := fmt.Sprintf(`clientId="rig" clientSecret="%s" oauth2Endpoint="%s/sharing/oauth2/"`, rigSecret, r.portal)
