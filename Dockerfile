@@ -1,5 +1,5 @@
 # docker build --build-arg VERSION=v1.2.3 -t arcgis-proxy .
-ARG GO_IMAGE=docker.io/library/golang:1.26
+ARG GO_IMAGE=golang:1.26
 
 FROM --platform=$BUILDPLATFORM ${GO_IMAGE} AS build
 WORKDIR /src
