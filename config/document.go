@@ -13,6 +13,9 @@ import (
 // parseDocument returns the root of the one YAML document in text, or nil and
 // the reason.
 func parseDocument(text string) (*yaml.Node, Problem) {
+	if start := strings.TrimSpace(text); strings.HasPrefix(start, "<?xml") || strings.HasPrefix(start, "<ProxyConfig") {
+		return nil, Problem{Message: "the file is XML; convert a resource-proxy proxy.config with `arcgis-proxy import`"}
+	}
 	lines := strings.Split(text, "\n")
 	for i, line := range lines {
 		if strings.ContainsFunc(line, func(r rune) bool { return r != '\t' && unicode.IsControl(r) }) {

@@ -48,6 +48,8 @@ func TestMistakes(t *testing.T) {
 		want config.Problem
 	}{
 		{"# nothing\n", at(0, "", "is empty")},
+		{`<?xml version="1.0"?><ProxyConfig/>`, at(0, "", "arcgis-proxy import")},
+		{"\n<ProxyConfig mustMatch=\"true\"/>", at(0, "", "arcgis-proxy import")},
 		{"- version: 1", at(0, "", "must be a mapping")},
 		{"version: 1", at(0, "routes", "nothing to serve")},
 		{strings.TrimPrefix(sample, "version: 1\n"), at(0, "version", "start the file with")},

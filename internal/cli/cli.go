@@ -125,6 +125,8 @@ func (c command) parse(flags *flag.FlagSet, args []string) (operands []string, _
 	switch n := len(operands); {
 	case n < len(c.operands):
 		return nil, usageError(c.operands[n] + " is missing")
+	case n > len(c.operands) && flags.Lookup("config") != nil:
+		return nil, usageError("too many arguments; a configuration is named with --config FILE")
 	case n > len(c.operands):
 		return nil, usageError("too many arguments")
 	}

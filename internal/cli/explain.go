@@ -38,6 +38,10 @@ func explain(flags *flag.FlagSet) action {
 		err = e.request(strings.ToUpper(*method), path, query)
 		if r, refused := errors.AsType[*refusal.Error](err); refused {
 			e.say("refused", fmt.Sprintf("%d %s: %s", r.Reason.Status(), r.Reason, r.Message))
+			withoutQuery, _, _ := strings.Cut(operands[0], "?")
+			if ours, ok := table.Translate(withoutQuery, nil); ok && r.Reason == refusal.NoRoute {
+				fmt.Fprintf(c.err, "arcgis-proxy explain: that is the upstream's URL; the proxy serves it at %s\n", ours)
+			}
 			return errReported
 		}
 		return err
