@@ -130,11 +130,11 @@ func echo(w http.ResponseWriter, r *http.Request) {
 	_, _ = io.Copy(io.Discard, r.Body)
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("ETag", `"`+tokenOf(r)+`"`)
-	io.WriteString(w, `{"echo":true`)
+	_, _ = io.WriteString(w, `{"echo":true`)
 	for name, spelling := range simulator.Encodings(tokenOf(r)) {
 		fmt.Fprintf(w, `,%q:"<%s>"`, name, spelling)
 	}
-	io.WriteString(w, "}")
+	_, _ = io.WriteString(w, "}")
 }
 
 // stall is a service that answers nobody until it is opened.
@@ -153,7 +153,7 @@ func (s *stall) serve(w http.ResponseWriter, r *http.Request) {
 	defer s.waiting.Add(-1)
 	select {
 	case <-s.opened:
-		io.WriteString(w, "{}")
+		_, _ = io.WriteString(w, "{}")
 	case <-r.Context().Done():
 	}
 }

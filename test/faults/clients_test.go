@@ -119,16 +119,16 @@ func TestSlowClients(t *testing.T) {
 		if _, err := io.CopyN(io.Discard, slowReader, 2<<20); err != nil {
 			t.Fatalf("a download that was being read ended: %v", err)
 		}
-		io.WriteString(slowBody, wire(edit)[len(wire(edit))-i:][:1])
+		_, _ = io.WriteString(slowBody, wire(edit)[len(wire(edit))-i:][:1])
 		if i > 1 {
-			io.WriteString(slowHeaders, wire(read())[len(wire(read()))-i:][:1])
+			_, _ = io.WriteString(slowHeaders, wire(read())[len(wire(read()))-i:][:1])
 		}
 	}
 	vanish(slowReader)
 	if got := f.hearOut("slow body", slowBody); !strings.Contains(got, edit.answer) {
 		t.Errorf("a body that kept coming got %q", got)
 	}
-	io.WriteString(slowHeaders, "\n")
+	_, _ = io.WriteString(slowHeaders, "\n")
 	if got := f.hearOut("slow headers", slowHeaders); strings.Contains(got, read().answer) {
 		t.Errorf("headers that took too long got %q", got)
 	}

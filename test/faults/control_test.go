@@ -28,7 +28,7 @@ func TestTheAuditCanFail(t *testing.T) {
 
 	// The proxy never held this key, so it has no reason to hide it.
 	key := f.arcgis.NewAPIKey()
-	tell := f.arcgis.service("Tell", func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, url.QueryEscape(key)) })
+	tell := f.arcgis.service("Tell", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, url.QueryEscape(key)) })
 	f.load.send(r, call{route: "other", path: tell + count + "&note=" + url.QueryEscape(key)})
 	f.want(f.load.send(r, call{route: fleetKey, path: trees + count}), refusal.SessionRequired)
 
@@ -37,7 +37,7 @@ func TestTheAuditCanFail(t *testing.T) {
 
 	edit := steadyCalls()[1]
 	f.arcgis.carry(f.load.send(r, edit).probe)
-	edit.path = f.arcgis.service("Pretend", func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, edit.answer) }) + "/addFeatures?f=json"
+	edit.path = f.arcgis.service("Pretend", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, edit.answer) }) + "/addFeatures?f=json"
 	f.load.send(r, edit)
 
 	f.arcgis.standIn(simulator.GeocodePath, func(w http.ResponseWriter, _ *http.Request) { reset(w) })

@@ -43,7 +43,7 @@ func TestUpstreamResets(t *testing.T) {
 func halfAnswer(size int, end http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(io.Discard, r.Body)
-		io.WriteString(w, `{"a":"`+strings.Repeat(" ", size)+tokenOf(r)+" "+tokenOf(r)[:20])
+		_, _ = io.WriteString(w, `{"a":"`+strings.Repeat(" ", size)+tokenOf(r)+" "+tokenOf(r)[:20])
 		_ = http.NewResponseController(w).Flush()
 		end(w, r)
 	}
@@ -88,7 +88,7 @@ func bomb() []byte {
 	pack := func(text string) []byte {
 		var b bytes.Buffer
 		w := gzip.NewWriter(&b)
-		io.WriteString(w, text)
+		_, _ = io.WriteString(w, text)
 		_ = w.Close()
 		return b.Bytes()
 	}
@@ -144,7 +144,7 @@ func TestDeepJSON(t *testing.T) {
 		"DeepError": func(deep string) string { return `{"error":{"details":` + deep + `,"code":400}}` },
 	} {
 		layer := f.arcgis.service(name, func(w http.ResponseWriter, r *http.Request) {
-			io.WriteString(w, wrap(nested(100_000, `"`+tokenOf(r)+`"`)))
+			_, _ = io.WriteString(w, wrap(nested(100_000, `"`+tokenOf(r)+`"`)))
 		})
 		for _, path := range []string{layer + count, layer + "?f=json"} {
 			o := f.load.send(r, call{route: "other", path: path})
