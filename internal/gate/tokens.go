@@ -122,6 +122,12 @@ func (g *Gate) issue(c *Call, open []admitted, held visitor.Pass, claim visitor.
 	if trusted(open) || c.In.Header["Origin"] == nil {
 		http.SetCookie(c.W, cookie)
 	}
+	if readable := g.readable(c, pass, claim); len(readable.Claims) < len(pass.Claims) {
+		pass = readable
+		if token, _, err = g.cfg.Desk.Issue(pass); err != nil {
+			return err
+		}
+	}
 	now := time.Now().Unix()
 	out := issued{Token: token, ExpiresIn: max(0, claim.Expires-now), Claims: map[string]int64{}}
 	for _, claim := range pass.Claims {
@@ -129,4 +135,16 @@ func (g *Gate) issue(c *Call, open []admitted, held visitor.Pass, claim visitor.
 		out.ExpiresIn = min(out.ExpiresIn, out.Claims[claim.Source])
 	}
 	return c.answer(out)
+}
+
+// readable returns what of a pass the calling page may hold as a token. A claim
+// that came only in the cookie needs a guard that both honours it and trusts the
+// page, or a page listed for one guard could take a session meant for another.
+func (g *Gate) readable(c *Call, pass visitor.Pass, proved visitor.Claim) visitor.Pass {
+	sent, _ := g.cfg.Desk.Read(c.In.Header, c.Request.Params.Tokens(), false) // it has been read once, with cookies
+	return visitor.Pass{Claims: slices.DeleteFunc(slices.Clone(pass.Claims), func(claim visitor.Claim) bool {
+		return claim != proved && !slices.Contains(sent.Pass.Claims, claim) && !slices.ContainsFunc(g.cfg.Guards, func(g *guard.Guard) bool {
+			return g.Honours(claim) && g.Origins.Judge(c.In.Header) == origin.Trusted
+		})
+	})}
 }

@@ -130,3 +130,29 @@ func TestVersion1TokenSurvivesAnUpgrade(t *testing.T) {
 		wantFields(t, r.entry(t, r.admits(t, route, bearer(token)...)), map[string]string{"visitor": visitor})
 	}
 }
+
+// One cookie holds every claim, but each guard lists its own pages.
+func TestAPageGetsOnlyTheCookiesClaimsThatItMayUse(t *testing.T) {
+	idp := sessiontest.NewProvider(t)
+	r := start(t, easyALTCHA+staff(idp, admins(idp)), guards{
+		"admins": fromApp + ", session: admins",
+		"staff":  `origins: ["` + otherSite + `"], session: staff`,
+		"gate":   `origins: ["` + app + `", "` + otherSite + `"], captcha: true`,
+	})
+	admin := issued(t, r.exchange(t, "", bearer(idp.Sign(sessiontest.Claims{"role": "admin"}), "Origin", app)...))
+	other := []string{"Origin", otherSite, "Cookie", admin.cookie}
+	for _, p := range []pass{
+		issued(t, r.redeem(t, r.solve(t, other...), other...)),
+		issued(t, r.exchange(t, "", bearer(idp.Sign(nil), other...)...)),
+	} {
+		if len(p.Claims) != 1 {
+			t.Errorf("the other page is told of %v, want only what it proved", p.Claims)
+		}
+		r.refuses(t, "admins", refusal.SessionRequired, bearer(p.Token, "Origin", app)...)
+		r.admits(t, "admins", "Origin", app, "Cookie", p.cookie)
+	}
+	for _, headers := range [][]string{{"Origin", app, "Cookie", admin.cookie}, bearer(admin.Token, "Origin", otherSite)} {
+		p := issued(t, r.redeem(t, r.solve(t, headers...), headers...))
+		r.admits(t, "admins", bearer(p.Token, "Origin", app)...)
+	}
+}
