@@ -31,7 +31,7 @@ func newDocuments(publicURL string, routes *route.Table) documents {
 	sum := sha256.New()
 	fmt.Fprintf(sum, "%q", d.user.Privileges)
 	for _, m := range routes.Mounts() {
-		fmt.Fprintf(sum, "%q %q %q %q", m.URL, m.Upstream, m.Route.Guard, m.Route.Items)
+		fmt.Fprintf(sum, "%q %q %t %q %q", m.URL, m.Upstreams(), m.Route.Exact(), m.Route.Guard, m.Route.Items)
 	}
 	d.edition = editionMark + hex.EncodeToString(sum.Sum(nil)[:4]) + `"`
 	return d
@@ -91,6 +91,7 @@ func (x *exchange) relayDocument(a *answer) error {
 	if a.gzip != nil {
 		a.restart() // its compressed form is of no use
 	}
+	x.failed = a.failure.Kind != arcgis.None || a.StatusCode >= http.StatusBadRequest
 	// Most documents end within the buffer, so a bad one gets a proper refusal.
 	const lookahead = 32 << 10
 	body := bufio.NewReaderSize(rewrite.NewReader(a.plain, x.rewriting()), lookahead)

@@ -45,6 +45,8 @@ type exchange struct {
 	charge   *tally.Charge
 	// mayHaveWorked is set once ArcGIS has had the call and not clearly declined.
 	mayHaveWorked bool
+	// failed is set if the document being rewritten is an error.
+	failed bool
 	// hidden is set once the call has carried a token that only it knows.
 	hidden *scrub.Set
 

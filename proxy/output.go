@@ -40,7 +40,8 @@ func (x *exchange) outputLink(text string) (string, bool) {
 		return "", false
 	}
 	// A job's inputs are the visitor's own words, and could name anyone's file.
-	if path := x.target.Path.Segments; len(path) > 1 && strings.EqualFold(path[len(path)-2], "inputs") {
+	// An error may quote them.
+	if path := x.target.Path.Segments; x.failed || len(path) > 1 && strings.EqualFold(path[len(path)-2], "inputs") {
 		return "", false
 	}
 	u, err := url.Parse(text)

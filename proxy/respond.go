@@ -26,6 +26,9 @@ func (x *exchange) secrets() *scrub.Set {
 // it, so it stays out of the registry that every response is checked against.
 func (x *exchange) hide(token secret.Value) {
 	const shortest = 16 // anything shorter is no token, and would mask ordinary text
+	if x.lane.login.Own && x.record.Operation.Service == "StreamServer" {
+		return // the description hands the visitor's token back, to open the socket with
+	}
 	if x.lane.login.Personal() && len(token.Reveal()) >= shortest {
 		x.hidden = x.secrets().With(token.Reveal())
 	}

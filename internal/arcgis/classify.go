@@ -15,7 +15,11 @@ func Classify(c Call) Operation {
 	}
 	usual := c.Method == http.MethodGet || c.Method == http.MethodHead || c.Method == http.MethodPost
 	if op == nil || !usual || c.OpaqueBody {
-		return Operation{Service: at.label(), Name: "unknown"}
+		unknown := Operation{Service: at.label(), Name: "unknown"}
+		if at.service == "StreamServer" {
+			unknown.Traits = Metadata // the answer may be the description, which holds a token
+		}
+		return unknown
 	}
 	return *op
 }
@@ -49,6 +53,10 @@ func known(c Call, at place) *Operation {
 	return indexed().find(at, request)
 }
 
+// DependsOnParams reports whether other parameters could have put the call in
+// another class.
+func (o Operation) DependsOnParams() bool { return isOGC(o.Service) || urlInputs(o.Service) != "" }
+
 func (c Call) param(name string) string {
 	if c.Params == nil {
 		return ""
@@ -58,25 +66,17 @@ func (c Call) param(name string) string {
 }
 
 // ItemID returns, in lower case, the ID of the portal item that a whole
-// upstream path names or lies under.
+// upstream path names or lies under. Whatever follows "items" counts as one,
+// since a portal may read more spellings than the table does.
 func ItemID(path []string) (string, bool) {
 	at := locate(path)
 	if at.service != "portal" {
 		return "", false
 	}
-	p := at.rest
-	switch {
-	case startsWith(p, "content", "users") && len(p) > 3 && isPortalID(p[3]):
-		p = p[4:] // in one of the user's folders
-	case startsWith(p, "content", "users") && len(p) > 3:
-		p = p[3:]
-	case startsWith(p, "content"):
-		p = p[1:]
-	default:
-		return "", false
+	for i := 1; i < len(at.rest); i++ {
+		if word, _ := nextWord(fold(at.rest[i-1])); equalASCII(word, "items") {
+			return strings.ToLower(at.rest[i]), true
+		}
 	}
-	if len(p) < 2 || !startsWith(p, "items") || !isPortalID(p[1]) {
-		return "", false
-	}
-	return strings.ToLower(p[1]), true
+	return "", false
 }

@@ -243,7 +243,8 @@ func TestItemID(t *testing.T) {
 	for target, want := range map[string]bool{
 		"@/content/items/$": true, "portal/sharing/content/items/$/data": true, "@/content/items/" + strings.ToUpper(testID): true,
 		"@/content/users/u/items/$": true, "@/content/users/u/" + strings.Repeat("f", 32) + "/items/$/delete": true,
-		"@/content/items": false, "@/content/items/abc": false, "@/content/users/u/$": false, "~/content/items/$": false, "@": false,
+		"@/content/users/u/root/items/$": true, "@/content/items/$/resources/items/a": true,
+		"@/content/items": false, "@/content/users/u/$": false, "~/content/items/$": false, "@": false,
 	} {
 		if id, ok := ItemID(get(target).Path); ok != want || ok && id != testID {
 			t.Errorf("%s: got %q, %t", target, id, ok)

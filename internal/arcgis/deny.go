@@ -84,15 +84,21 @@ func denial(c Call, at place, op *Operation) string {
 	if word, _ := nextWord(fold(c.param("request"))); equalASCII(word, "getToken") {
 		return "getToken"
 	}
-	if at.service == "NAServer" {
-		for _, name := range [...]string{
-			"stops", "facilities", "incidents", "origins", "destinations",
-			"barriers", "polylineBarriers", "polygonBarriers",
-		} {
-			if pointsToURL(c.param(name)) {
-				return urlInput
-			}
+	for name := range strings.FieldsSeq(urlInputs(at.service)) {
+		if pointsToURL(c.param(name)) {
+			return urlInput
 		}
+	}
+	return ""
+}
+
+// urlInputs names the parameters that a type of service will fetch from a URL.
+func urlInputs(service string) string {
+	switch service {
+	case "NAServer":
+		return "stops facilities incidents origins destinations barriers polylineBarriers polygonBarriers"
+	case "GeometryServer":
+		return "geometries geometries1 geometries2 geometry geometry1 geometry2 polygons polylines target cutter reshaper trimExtendTo"
 	}
 	return ""
 }
@@ -138,7 +144,7 @@ func fold(s string) string {
 	}, norm.NFKD.String(s))
 }
 
-// pointsToURL reports whether a routing input is an object with a "url" of its
+// pointsToURL reports whether an input is an object with a "url" of its
 // own. ArcGIS accepts sloppy JSON, so an object that might have one and does
 // not parse counts too.
 func pointsToURL(value string) bool {

@@ -27,6 +27,10 @@ func (t Target) Decide(op arcgis.Operation, req *request.Request) (d Decision, e
 	if _, sent := req.Params.Lookup(t.Route.TokenParam); sent && t.Route.Credential != "" {
 		return d, refusal.New(refusal.ParamDenied, "The proxy sets the parameter %s itself.", t.Route.TokenParam)
 	}
+	// A service may take a file for a value, which Classify has not seen.
+	if op.DependsOnParams() && slices.ContainsFunc(req.Params.All(), func(p request.Param) bool { return p.In == request.InFile }) {
+		return d, refusal.New(refusal.ParamDenied, "This operation takes no files. Send its inputs as parameters.")
+	}
 	if d.Pinned, err = t.Route.pin(op, req); err != nil {
 		return d, err
 	}

@@ -25,8 +25,18 @@ func newParamRules(rules map[string]config.ParamRule) (list []paramRule) {
 	return list
 }
 
+// binds is true of an unknown operation, which may be any other in disguise.
 func (rule paramRule) binds(operation string) bool {
-	return rule.Operations == nil || slices.ContainsFunc(rule.Operations, func(name string) bool { return strings.EqualFold(name, operation) })
+	return rule.Operations == nil || operation == "unknown" ||
+		slices.ContainsFunc(rule.Operations, func(name string) bool { return strings.EqualFold(name, operation) })
+}
+
+// FixesFilter reports whether the route has a rule for a part of a stream's
+// filter, which a message on the socket would replace.
+func (r *Route) FixesFilter() bool {
+	return slices.ContainsFunc(r.params, func(rule paramRule) bool {
+		return rule.binds("subscribe") && slices.Contains([]string{"where", "geometry", "outfields"}, strings.ToLower(rule.name))
+	})
 }
 
 // pin applies the route's rules, and returns the parameters whose value they

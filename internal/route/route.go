@@ -70,6 +70,9 @@ func newRoute(name string, cfg *config.Config, prices *price.Table) (*Route, err
 	return r, nil
 }
 
+// Exact reports whether the route serves nothing below its upstream.
+func (r *Route) Exact() bool { return r.exact }
+
 func overrides(prices map[string]config.Price) map[string]price.Override {
 	out := map[string]price.Override{}
 	for name, p := range prices {

@@ -39,6 +39,8 @@ type Config struct {
 	// Secrets are masked in messages and errors. They must include that token.
 	Secrets                   *scrub.Set
 	DialTimeout, StallTimeout time.Duration
+	// FixedFilter ends the subscription if the visitor sends a message.
+	FixedFilter bool
 	// Recheck is called every second. An error ends the subscription.
 	Recheck func(context.Context) error
 	// Closing is closed when the server shuts down.
@@ -76,7 +78,12 @@ func Relay(w http.ResponseWriter, r *http.Request, cfg Config) (scrubbed int, _ 
 	tasks.Go(func() error {
 		return pump(ctx, visitor, service, cfg.StallTimeout, func(m []byte) { scrubbed += cfg.Secrets.Mask(m) })
 	})
-	tasks.Go(func() error { return pump(ctx, service, visitor, cfg.StallTimeout, func([]byte) {}) })
+	tasks.Go(func() error {
+		if cfg.FixedFilter {
+			return refuseMessages(ctx, service, visitor)
+		}
+		return pump(ctx, service, visitor, cfg.StallTimeout, func([]byte) {})
+	})
 	tasks.Go(func() error { return watch(ended, visitor, cfg) })
 	_ = tasks.Wait() // however a stream ends, its visitor has been told
 	return scrubbed, nil
@@ -120,6 +127,17 @@ func pump(ctx context.Context, to, from *websocket.Conn, patience time.Duration,
 			return err
 		}
 	}
+}
+
+// refuseMessages closes both sockets when the visitor speaks or leaves.
+func refuseMessages(ctx context.Context, service, visitor *websocket.Conn) error {
+	_, _, err := visitor.Read(ctx)
+	if err == nil {
+		_ = visitor.Close(websocket.StatusPolicyViolation, string(refusal.ParamDenied))
+		err = errors.New("the visitor sent a filter")
+	}
+	_ = service.Close(websocket.StatusNormalClosure, "")
+	return err
 }
 
 // watch closes the visitor's socket when it may no longer stay open.
