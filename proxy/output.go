@@ -58,7 +58,12 @@ func (x *exchange) outputLink(text string) (string, bool) {
 		return "", false
 	}
 	sealed := base64.RawURLEncoding.EncodeToString(x.proxy.ring.Seal(outputPurpose, plain))
-	return root + request.Path{Segments: []string{gate.Segment, outputSegment, sealed, file.Segments[len(file.Segments)-1]}}.String(), true
+	link := root + request.Path{Segments: []string{gate.Segment, outputSegment, sealed, file.Segments[len(file.Segments)-1]}}.String()
+	// Clients put the link in an img or an anchor, where nothing can add their proof.
+	if proofs := x.req.Params.Tokens(); len(proofs) > 0 && x.lane.guard.Identifies() && !x.lane.login.Own {
+		link += "?token=" + url.QueryEscape(proofs[0])
+	}
+	return link, true
 }
 
 func isOutputLink(local request.Path) bool {

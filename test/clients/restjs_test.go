@@ -211,9 +211,10 @@ func TestRESTJSGeocodes(t *testing.T) {
 	}
 
 	s.portal.SetFaults(simulator.Faults{EchoToken: true})
-	// restJS fails the test if the echo gets through.
-	echoed := s.restJS(t, call{"geocode", options{"endpoint": s.geocoder, "singleLine": "Wellington"}})[0]
-	if echoed.Error != nil {
-		t.Errorf("an answer with its tokens masked threw %+v", *echoed.Error)
+	// restJS fails the test if the echo gets through. An echo has no candidates
+	// for the library to read, so it is taken raw.
+	echoed := s.restJS(t, call{"geocode", options{"endpoint": s.geocoder, "singleLine": "Wellington", "rawResponse": true}})[0]
+	if echoed.Error != nil || !strings.Contains(echoed.Exchanges[0].Received, `"raw":"<xxxxxxxx`) {
+		t.Errorf("got %+v, want an answer with its tokens masked", echoed)
 	}
 }

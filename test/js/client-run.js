@@ -2,6 +2,7 @@
 // runs, screenshots} and prints each run's failure, or "", by its name.
 import assert from "node:assert/strict";
 import { json } from "node:stream/consumers";
+import { setTimeout } from "node:timers/promises";
 import { build } from "esbuild";
 import { launch } from "./browser.js";
 import * as recipes from "./client-recipes.js";
@@ -13,7 +14,7 @@ const failures = {};
 try {
   for (const run of runs) {
     const context = await browser.newContext({ viewport: { width: 640, height: 480 } });
-    failures[run.name] = await play(context, run).then(
+    failures[run.name] = await Promise.race([play(context, run), giveUp()]).then(
       () => "",
       (error) => error.stack,
     );
@@ -23,6 +24,12 @@ try {
   await browser.close();
 }
 console.log(JSON.stringify(failures));
+
+/** A page's evaluate has no timeout, and one that hangs must not hide the other runs. */
+async function giveUp() {
+  await setTimeout(120_000, undefined, { ref: false });
+  throw new Error("the scenario did not end");
+}
 
 async function play(context, { name, scenario, proxy, recipe, args }) {
   context.setDefaultTimeout(60_000);
