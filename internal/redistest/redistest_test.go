@@ -3,7 +3,9 @@ package redistest
 import (
 	"context"
 	"errors"
+	"os"
 	"runtime"
+	"strings"
 	"testing"
 	"time"
 
@@ -72,6 +74,21 @@ func (v *verdict) Skip(...any)  { v.outcome = "skipped"; runtime.Goexit() }
 
 func TestWithoutRedisServer(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
+	// The notices are kept from the test report, which would take them for real.
+	notices, err := os.CreateTemp(t.TempDir(), "")
+	if err != nil {
+		t.Fatal(err)
+	}
+	stderr := os.Stderr
+	os.Stderr = notices //nolint:reassign // restored below
+	defer func() {
+		os.Stderr = stderr //nolint:reassign // as it was
+		_ = notices.Close()
+		text, _ := os.ReadFile(notices.Name())
+		if !strings.Contains(string(text), "uses miniredis") || !strings.Contains(string(text), "is skipped") {
+			t.Errorf("the notices were %q", text)
+		}
+	}()
 	for _, tt := range []struct {
 		begin    func(testing.TB) *Server
 		ci, want string
