@@ -84,13 +84,13 @@ func (p *plan) add(u *url.URL, title string, r reach) bool {
 // validUpstream asks package config, so that one odd URL costs a warning and
 // not the whole file.
 func validUpstream(upstream string) bool {
-	_, err := config.Parse([]byte("version: 1\nroutes: {r: {upstream: "+quote(upstream)+"}}"), "", nil)
+	_, err := config.Parse([]byte("version: 1\nroutes: {r: {upstream: "+Quote(upstream)+"}}"), "", nil)
 	return err == nil
 }
 
 // leaveOut names only the host, since other providers put keys in their paths.
 func (p *plan) leaveOut(title, host string) {
-	p.leftOut = appendNew(p.leftOut, oneLine(title)+": "+oneLine(host))
+	p.leftOut = appendNew(p.leftOut, Line(title)+": "+Line(host))
 }
 
 func (p *plan) warn(format string, args ...any) {

@@ -66,7 +66,7 @@ func (r *reader) get(ctx context.Context, u *url.URL) (object, error) {
 			err = withURL.Err
 		}
 		text, _ := r.hidden.String(err.Error())
-		return nil, errors.New("no answer: " + oneLine(text))
+		return nil, errors.New("no answer: " + Line(text))
 	}
 	if len(body) > maxDocument {
 		return nil, fmt.Errorf("the answer is larger than %d MiB", maxDocument>>20)
@@ -80,7 +80,7 @@ func (r *reader) get(ctx context.Context, u *url.URL) (object, error) {
 		if !ok {
 			code = float64(status)
 		}
-		return nil, fmt.Errorf("ArcGIS answered %d: %s", int(code), oneLine(refusal.text("message")))
+		return nil, fmt.Errorf("ArcGIS answered %d: %s", int(code), Line(refusal.text("message")))
 	case status != http.StatusOK:
 		return nil, fmt.Errorf("ArcGIS answered HTTP %d", status)
 	case malformed || doc == nil:

@@ -3,10 +3,7 @@ package starter
 import (
 	"bytes"
 	_ "embed"
-	"strconv"
-	"strings"
 	"text/template"
-	"unicode"
 )
 
 //go:embed config.tmpl
@@ -32,7 +29,7 @@ type route struct {
 }
 
 func render(name string, p page) ([]byte, error) {
-	t, err := template.New("").Funcs(template.FuncMap{"line": oneLine, "quote": quote}).Parse(templates)
+	t, err := template.New("").Funcs(template.FuncMap{"line": Line, "quote": Quote}).Parse(templates)
 	if err != nil {
 		return nil, err
 	}
@@ -42,22 +39,3 @@ func render(name string, p page) ([]byte, error) {
 	}
 	return out.Bytes(), nil
 }
-
-// oneLine makes text short, and safe in a YAML comment and on a terminal.
-func oneLine(text string) string {
-	const longest = 160
-	printable := strings.Map(func(r rune) rune {
-		if !unicode.IsPrint(r) {
-			return ' '
-		}
-		return r
-	}, text)
-	runes := []rune(strings.Join(strings.Fields(printable), " "))
-	if len(runes) > longest {
-		return string(runes[:longest]) + "..."
-	}
-	return string(runes)
-}
-
-// quote returns a YAML string in which nothing is substituted.
-func quote(text string) string { return strconv.Quote(strings.ReplaceAll(text, "${", "$${")) }

@@ -1,7 +1,26 @@
 package starter
 
-// Line makes outside text short, and safe in a YAML comment and on a terminal.
-func Line(text string) string { return oneLine(text) }
+import (
+	"strconv"
+	"strings"
+	"unicode"
+)
 
-// Quote returns a YAML string that a configuration reads back as text.
-func Quote(text string) string { return quote(text) }
+// Line makes text short, and safe in a YAML comment and on a terminal.
+func Line(text string) string {
+	const longest = 160
+	printable := strings.Map(func(r rune) rune {
+		if !unicode.IsPrint(r) {
+			return ' '
+		}
+		return r
+	}, text)
+	runes := []rune(strings.Join(strings.Fields(printable), " "))
+	if len(runes) > longest {
+		return string(runes[:longest]) + "..."
+	}
+	return string(runes)
+}
+
+// Quote returns a YAML string in which nothing is substituted.
+func Quote(text string) string { return strconv.Quote(strings.ReplaceAll(text, "${", "$${")) }

@@ -81,7 +81,7 @@ func (w *walker) openMap(ctx context.Context, id string) (object, error) {
 		return nil, fmt.Errorf("cannot read the item %s at %s (%w); check the ID and the portal, or %s", id, w.reader.portal, err, shareMend)
 	}
 	if kind := item.text("type"); kind != "Web Map" && kind != "Web Scene" {
-		return nil, fmt.Errorf("the item %s has the type %q; give the ID of a web map or a web scene", id, oneLine(kind))
+		return nil, fmt.Errorf("the item %s has the type %q; give the ID of a web map or a web scene", id, Line(kind))
 	}
 	w.items[id] = item
 	w.plan.items = append(w.plan.items, listedItem{id, item.text("title")})
@@ -147,7 +147,7 @@ func (w *walker) layer(ctx context.Context, layer object, parentTitle string) {
 		if len(children) == 0 {
 			data, err := w.open(ctx, w.reader.sharing("/content/items/"+id+"/data"))
 			if err != nil {
-				w.plan.warn("%s: cannot read the layers of the item %s (%v); %s", oneLine(title), id, err, shareMend)
+				w.plan.warn("%s: cannot read the layers of the item %s (%v); %s", Line(title), id, err, shareMend)
 			}
 			w.layers(ctx, data, "layers", "tables")
 		}
@@ -167,13 +167,13 @@ func (w *walker) item(ctx context.Context, id, title string) object {
 		return item
 	}
 	if !itemID.MatchString(id) {
-		w.plan.warn("%s: its item ID is malformed; add the layer to the map again", oneLine(title))
+		w.plan.warn("%s: its item ID is malformed; add the layer to the map again", Line(title))
 		return nil
 	}
 	doc, err := w.open(ctx, w.reader.sharing("/content/items/"+id))
 	if err != nil {
 		w.items[id] = nil
-		w.plan.warn("%s: cannot read the item %s (%v); %s", oneLine(title), id, err, shareMend)
+		w.plan.warn("%s: cannot read the item %s (%v); %s", Line(title), id, err, shareMend)
 		return nil
 	}
 	w.items[id] = object{"type": doc.text("type"), "url": doc.text("url")}
@@ -193,7 +193,7 @@ func (w *walker) style(ctx context.Context, u *url.URL, title string) {
 	}
 	doc, err := w.open(ctx, from)
 	if err != nil {
-		w.plan.warn("%s: cannot read the style %s (%v), so its tiles may have no route; %s", oneLine(title), from, err, shareMend)
+		w.plan.warn("%s: cannot read the style %s (%v), so its tiles may have no route; %s", Line(title), from, err, shareMend)
 	}
 	w.styleParts(ctx, from, doc, title)
 }
@@ -234,7 +234,7 @@ func (w *walker) address(ctx context.Context, base *url.URL, text, title string,
 	if u := resolve(base, text); u != nil {
 		w.admit(ctx, u, title, r)
 	} else if !strings.HasPrefix(text, "./resources/") { // those are the map item's own
-		w.plan.warn("%s: has a URL that is malformed or not http; correct it in ArcGIS, or write its route by hand", oneLine(title))
+		w.plan.warn("%s: has a URL that is malformed or not http; correct it in ArcGIS, or write its route by hand", Line(title))
 	}
 }
 
@@ -257,7 +257,7 @@ func (w *walker) admit(ctx context.Context, u *url.URL, title string, r reach) *
 		return nil
 	}
 	if !w.plan.add(trusted, title, r) {
-		w.plan.warn("%s: its URL on %s is not that of a service that init knows; write its route by hand", oneLine(title), oneLine(host(u)))
+		w.plan.warn("%s: its URL on %s is not that of a service that init knows; write its route by hand", Line(title), Line(host(u)))
 		return nil
 	}
 	return trusted
