@@ -80,9 +80,9 @@ func TestWithoutRedisServer(t *testing.T) {
 		t.Fatal(err)
 	}
 	stderr := os.Stderr
-	os.Stderr = notices //nolint:reassign // restored below
+	os.Stderr = notices
 	defer func() {
-		os.Stderr = stderr //nolint:reassign // as it was
+		os.Stderr = stderr
 		_ = notices.Close()
 		text, _ := os.ReadFile(notices.Name())
 		if !strings.Contains(string(text), "uses miniredis") || !strings.Contains(string(text), "is skipped") {
