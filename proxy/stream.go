@@ -1,7 +1,6 @@
 package proxy
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -56,7 +55,7 @@ func (p *pipeline) subscribe(x *exchange) error {
 		DialTimeout: p.limits.UpstreamTimeout, StallTimeout: p.limits.StallTimeout, Closing: p.closing,
 		FixedFilter: x.target.Route.FixesFilter(),
 		// A socket outlives the decision that opened it.
-		Recheck: func(context.Context) error {
+		Recheck: func() error {
 			if p.bans.BansAddress(x.record.Address) {
 				return refusal.Ban()
 			}
@@ -88,8 +87,8 @@ func (p *pipeline) findSocket(x *exchange) (address *url.URL, token string, err 
 	}
 	var service struct {
 		StreamURLs []struct {
-			Transport, Token string
-			URLs             []string
+			Token string
+			URLs  []string
 		}
 	}
 	if json.NewDecoder(io.LimitReader(a.plain, 4<<20)).Decode(&service) != nil {

@@ -19,9 +19,7 @@ func check(flags *flag.FlagSet) action {
 		if err != nil {
 			return err
 		}
-		for _, w := range cfg.Warnings {
-			fmt.Fprintf(c.err, "%s: warning: %s\n", src.name(), w)
-		}
+		src.reportWarnings(c, cfg)
 		fmt.Fprintf(c.out, "%s is valid. It serves:\n", src.name())
 		for _, m := range table.Mounts() {
 			fmt.Fprintf(c.out, "  %s -> %s\n", m.URL, m.Upstream)

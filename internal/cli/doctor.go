@@ -15,9 +15,7 @@ func examine(flags *flag.FlagSet) action {
 		if err != nil {
 			return err
 		}
-		for _, w := range cfg.Warnings {
-			fmt.Fprintf(c.err, "%s: warning: %s\n", src.name(), w)
-		}
+		src.reportWarnings(c, cfg)
 		findings, err := doctor.Run(ctx, cfg)
 		if err != nil {
 			return err

@@ -41,3 +41,9 @@ func (s *source) loadOrReport(c console) (*config.Config, error) {
 	}
 	return nil, errReported
 }
+
+func (s *source) reportWarnings(c console, cfg *config.Config) {
+	for _, w := range cfg.Warnings {
+		fmt.Fprintf(c.err, "%s: warning: %s\n", s.name(), w)
+	}
+}

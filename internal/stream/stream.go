@@ -42,7 +42,7 @@ type Config struct {
 	// FixedFilter ends the subscription if the visitor sends a message.
 	FixedFilter bool
 	// Recheck is called every second. An error ends the subscription.
-	Recheck func(context.Context) error
+	Recheck func() error
 	// Closing is closed when the server shuts down.
 	Closing <-chan struct{}
 }
@@ -152,7 +152,7 @@ func watch(ctx context.Context, visitor *websocket.Conn, cfg Config) error {
 		case <-cfg.Closing:
 			return visitor.Close(websocket.StatusServiceRestart, "")
 		case <-recheck.C:
-			if err := cfg.Recheck(ctx); err != nil {
+			if err := cfg.Recheck(); err != nil {
 				return visitor.Close(websocket.StatusPolicyViolation, string(refusal.From(err).Reason))
 			}
 		case <-ping.C:
