@@ -27,9 +27,12 @@ const (
 	matrixPair
 	vehicleRoute
 	demandPoint
+	deliveryOrder
+	snappedPoint
 	enrichedAttribute
 	enrichmentReport
 	basemapTile
+	staticMap
 	placesSearch
 	placeBasics
 	placeAddress
@@ -51,9 +54,12 @@ func (w work) tariff() Bill {
 		matrixPair:        {500, 50},
 		vehicleRoute:      {1_000_000, 100_000},
 		demandPoint:       {100_000, 10_000},
+		deliveryOrder:     {300_000, 25_000},
+		snappedPoint:      {0, 4_000},
 		enrichedAttribute: {10_000, 1_000},
 		enrichmentReport:  {10_000_000, 1_000_000},
 		basemapTile:       {0, 150},
+		staticMap:         {0, 900},
 		placesSearch:      {0, 8_000},
 		placeBasics:       {0, 50},
 		placeAddress:      {0, 100},

@@ -33,6 +33,9 @@ func TestMeterChargesForWorkDone(t *testing.T) {
 		{MatrixTask + "/submitJob", `origins={"url":"https://example.com/0"}&destinations=` + two, Bill{25_000, 2_500}},
 		{LocationAllocationTask + "/submitJob", "facilities=0,0&demand_points=" + three, Bill{300_000, 30_000}},
 		{VehicleRoutingTask + "/submitJob", "orders=" + two + "&routes=" + set("", "", ""), Bill{2_000_000, 200_000}},
+		{LastMileTask + "/submitJob", "depots=0,0&orders=" + three, Bill{900_000, 75_000}},
+		{LastMileTask + "/submitJob", "orders=" + three, Bill{}},
+		{SnapToRoadsTask + "/execute", "points=" + three, Bill{0, 12_000}},
 		{EnrichPath + "/GeoEnrichment/enrich", "studyAreas=[{}]", Bill{50_000, 5_000}},
 		{EnrichPath + "/GeoEnrichment/enrich", `studyAreas=[{"bufferRadii":[1,2]},{"ids":["1","2","3"]}]&analysisVariables=A.B,Age.*`, Bill{2_050_000, 205_000}},
 		{EnrichPath + "/GeoEnrichment/createReport", "studyAreas=[{}]", Bill{10_000_000, 1_000_000}},
@@ -40,6 +43,9 @@ func TestMeterChargesForWorkDone(t *testing.T) {
 		{PlacesPath + "/places/1", "requestedFields=name,categories,location", Bill{0, 400}},
 		{ElevationPath + "/elevation/at-many-points", "coordinates=[[0,0],[1,1]]", Bill{0, 2_000}},
 		{VectorTilesPath + "/tile/0/0/0.pbf", "", Bill{0, 150}},
+		{HillshadePath + "/tile/0/0/0", "", Bill{0, 150}},
+		{StaticTilesPath + "/arcgis/imagery/labels/static/tile/0/0/0", "", Bill{0, 150}},
+		{StaticMapsPath + "/arcgis/streets/with-point", "x=0&y=51", Bill{0, 900}},
 	} {
 		before := f.Billed()
 		answer := f.post(tt.path, tt.form)

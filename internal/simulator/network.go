@@ -22,6 +22,8 @@ const (
 	LocationAllocationTask = ServicesPath + "/World/LocationAllocation/GPServer/SolveLocationAllocation"
 	VehicleRoutingTask     = ServicesPath + "/World/VehicleRoutingProblem/GPServer/SolveVehicleRoutingProblem"
 	EditVehicleRoutingTask = ServicesPath + "/World/VehicleRoutingProblemSync/GPServer/EditVehicleRoutingProblem"
+	LastMileTask           = ServicesPath + "/World/VehicleRoutingProblem/GPServer/SolveLastMileDelivery"
+	SnapToRoadsTask        = ServicesPath + "/World/SnapToRoadsSync/GPServer/SnapToRoads"
 )
 
 // A solver does and charges for an analysis. If the inputs are wrong, it
@@ -57,6 +59,8 @@ func (s *Server) mountNetwork() {
 		LocationAllocationTask: s.allocate,
 		VehicleRoutingTask:     s.dispatch,
 		EditVehicleRoutingTask: s.dispatch,
+		LastMileTask:           s.deliver,
+		SnapToRoadsTask:        s.snap,
 	} {
 		s.mountTask(task, "output", func(c *call) object {
 			if answer := solve(c); answer != nil {
@@ -171,6 +175,23 @@ func (s *Server) dispatch(c *call) object {
 		return nil
 	}
 	return s.produce("routes", vehicleRoute, min(len(orders), len(vehicles)))
+}
+
+// deliver charges for every order, whether or not a vehicle takes it.
+func (s *Server) deliver(c *call) object {
+	orders, _, ok := c.twoInputs("orders", "depots")
+	if !ok {
+		return nil
+	}
+	return s.produce("orders", deliveryOrder, len(orders))
+}
+
+func (s *Server) snap(c *call) object {
+	points, ok := c.rows("points")
+	if !ok {
+		return nil
+	}
+	return s.produce("snappedPoints", snappedPoint, len(points))
 }
 
 func (c *call) twoInputs(first, second string) (a, b []row, ok bool) {

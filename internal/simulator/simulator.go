@@ -137,6 +137,7 @@ func New(cfg Config) (*Server, error) {
 	s.mountGeocode()
 	s.mountLocation()
 	s.mountBasemaps()
+	s.mountRasterBasemaps()
 	s.mountPortal()
 	s.addStockItems()
 	return s, nil

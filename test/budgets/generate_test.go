@@ -143,6 +143,12 @@ func (g generator) kinds() []kind {
 			return at(job(g.pick(simulator.VehicleRoutingTask, simulator.EditVehicleRoutingTask)), "orders", g.points(), "routes", g.points())
 		},
 		func() (string, []string) {
+			return at(job(simulator.LastMileTask), "orders", g.points(), "depots", g.points(), "routes?", g.points())
+		},
+		func() (string, []string) {
+			return at(job(simulator.SnapToRoadsTask), "points", g.points(), "return_lines?", g.flag())
+		},
+		func() (string, []string) {
 			return at(simulator.EnrichPath+"/GeoEnrichment/"+g.recase("enrich"), "studyAreas", g.studyAreas(), "studyAreasOptions?", "{"+g.radii()+"}",
 				"analysisVariables?", g.variables(), "dataCollections?", g.pick("", "[]", `["Age"]`))
 		},
@@ -163,6 +169,16 @@ func (g generator) kinds() []kind {
 			return at(simulator.ElevationPath+"/elevation/at-many-points", "coordinates", "["+g.list(30, ",", func() string { return "[0,51]" })+"]")
 		},
 		func() (string, []string) { return at(simulator.VectorTilesPath + "/tile/0/0/0.pbf") },
+		func() (string, []string) {
+			return at(g.pick(simulator.ImageryPath, simulator.HillshadePath, simulator.OceanPath)+"/tile/9/0/"+g.number(), "blankTile?", g.flag())
+		},
+		func() (string, []string) {
+			return at(simulator.StaticTilesPath+g.pick("/arcgis/streets", "/open/osm-style", "/arcgis/imagery/labels")+"/static/tile/9/0/"+g.number(), "language?", "fr")
+		},
+		func() (string, []string) {
+			overlay := g.pick("point", "many-points", "polyline", "polygon", "multiple-geometries")
+			return at(simulator.StaticMapsPath+g.pick("/arcgis/streets", "/arcgis/imagery")+"/with-"+overlay, "x", "0", "y", "51", "format?", "webp")
+		},
 	}
 }
 
