@@ -36,7 +36,7 @@ func examples() []example {
 		{"vehicle_routing", job("SolveVehicleRoutingProblem"), args{"orders", points(9), "routes", points(2)}, "2 × vehicle route", "2", "0.2"},
 		{"vehicle_routing", "World/VehicleRoutingProblemSync/GPServer/EditVehicleRoutingProblem/execute", args{"routes", points(2)}, "2 × vehicle route", "2", "0.2"},
 		{"location_allocation", job("SolveLocationAllocation"), args{"facilities", points(2), "demand_points", points(7)}, "7 × demand point", "0.7", "0.07"},
-		{"last_mile", job("SolveLastMileDelivery"), args{"orders", points(4), "routes", points(2)}, "4 × last-mile order", "", "0.1"},
+		{"last_mile", job("SolveLastMileDelivery"), args{"orders", points(4), "routes", points(2)}, "4 × last-mile order", "1.2", "0.1"},
 		{"snap_to_roads", "World/SnapToRoadsSync/GPServer/SnapToRoads/execute", args{"points", points(5)}, "5 × snapped point", "", "0.02"},
 		{"enrichment", enrich, args{"studyAreas", `[{"geometry":{"x":1,"y":2}},{"address":{"text":"Paris"}}]`, "analysisVariables", `["A.B","A.C","D.E"]`}, "6 × enriched attribute", "0.06", "0.006"},
 		{"report", reports, args{"studyAreas", `[{"geometry":{"x":1,"y":2},"bufferRadii":[1,3]},{"geometry":{"x":3,"y":4}}]`}, "2 × report", "20", "2"},

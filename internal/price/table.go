@@ -55,7 +55,7 @@ func listPrices() [rowCount]row {
 		odMatrix:           {"od_matrix", "origin-destination pair", Amount{500, 50}},
 		vehicleRouting:     {"vehicle_routing", "vehicle route", Amount{1_000_000, 100_000}},
 		locationAllocation: {"location_allocation", "demand point", Amount{100_000, 10_000}},
-		lastMile:           {"last_mile", "last-mile order", Amount{unpriced, 25_000}},
+		lastMile:           {"last_mile", "last-mile order", Amount{300_000, 25_000}},
 		snapToRoads:        {"snap_to_roads", "snapped point", Amount{unpriced, 4_000}},
 		enrichment:         {"enrichment", "enriched attribute", Amount{10_000, 1_000}},
 		report:             {"report", "report", Amount{10_000_000, 1_000_000}},

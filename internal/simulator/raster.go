@@ -26,7 +26,7 @@ func (s *Server) mountRasterBasemaps() {
 	for _, style := range []string{"/{family}/{style}", "/{family}/{style}/{part}"} {
 		s.secured(StaticTilesPath+style+"/static"+tile, RefuseUnauthorized, draw(basemapTile))
 	}
-	for _, overlay := range []string{"point", "many-points", "polyline", "polygon", "multiple-geometries"} {
+	for _, overlay := range []string{"point", "many-points", "polyline", "polygon", "overlay"} {
 		s.secured(StaticMapsPath+"/{family}/{style}/with-"+overlay, RefuseUnauthorized, draw(staticMap))
 	}
 }

@@ -176,7 +176,7 @@ func (g generator) kinds() []kind {
 			return at(simulator.StaticTilesPath+g.pick("/arcgis/streets", "/open/osm-style", "/arcgis/imagery/labels")+"/static/tile/9/0/"+g.number(), "language?", "fr")
 		},
 		func() (string, []string) {
-			overlay := g.pick("point", "many-points", "polyline", "polygon", "multiple-geometries")
+			overlay := g.pick("point", "many-points", "polyline", "polygon", "overlay")
 			return at(simulator.StaticMapsPath+g.pick("/arcgis/streets", "/arcgis/imagery")+"/with-"+overlay, "x", "0", "y", "51", "format?", "webp")
 		},
 	}
