@@ -21,6 +21,7 @@ type entry struct {
 	portal  bool    // it stands for all of ArcGIS Online
 	unused  bool    // another entry takes its requests
 	leftOut bool    // it can have no route
+	private bool    // a value holds a secret, so its addresses are never printed
 	notes
 }
 
@@ -56,7 +57,15 @@ func (p *plan) convert(e *entry, el element) (err error) {
 		}
 		return fmt.Errorf("its url %w", err)
 	}
-	e.label += " (" + e.listed.url.String() + ")"
+	for _, name := range []string{"url", "hostRedirect", "oauth2Endpoint", "tokenServiceUri", "tokenParamName"} {
+		if p.secrets.in(s[name]) {
+			e.private = true
+			e.warn("its %s holds a secret, so the entry's addresses become variables; "+secretMend, name)
+		}
+	}
+	if !e.private {
+		e.label += " (" + e.listed.url.String() + ")"
+	}
 	e.place = place(e.listed.url)
 	p.matchAll(e, s["matchAll"])
 	if err := p.upstream(e, s["hostRedirect"]); err != nil {
@@ -67,6 +76,14 @@ func (p *plan) convert(e *entry, el element) (err error) {
 	}
 	p.rateLimit(e, s["rateLimit"], s["rateLimitPeriod"])
 	return e.validate()
+}
+
+// shown is one of the entry's addresses, for a warning.
+func (e *entry) shown(u url.URL) string {
+	if e.private {
+		return "the address in its variable"
+	}
+	return u.String()
 }
 
 func (p *plan) matchAll(e *entry, value string) {
@@ -92,7 +109,7 @@ func (p *plan) upstream(e *entry, hostRedirect string) error {
 	}
 	if e.upstream = secure(target); e.upstream != target {
 		e.warn("plain http would expose tokens, so the route calls %s, and the app's http URLs still match; "+
-			"if the server has no https there, correct the route's upstream, or write http and set outbound.allow_http", &e.upstream)
+			"if the server has no https there, correct the route's upstream, or write http and set outbound.allow_http", e.shown(e.upstream))
 	}
 	if onlinePortal.MatchString(e.upstream.Host) && portalRoot.MatchString(e.upstream.Path) && !e.exact && hostRedirect == "" {
 		e.portal, e.upstream.Path = true, ""

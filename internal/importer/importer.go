@@ -2,7 +2,8 @@
 //
 // What it writes is always a valid configuration, and what it leaves out gets a
 // warning. Of the file's values, only checked URLs, origins, parameter names and
-// numbers are ever printed: any other may be a secret.
+// numbers are ever printed: any other may be a secret. A URL, origin or name that
+// repeats a secret becomes a variable, whole.
 package importer
 
 import (
@@ -34,7 +35,7 @@ type Result struct {
 	Warnings  []string
 }
 
-// Variable is a part of a login.
+// Variable is a part of a login, or a value that repeats one.
 type Variable struct {
 	Name  string
 	Value secret.Value
@@ -89,7 +90,7 @@ func (p *plan) result() (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	r := Result{YAML: yaml, Variables: page.variables(), Warnings: page.Warnings}
+	r := Result{YAML: yaml, Variables: page.variables, Warnings: page.Warnings}
 	if _, err := config.Parse(yaml, "", r.Env); err != nil {
 		return Result{}, err
 	}

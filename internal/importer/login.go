@@ -119,7 +119,7 @@ func (e *entry) endpoint(name, text string) (url.URL, error) {
 	}
 	u := secure(a.url)
 	if u != a.url {
-		e.warn("%s is plain http, so the login goes to %s; enable https there, or correct the credential", name, &u)
+		e.warn("%s is plain http, so the login goes to %s; enable https there, or correct the credential", name, e.shown(u))
 	}
 	return u, nil
 }
@@ -169,7 +169,7 @@ func (e *entry) userLogin(tokenServiceURI string) error {
 	default:
 		if server.Path == "" && !isServer {
 			server.Path = "/arcgis"
-			e.warn("its url does not show the server's root, so the login goes to %s; correct the credential's server if that is wrong", &server)
+			e.warn("its url does not show the server's root, so the login goes to %s; correct the credential's server if that is wrong", e.shown(server))
 		}
 		e.login.server = server.String()
 	}

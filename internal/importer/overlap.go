@@ -91,8 +91,8 @@ var (
 	notInName   = regexp.MustCompile(`[^a-z0-9]+`)
 )
 
-// nameRoutes names each route after its service or else its host. Those in use
-// choose first, since of two routes with one upstream the first by name wins.
+// nameRoutes names each route after its service, its host or its number. Those in
+// use choose first, since of two routes with one upstream the first by name wins.
 func (p *plan) nameRoutes() {
 	const longest = 40
 	taken := map[string]bool{"none": true, "pages": true}
@@ -104,6 +104,9 @@ func (p *plan) nameRoutes() {
 			base := e.listed.url.Hostname()
 			if m := serviceName.FindStringSubmatch(e.listed.url.Path); m != nil {
 				base = m[1]
+			}
+			if e.private {
+				base = fmt.Sprintf("entry-%d", e.number)
 			}
 			base = notInName.ReplaceAllString(strings.ToLower(base), "-")
 			if base = strings.Trim(base[:min(len(base), longest)], "-"); base == "" || base[0] <= '9' || base == "null" {

@@ -16,11 +16,12 @@ type plan struct {
 	origins []string // nil admits everyone
 	entries []*entry // all of the file's, in its order
 	routes  []*entry // those that are written, some as comments
+	secrets secrets
 	notes
 }
 
 func newPlan(f *file, dialect Dialect, certain bool) *plan {
-	p := &plan{dialect: dialect, certain: certain, guessed: f.guessed, notes: append(f.notes, f.root.notes...)}
+	p := &plan{dialect: dialect, certain: certain, guessed: f.guessed, secrets: secretsOf(f), notes: append(f.notes, f.root.notes...)}
 	root := p.settings(f.root, &p.notes, "mustMatch", "allowedReferers", "logFile", "logLevel")
 	if !isTrue(root["mustMatch"]) {
 		p.warn("mustMatch is not true, but this is never an open proxy: unlisted targets are refused, and every entry applies; " +

@@ -58,6 +58,9 @@ func (p *plan) referer(number int, item string) {
 			p.origins = append(p.origins, origin)
 		}
 	}
+	if p.secrets.in(origin) {
+		p.warn("item %d of allowedReferers holds a secret, so it becomes a variable; every visitor sees that address, so replace the secret", number)
+	}
 	if path != "" && path != "/" && path != "/*" {
 		p.warn("item %d of allowedReferers has a path, which browsers no longer send to other sites, so every page of its host is admitted; "+
 			"add a session to the guard to admit fewer", number)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	_ "embed"
 	"fmt"
+	"strconv"
 	"strings"
 	"text/template"
 	"time"
@@ -15,7 +16,7 @@ import (
 //go:embed config.tmpl
 var configTemplate string
 
-// page is what the template prints. It passes text from the file through quote.
+// page is what the template prints. Text from the file is YAML already.
 type page struct {
 	Scripts, Origins []string
 	Credentials      []*credentialView
@@ -24,6 +25,8 @@ type page struct {
 	Warnings []string
 	// LoggedIn and Guarded say whether those sections hold more than comments.
 	LoggedIn, Guarded bool
+
+	variables []Variable
 }
 
 // In both views, Off starts each line: it is "# " for what is commented out.
@@ -33,10 +36,7 @@ type credentialView struct {
 	Keys                     []keyView
 }
 
-type keyView struct {
-	Key string
-	Variable
-}
+type keyView struct{ Key, Reference string }
 
 type routeView struct {
 	Off, Name, Upstream, Alias    string
@@ -46,8 +46,15 @@ type routeView struct {
 	Portal, Exact, Federated      bool
 }
 
-func (p *plan) page() page {
-	pg := page{Origins: p.origins, Warnings: p.warnings(), Guarded: p.origins != nil}
+func (p *plan) page() *page {
+	pg := &page{Warnings: p.warnings(), Guarded: p.origins != nil}
+	for i, origin := range p.origins {
+		text := starter.Quote(origin)
+		if p.secrets.in(origin) {
+			text = strconv.Quote(pg.variable(fmt.Sprintf("origin_%d", i+1), origin, "an origin of allowedReferers"))
+		}
+		pg.Origins = append(pg.Origins, text)
+	}
 	for _, s := range []struct {
 		dialect      Dialect
 		folder, name string
@@ -58,10 +65,10 @@ func (p *plan) page() page {
 	}
 	shared := map[credential]*credentialView{}
 	for _, e := range p.routes {
-		r := e.view(p.origins != nil)
+		r := pg.route(e)
 		if c := e.login.credential; c.kind != "" {
 			if shared[c] == nil {
-				shared[c] = e.credentialView(r.Off)
+				shared[c] = pg.credential(e, r.Off)
 				pg.Credentials = append(pg.Credentials, shared[c])
 			}
 			if r.Credential = shared[c].Name; !e.unused {
@@ -74,10 +81,10 @@ func (p *plan) page() page {
 	return pg
 }
 
-func (e *entry) view(hasOrigins bool) routeView {
+func (pg *page) route(e *entry) routeView {
 	r := routeView{
-		Name: e.name, Entry: e.number, Upstream: e.upstream.String(), Portal: e.portal, Exact: e.exact,
-		Federated: e.login.federated, TokenParam: e.login.tokenParam, Guard: "none",
+		Name: e.name, Entry: e.number, Upstream: pg.value(e, "upstream", e.upstream.String()), Portal: e.portal, Exact: e.exact,
+		Federated: e.login.federated, TokenParam: pg.value(e, "token_param", e.login.tokenParam), Guard: "none",
 		Requests: e.limit.Requests, Window: fmt.Sprintf("%ds", e.limit.Window/time.Second),
 	}
 	if e.limit.Window%time.Minute == 0 {
@@ -87,25 +94,24 @@ func (e *entry) view(hasOrigins bool) routeView {
 		r.Off = "# "
 	}
 	if e.redirected() {
-		r.Alias = e.listed.url.String()
+		r.Alias = pg.value(e, "alias", e.listed.url.String())
 	}
 	if r.Requests > 0 {
 		r.Guard = e.name // The old proxy counted each entry apart.
-	} else if hasOrigins {
+	} else if pg.Origins != nil {
 		r.Guard = "pages"
 	}
 	return r
 }
 
-func (e *entry) credentialView(off string) *credentialView {
+func (pg *page) credential(e *entry, off string) *credentialView {
 	c := e.login.credential
-	v := &credentialView{Off: off, Name: e.name, Type: c.kind, Portal: c.portal, Server: c.server, TokenURL: c.tokenURL}
+	v := &credentialView{
+		Off: off, Name: e.name, Type: c.kind,
+		Portal: pg.value(e, "portal", c.portal), Server: pg.value(e, "server", c.server), TokenURL: pg.value(e, "token_url", c.tokenURL),
+	}
 	add := func(key, attribute, value string) {
-		v.Keys = append(v.Keys, keyView{key, Variable{
-			Name:   strings.ToUpper("PROXY_" + strings.ReplaceAll(e.name, "-", "_") + "_" + key),
-			Value:  secret.New(value),
-			Source: fmt.Sprintf("the %s of entry %d", attribute, e.number),
-		}})
+		v.Keys = append(v.Keys, keyView{key, pg.variable(e.name+"_"+key, value, fmt.Sprintf("the %s of entry %d", attribute, e.number))})
 	}
 	switch c.kind {
 	case "client_credentials":
@@ -120,18 +126,26 @@ func (e *entry) credentialView(off string) *credentialView {
 	return v
 }
 
-func (pg page) variables() []Variable {
-	var all []Variable
-	for _, c := range pg.Credentials {
-		for _, k := range c.Keys {
-			all = append(all, k.Variable)
-		}
+// value returns the YAML for an entry's text, or "" if there is none.
+func (pg *page) value(e *entry, key, text string) string {
+	switch {
+	case text == "":
+		return ""
+	case e.private:
+		return strconv.Quote(pg.variable(e.name+"_"+key, text, fmt.Sprintf("the %s that entry %d leads to", key, e.number)))
 	}
-	return all
+	return starter.Quote(text)
 }
 
-func (pg page) render() ([]byte, error) {
-	t, err := template.New("").Funcs(template.FuncMap{"quote": starter.Quote}).Parse(configTemplate)
+// variable keeps a value for the env file, and returns the reference to it.
+func (pg *page) variable(name, value, source string) string {
+	name = strings.ToUpper("PROXY_" + strings.ReplaceAll(name, "-", "_"))
+	pg.variables = append(pg.variables, Variable{Name: name, Value: secret.New(value), Source: source})
+	return "${" + name + "}"
+}
+
+func (pg *page) render() ([]byte, error) {
+	t, err := template.New("").Parse(configTemplate)
 	if err != nil {
 		return nil, err
 	}

@@ -103,3 +103,15 @@ func TestImportCommandLine(t *testing.T) {
 		}
 	}
 }
+
+func TestImportMovesAnAddressWithASecretToTheEnvFile(t *testing.T) {
+	r := newRig(t, simulator.Config{Users: []simulator.User{{Name: "viewer", Password: rigSecret}}})
+	tokens := serveLoopback(t, http.StripPrefix("/"+rigSecret, r.Server).ServeHTTP) + "/" + rigSecret + "/arcgis/tokens/"
+	env, trees := filepath.Join(t.TempDir(), "proxy.env"), r.upstream+simulator.TreesPath
+	entry := fmt.Sprintf(`<serverUrl url="%s" matchAll="true" username="viewer" password="%s" tokenServiceUri="%s"/>`, trees, rigSecret, tokens)
+	wantMentioned(t, runImport(t, "", entry).Stderr, "PROXY_ENTRY_1_TOKEN_URL: ")
+	got := runImport(t, "", entry, "--env-file", env)
+	wantMentioned(t, got.Stderr, "entry 1: its tokenServiceUri holds a secret")
+	p := proxytest.Start(t, got.Stdout, proxytest.Args("--env-file", env))
+	wantServed(t, proxytest.Get(t, p.URL+"/proxy.ashx?"+r.upstream+simulator.ServicesPath+treeCount), all25Trees)
+}
