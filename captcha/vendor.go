@@ -12,6 +12,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/loopback"
 )
 
 const (
@@ -53,9 +55,7 @@ func confidential(rawURL string) bool {
 	if err != nil || u.Hostname() == "" {
 		return false
 	}
-	addr, err := netip.ParseAddr(u.Hostname())
-	loopback := u.Hostname() == "localhost" || err == nil && addr.IsLoopback()
-	return u.Scheme == "https" || u.Scheme == "http" && loopback
+	return u.Scheme == "https" || u.Scheme == "http" && loopback.Host(u.Hostname())
 }
 
 func (v *vendor) challenge() ([]byte, error) {

@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"strings"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/loopback"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
 )
 
@@ -96,7 +97,7 @@ func (v *validator) result() (*Config, error) {
 // name variables, not lines and keys.
 func loadDefault(env Env) (*Config, error) {
 	v := load(defaultYAML, "", env)
-	if host, _, ok := splitListen(v.cfg.Listen); ok && !isLoopback(host) {
+	if host, _, ok := splitListen(v.cfg.Listen); ok && !loopback.Host(host) {
 		if origins, _ := lookup(env, "ARCGIS_PROXY_ORIGINS"); origins == "" {
 			v.fail("listen", "is not a loopback address, so say which pages may call: set ARCGIS_PROXY_ORIGINS, such as https://app.example.com")
 		}

@@ -10,6 +10,8 @@ import (
 	"unicode"
 
 	"golang.org/x/net/idna"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/loopback"
 )
 
 var (
@@ -102,16 +104,11 @@ func (v *validator) outboundURL(key, text string) *url.URL {
 	if !v.check(key, err) {
 		return nil
 	}
-	if u.Scheme == "http" && !isLoopback(u.Hostname()) && !v.cfg.Outbound.AllowHTTP && !v.failed("outbound.allow_http") {
+	if u.Scheme == "http" && !loopback.Host(u.Hostname()) && !v.cfg.Outbound.AllowHTTP && !v.failed("outbound.allow_http") {
 		v.fail(key, "is plain http, which anyone on the network can read; use https, or set outbound.allow_http to true")
 		return nil
 	}
 	return u
-}
-
-func isLoopback(host string) bool {
-	addr, err := netip.ParseAddr(host)
-	return strings.EqualFold(host, "localhost") || err == nil && addr.Unmap().IsLoopback()
 }
 
 var (

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/loopback"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
@@ -43,7 +44,7 @@ func (v *validator) captcha() {
 	v.require(key+".secret", `write "${NAME}" to take it from a variable`)
 	c.Secret = secret.New(strings.TrimSpace(c.Secret.Reveal()))
 	if v.given(key + ".verify_url") {
-		if u := v.endpointURL(key+".verify_url", c.VerifyURL); u != nil && u.Scheme == "http" && !isLoopback(u.Hostname()) {
+		if u := v.endpointURL(key+".verify_url", c.VerifyURL); u != nil && u.Scheme == "http" && !loopback.Host(u.Hostname()) {
 			v.fail(key+".verify_url", "is plain http, and would be sent the vendor's secret; use https")
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/loopback"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/preset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
@@ -153,7 +154,7 @@ func (v *validator) generateToken(key string, c *Credential) {
 
 func isCleartext(address string) bool {
 	u, err := url.Parse(address)
-	return err == nil && u.Scheme == "http" && !isLoopback(u.Hostname())
+	return err == nil && u.Scheme == "http" && !loopback.Host(u.Hostname())
 }
 
 func (v *validator) needsHTTPS(key, because string) {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/loopback"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
@@ -103,16 +104,11 @@ func mayFetch(upstream, to *url.URL) bool {
 	if host == upstream.Hostname() {
 		return to.Scheme == "https" || to.Scheme == upstream.Scheme
 	}
-	if isLoopback(host) {
-		return isLoopback(upstream.Hostname()) && (to.Scheme == "https" || to.Scheme == upstream.Scheme)
+	if loopback.Host(host) || strings.HasSuffix(host, ".localhost") {
+		return loopback.Host(upstream.Hostname()) && (to.Scheme == "https" || to.Scheme == upstream.Scheme)
 	}
 	_, err := netip.ParseAddr(host)
 	return to.Scheme == "https" && err != nil && strings.Contains(host, ".")
-}
-
-func isLoopback(host string) bool {
-	addr, err := netip.ParseAddr(host)
-	return host == "localhost" || strings.HasSuffix(host, ".localhost") || err == nil && addr.IsLoopback()
 }
 
 func (p *pipeline) fetchSigned(x *exchange, to *url.URL) (*answer, error) {

@@ -2,12 +2,12 @@ package importer
 
 import (
 	"errors"
-	"net/netip"
 	"net/url"
 	"regexp"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/loopback"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/starter"
 )
 
@@ -59,8 +59,7 @@ func probe(yaml string) (*config.Config, error) {
 // secure returns the https form of a plain-http URL beyond this machine, with
 // ArcGIS's own http ports changed to their https ones.
 func secure(u url.URL) url.URL {
-	addr, _ := netip.ParseAddr(u.Hostname())
-	if u.Scheme == "https" || u.Hostname() == "localhost" || addr.Unmap().IsLoopback() {
+	if u.Scheme == "https" || loopback.Host(u.Hostname()) {
 		return u
 	}
 	u.Scheme = "https"

@@ -7,9 +7,10 @@ package origin
 import (
 	"fmt"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/loopback"
 )
 
 // Standing is what a policy makes of a request.
@@ -49,8 +50,7 @@ func NewPolicy(publicURL string, origins []string) (*Policy, error) {
 		return nil, fmt.Errorf("%q has no origin", publicURL)
 	}
 	p := &Policy{open: len(origins) == 0, exact: map[string]bool{own.String(): true}}
-	addr, _ := netip.ParseAddr(own.host)
-	p.marked = own.scheme == "https" || own.host == "localhost" || addr.IsLoopback()
+	p.marked = own.scheme == "https" || loopback.Host(own.host)
 	for _, entry := range origins {
 		if entry == "none" {
 			p.none = true

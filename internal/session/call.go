@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/netip"
 	"net/url"
-	"strings"
 	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/loopback"
 )
 
 const callTimeout = 5 * time.Second
@@ -35,8 +35,7 @@ func checkURL(name, text string, allowHTTP bool) error {
 	if u.User != nil {
 		return fmt.Errorf("%s must not hold a user name or password", name)
 	}
-	addr, _ := netip.ParseAddr(u.Hostname()) // a name gives the zero Addr
-	if u.Scheme == "http" && !allowHTTP && !addr.IsLoopback() && !strings.EqualFold(u.Hostname(), "localhost") {
+	if u.Scheme == "http" && !allowHTTP && !loopback.Host(u.Hostname()) {
 		return fmt.Errorf("%s must use https, or anyone on the network could supply the keys", name)
 	}
 	return nil
