@@ -65,6 +65,8 @@ func documentKind(op arcgis.Operation) (kind rewrite.Kind, sensitive bool) {
 		return rewrite.Item, true
 	case op.Service == "StreamServer":
 		return rewrite.Stream, true
+	case op.Is(arcgis.Receipt):
+		return rewrite.Receipt, false
 	case op.Name == "style":
 		return rewrite.Style, false
 	case op.Service == "VectorTileServer" && op.Name == "metadata":

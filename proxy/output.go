@@ -36,7 +36,7 @@ type output struct {
 
 // outputLink returns the link to a file that this exchange's operation made.
 func (x *exchange) outputLink(text string) (string, bool) {
-	if op := x.record.Operation; op.Class != arcgis.Job && op.Name != "export" && op.Name != "exportImage" {
+	if op := x.record.Operation; op.Class != arcgis.Job && !op.Is(arcgis.Receipt) && op.Name != "export" && op.Name != "exportImage" {
 		return "", false
 	}
 	// A job's inputs are the visitor's own words, and could name anyone's file.

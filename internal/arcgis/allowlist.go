@@ -43,11 +43,11 @@ func NewAllowlist(entries []string) (Allowlist, error) {
 // admit adds an operation and those without which a client cannot use it.
 func (a Allowlist) admit(op Operation) {
 	names := []string{op.Name, "metadata", "GetCapabilities", "DescribeFeatureType"}
-	switch op.Name {
-	case "submitJob", "createReplica", "extractChanges", "convert3D", "exportTiles", "estimateExportTilesSize":
+	switch name := op.Name; {
+	case op.Is(Receipt) && name != "jobStatus", name == "submitJob", name == "exportTiles", name == "estimateExportTilesSize":
 		names = append(names, "jobStatus", "jobResults")
 		fallthrough
-	case "execute", "export", "exportImage":
+	case name == "execute", name == "export", name == "exportImage":
 		a.named[serviceOp{"directory", "output"}] = true
 	}
 	for _, name := range names {
@@ -72,8 +72,13 @@ func CheckAllowEntry(entry string) error {
 }
 
 // AllowEntries returns every valid entry: the classes and "all", then the
-// operation names in alphabetical order.
+// operation names.
 func AllowEntries() []string {
+	return append([]string{Read.String(), Edit.String(), Job.String(), "all"}, OperationNames()...)
+}
+
+// OperationNames returns the names in the table, in alphabetical order.
+func OperationNames() []string {
 	var names []string
 	for _, op := range indexed().operations {
 		if !slices.Contains(names, op.Name) {
@@ -81,5 +86,5 @@ func AllowEntries() []string {
 		}
 	}
 	slices.SortFunc(names, func(a, b string) int { return strings.Compare(strings.ToLower(a), strings.ToLower(b)) })
-	return append([]string{Read.String(), Edit.String(), Job.String(), "all"}, names...)
+	return names
 }

@@ -32,12 +32,15 @@ const (
 	// Postable operations take their parameters by form POST as well as by GET.
 	Postable
 	// Metadata operations answer with a description (of a service, layer, item,
-	// style or job) whose URLs lead a client to its next request. They never
-	// answer with feature data.
+	// style or job) whose URLs lead a client to its next request.
 	Metadata
 	// Download operations answer with a stored file or tile, which ArcGIS may
 	// serve by redirecting to a signed URL.
 	Download
+	// Receipt operations are a feature service's jobs, and its edits that may run
+	// as one. Their answer says where the status or the result is. The rest of it
+	// is feature data, or the visitor's own words.
+	Receipt
 )
 
 // Operation is what a request asks ArcGIS to do. Its strings come from the

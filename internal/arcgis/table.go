@@ -38,6 +38,7 @@ const (
 	asks      = Repeatable | Postable
 	file      = Repeatable | Download
 	paid      = Billable | Postable
+	starts    = Postable | Metadata | Receipt
 )
 
 const (
@@ -63,17 +64,19 @@ func table() []section {
 			{"{n}/{n}/attachments/{n}", "attachment", Read, file},
 			{"{n}/images/{key}", "image", Read, file},
 			{"{n}/assets/{key}", "asset", Read, file},
-			{"[{n}]/applyEdits|append", verb, Edit, Postable},
-			{"{n}/addFeatures|updateFeatures|deleteFeatures|calculate|truncate|uploadAssets|cleanupAssets", verb, Edit, Postable},
+			{"[{n}]/applyEdits|append", verb, Edit, starts},
+			{"{n}/addFeatures|updateFeatures", verb, Edit, Postable},
+			{"{n}/deleteFeatures|calculate|truncate|uploadAssets|cleanupAssets", verb, Edit, starts},
 			{"{n}/{n}/addAttachment|updateAttachment|deleteAttachments", verb, Edit, Postable},
 			{"sharedTemplates/add|update|delete", "editSharedTemplates", Edit, Postable},
-			{"synchronizeReplica|unRegisterReplica|cleanupChangeTracking", verb, Edit, Postable},
+			{"synchronizeReplica|cleanupChangeTracking", verb, Edit, starts},
+			{"unRegisterReplica", verb, Edit, Postable},
 			{"uploads/upload|register|info", "uploads", Edit, 0},
 			{"uploads/{key}/[uploadPart|commit|parts|delete]", "uploads", Edit, 0},
-			{"createReplica|extractChanges", verb, Job, Postable},
-			{"[{n}]/convert3D", verb, Job, Postable},
+			{"createReplica|extractChanges", verb, Job, starts},
+			{"[{n}]/convert3D", verb, Job, starts},
 			{"replicas/[{key}]", "replicas", Job, asks},
-			{"[{n}]/jobs/{key}", "jobStatus", Job, describes},
+			{"[{n}]/jobs/{key}", "jobStatus", Job, describes | Receipt},
 			{"replicafiles|changefiles/{key}", "jobResults", Job, file},
 		}},
 		{"MapServer", rasterBasemaps, []rule{

@@ -23,6 +23,7 @@ const (
 	Item                    // a portal item's description
 	Self                    // portals/self
 	Stream                  // a StreamServer's description
+	Receipt                 // a feature service's answer about a job; only its status and result URLs change
 )
 
 // strict reports whether documents of this kind hold something that a visitor
@@ -133,7 +134,7 @@ func (r *reader) start() error {
 	case ok && (!strict || head[n] == '{'):
 		r.pass(n)
 		r.step = newJSON(&r.window, &r.opts, padded).step
-	case !strict && isXML(head):
+	case !strict && r.opts.Kind != Receipt && isXML(head):
 		r.step = (&xmlRewriter{window: &r.window, opts: &r.opts}).step
 	default:
 		return errNotJSON

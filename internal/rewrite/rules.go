@@ -28,6 +28,8 @@ const (
 	groupQuery // a search for one of the organisation's groups
 	streamURLs
 	capabilities
+
+	pointer // of a receipt: where the status or the result is
 )
 
 // element returns the place of the elements of an array at p.
@@ -49,6 +51,9 @@ type rules struct {
 
 // enter returns the place of the member key in an object at parent.
 func (r *rules) enter(parent place, key []byte) place {
+	if r.Kind == Receipt {
+		return inReceipt(parent, key)
+	}
 	if r.private(key) {
 		return dropped
 	}
@@ -80,6 +85,18 @@ func (r *rules) enter(parent place, key []byte) place {
 		return r.topLevel(string(key))
 	}
 	return metadata
+}
+
+// inReceipt picks by name, because a receipt repeats what the visitor wrote, such
+// as a replica's name, and that could be the URL of anyone's file.
+func inReceipt(parent place, key []byte) place {
+	if parent == root {
+		switch strings.ToLower(string(key)) {
+		case "statusurl", "resulturl", "responseurl", "url":
+			return pointer
+		}
+	}
+	return data
 }
 
 // private reports whether key is hidden at any depth.
@@ -194,9 +211,10 @@ func (r *rules) word(p place, raw []byte) {
 
 // text returns what to write for raw, the inside of a string at p.
 func (r *rules) text(p place, raw []byte) []byte {
-	switch p {
-	case data:
+	if p == data || r.Kind == Receipt && p != pointer {
 		return raw
+	}
+	switch p {
 	case capabilities:
 		return respell(jsonSpelling{}, raw, withoutBroadcast)
 	case groupQuery:

@@ -63,3 +63,31 @@ func TestPrintIsDownloadable(t *testing.T) {
 		}
 	}
 }
+
+func TestFeatureJobsCanBeFollowed(t *testing.T) {
+	const (
+		service = "/rest/services/Sync/FeatureServer"
+		job     = simulator.Base + "/arcgis" + service + "/jobs/j1"
+		file    = "/arcgis/rest/directories/arcgisoutput/Sync_MapServer/a.geodatabase"
+		// What the visitor called the replica, and a feature's value.
+		theirs = `"replicaName":"` + simulator.Base + file + `","layers":[{"url":"` + job + `","adds":[{"link":"` + job + `"}]}]`
+	)
+	for _, operation := range []string{"createReplica", "extractChanges", "synchronizeReplica", "0/applyEdits", "0/append", "0/calculate"} {
+		t.Run(operation, func(t *testing.T) {
+			name := strings.TrimPrefix(operation, "0/")
+			r := start(t, "routes:"+route("sync", "/arcgis"+service, app+", allow: ["+name+"]"), map[string]http.HandlerFunc{
+				"/arcgis" + service + "/" + operation: text("application/json", `{"statusUrl":"`+job+`",`+theirs+`}`),
+				"/arcgis" + service + "/jobs/j1":      text("application/json", `{"resultUrl":"`+simulator.Base+file+`",`+theirs+`}`),
+				file:                                  text("application/octet-stream", "SQLite"),
+			})
+			var receipt struct{ StatusURL, ResultURL string }
+			resp := r.get(t, "/sync"+service+"/"+operation+"?f=json&async=true")
+			wantServed(t, resp, r.expand(theirs))
+			resp.JSON(t, &receipt)
+			resp = r.follow(t, receipt.StatusURL)
+			wantServed(t, resp, r.expand(theirs))
+			resp.JSON(t, &receipt)
+			wantServed(t, r.follow(t, receipt.ResultURL), "SQLite")
+		})
+	}
+}
