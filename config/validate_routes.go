@@ -26,7 +26,7 @@ func (v *validator) routes() {
 			}
 		}
 		v.routeAccess(key, r)
-		v.routeSpending(key, r)
+		v.routeParams(key+".params", r)
 		v.allow(key+".allow", &r.Allow, defaults.Allow)
 		v.oneOf(key+".token_in", &r.TokenIn, defaults.TokenIn, "auto", "header", "query")
 		v.routeLegacy(key, r)
@@ -38,6 +38,7 @@ func (v *validator) routes() {
 			upstream := v.upstream(key, r)
 			r.Mounts = mounts(r, v.routePath(key+".path", name, r), upstream, defaults.Services)
 		}
+		v.routePrices(key+".prices", r)
 		if !v.failed(key+".preset") && !v.failed(key+".upstream") && !v.failed(key+".path") {
 			v.claim(key, r.Mounts, owners)
 		}

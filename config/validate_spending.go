@@ -1,7 +1,10 @@
 package config
 
 import (
+	"cmp"
+	"fmt"
 	"maps"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -71,11 +74,50 @@ func eachFolded[T any](v *validator, section string, entries map[string]T, check
 	}
 }
 
+// routePrices checks the names too, since a price under a name that no call has
+// would leave the call that was meant free.
+func (v *validator) routePrices(key string, r *Route) {
+	operations := append(arcgis.OperationNames(), "unknown")
+	// Only the server knows its tasks' names, so there a slip is but a suspicion.
+	tasks := len(r.Mounts) == 0 || slices.ContainsFunc(r.Mounts, mayRunTasks)
+	eachFolded(v, key, r.Prices, func(key, name string, p *Price) {
+		v.price(key, p)
+		if containsFold(operations, name) {
+			return
+		}
+		var mend string
+		if slices.Contains(price.Rows(), name) {
+			mend = "to change that row of the price table, use prices at the top level"
+		} else if near := nearest(name, operations); near != "" {
+			mend = fmt.Sprintf("did you mean %q?", near)
+		}
+		if !tasks {
+			v.fail(key, "is not an operation's name; "+cmp.Or(mend, "use one such as query"))
+		} else if mend != "" {
+			v.warn(key, "prices only a geoprocessing task of that name; "+mend)
+		}
+	})
+}
+
+// mayRunTasks reports whether a mount is, or could hold, a geoprocessing service.
+func mayRunTasks(m Mount) bool {
+	u, err := url.Parse(m.Upstream)
+	if err != nil {
+		return true
+	}
+	path := strings.Split(u.Path, "/")[1:]
+	service := arcgis.Classify(arcgis.Call{Method: "GET", Path: path}).Service
+	return service == "GPServer" || service == "directory" || service == ""
+}
+
+func containsFold(names []string, name string) bool {
+	return slices.ContainsFunc(names, func(n string) bool { return strings.EqualFold(n, name) })
+}
+
 var paramName = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.:-]{0,255}$`)
 
-func (v *validator) routeSpending(key string, r *Route) {
-	eachFolded(v, key+".prices", r.Prices, func(key, _ string, p *Price) { v.price(key, p) })
-	eachFolded(v, key+".params", r.Params, func(key, name string, rule *ParamRule) {
+func (v *validator) routeParams(key string, r *Route) {
+	eachFolded(v, key, r.Params, func(key, name string, rule *ParamRule) {
 		v.paramRule(key, rule)
 		if !paramName.MatchString(name) || strings.EqualFold(name, "token") {
 			v.fail(key, "is not a parameter that a rule can bind; use its ASCII name, and a credential for the token")
@@ -95,9 +137,8 @@ func (v *validator) paramRule(key string, rule *ParamRule) {
 	if rule.Max != nil && *rule.Max <= 0 {
 		v.fail(key+".max", "must be more than zero")
 	}
-	operations := slices.DeleteFunc(arcgis.AllowEntries(), func(e string) bool { return slices.Contains([]string{"read", "edit", "jobs", "all"}, e) })
 	for i, name := range rule.Operations {
-		if !slices.ContainsFunc(operations, func(op string) bool { return strings.EqualFold(op, name) }) {
+		if !containsFold(arcgis.OperationNames(), name) {
 			v.fail(item(key+".operations", i), "is not an operation's name; use one such as query")
 		}
 	}
