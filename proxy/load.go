@@ -1,20 +1,10 @@
 package proxy
 
 import (
-	"sync/atomic"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
-
-// load is the work in hand, on one route or on all. Past its bounds the proxy
-// refuses at once, which a client can retry, and does not queue until everything
-// times out.
-type load struct {
-	calls atomic.Int64 // admitted and not finished
-	// The bytes of request bodies that are held, in memory and on disk.
-	forms, uploads atomic.Int64
-}
 
 const (
 	// bodiesAtOnce is how many of the largest bodies may be held together.
@@ -23,6 +13,8 @@ const (
 	smallBody = 64 << 10
 )
 
+// overloaded refuses at once, which a client can retry. A queue would grow until
+// everything timed out.
 func overloaded() error {
 	return refusal.New(refusal.Overloaded, "The proxy is too busy. Try again shortly.").After(time.Second)
 }
@@ -30,7 +22,7 @@ func overloaded() error {
 // enter takes a place among the calls in flight. A route may hold no more places
 // than remain free, so however many upstreams stall, the others have room.
 func (x *exchange) enter() error {
-	own, all := x.lane.load.calls.Add(1), x.proxy.load.calls.Add(1)
+	own, all := x.lane.load.Calls.Add(1), x.proxy.load.Calls.Add(1)
 	x.entered = true
 	if free := int64(x.proxy.limits.Concurrent) - all; own > free+1 {
 		return overloaded()
@@ -42,9 +34,9 @@ func (x *exchange) enter() error {
 // route may hold no more than remain free.
 func (x *exchange) reserve(onDisk bool, n int64) error {
 	p := x.proxy
-	own, route, all, most := &x.formBytes, &x.lane.load.forms, &p.load.forms, p.limits.Form
+	own, route, all, most := &x.formBytes, &x.lane.load.Forms, &p.load.Forms, p.limits.Form
 	if onDisk {
-		own, route, all, most = &x.uploadBytes, &x.lane.load.uploads, &p.load.uploads, p.limits.Upload
+		own, route, all, most = &x.uploadBytes, &x.lane.load.Uploads, &p.load.Uploads, p.limits.Upload
 	}
 	*own += n
 	if free := bodiesAtOnce*int64(most) - all.Add(n); route.Add(n) > free && *own > smallBody {
@@ -56,13 +48,13 @@ func (x *exchange) reserve(onDisk bool, n int64) error {
 // leave gives back whatever enter and reserve took, even if they refused.
 func (x *exchange) leave() {
 	if x.entered {
-		x.lane.load.calls.Add(-1)
-		x.proxy.load.calls.Add(-1)
+		x.lane.load.Calls.Add(-1)
+		x.proxy.load.Calls.Add(-1)
 	}
 	if x.formBytes > 0 || x.uploadBytes > 0 {
-		x.lane.load.forms.Add(-x.formBytes)
-		x.lane.load.uploads.Add(-x.uploadBytes)
-		x.proxy.load.forms.Add(-x.formBytes)
-		x.proxy.load.uploads.Add(-x.uploadBytes)
+		x.lane.load.Forms.Add(-x.formBytes)
+		x.lane.load.Uploads.Add(-x.uploadBytes)
+		x.proxy.load.Forms.Add(-x.formBytes)
+		x.proxy.load.Uploads.Add(-x.uploadBytes)
 	}
 }

@@ -36,7 +36,7 @@ import (
 type lane struct {
 	guard *guard.Guard
 	login parts.Login
-	load  *load // of the whole route
+	load  *parts.Load // of the whole route
 	// wantsParameter is set once the upstream has shown that it reads the token
 	// parameter and ignores the header.
 	wantsParameter atomic.Bool
@@ -58,7 +58,7 @@ type pipeline struct {
 	ring         *seal.Keyring
 	closing      <-chan struct{}
 	documents    documents
-	load         load
+	load         *parts.Load
 	loggedParams []string
 }
 
@@ -66,7 +66,7 @@ type pipeline struct {
 // part that cfg lacks. Only this module's server can assemble the parts.
 func New(cfg parts.Config) (http.Handler, error) {
 	if cfg.Settings == nil || cfg.Routes == nil || cfg.Desk == nil || cfg.Gate == nil || cfg.Bans == nil || cfg.Ring == nil ||
-		cfg.Transport == nil || cfg.Secrets == nil || cfg.Observer == nil {
+		cfg.Transport == nil || cfg.Secrets == nil || cfg.Observer == nil || cfg.Load == nil {
 		return nil, errors.New("proxy: the parts are incomplete")
 	}
 	p := &pipeline{
@@ -84,15 +84,15 @@ func New(cfg parts.Config) (http.Handler, error) {
 		ring:         cfg.Ring,
 		closing:      cfg.Closing,
 		documents:    newDocuments(cfg.Settings.PublicURL, cfg.Routes),
+		load:         cfg.Load,
 		loggedParams: cfg.Settings.Log.Params,
 	}
-	loads := map[*route.Route]*load{}
 	for _, mount := range slices.Concat(cfg.Routes.Mounts(), cfg.Routes.InfoMounts()) {
 		r := mount.Route
-		if loads[r] == nil {
-			loads[r] = new(load)
+		l := &lane{load: cfg.RouteLoads[r.Name], guard: cfg.Guards[r.Guard], login: cfg.Logins[mount]}
+		if l.load == nil {
+			return nil, fmt.Errorf("proxy: route %s has no load", r.Name)
 		}
-		l := &lane{load: loads[r], guard: cfg.Guards[r.Guard], login: cfg.Logins[mount]}
 		if l.guard == nil {
 			return nil, fmt.Errorf("proxy: route %s has no guard %q", r.Name, r.Guard)
 		}

@@ -101,7 +101,7 @@ func (x *exchange) relayBody(a *answer) (err error) {
 		body, _ := a.plain.Peek(a.plain.Buffered())
 		matches = x.secrets().Mask(body)
 		_, err = x.Write(body)
-	case a.ContentLength >= wideBuffer && x.proxy.load.calls.Load() <= wideBufferCalls:
+	case a.ContentLength >= wideBuffer && x.proxy.load.Calls.Load() <= wideBufferCalls:
 		buf := wideBuffers.Get().(*[wideBuffer]byte)
 		defer wideBuffers.Put(buf)
 		_, matches, err = x.secrets().CopyBuffer(x, a.plain, buf[:])

@@ -5,6 +5,7 @@ package parts
 import (
 	"context"
 	"net/http"
+	"sync/atomic"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/ban"
@@ -45,6 +46,16 @@ type Config struct {
 	Secrets *scrub.Registry
 	// Observer receives one record for each request.
 	Observer *telemetry.Observer
+	// Load is that of all routes together, and RouteLoads that of each, by name.
+	Load       *Load
+	RouteLoads map[string]*Load
+}
+
+// Load is the work in hand. It outlasts a reload, as that work does.
+type Load struct {
+	Calls atomic.Int64 // admitted and not finished
+	// The bytes of request bodies that are held, in memory and on disk.
+	Forms, Uploads atomic.Int64
 }
 
 // Login says whose token a mount's calls carry. The zero Login adds none.

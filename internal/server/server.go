@@ -15,6 +15,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/parts"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/scrub"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
@@ -38,6 +39,7 @@ type Server struct {
 	secrets *scrub.Registry
 	metrics *telemetry.Metrics
 	parts   pool
+	load    parts.Load
 	ownKey  secret.Value
 
 	public, admin net.Listener // admin may be nil

@@ -1,6 +1,7 @@
 package faults
 
 import (
+	"syscall"
 	"testing"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/proxytest"
@@ -86,5 +87,21 @@ func TestLargeBodiesAreShed(t *testing.T) {
 			release()
 		}
 	}
+	f.audit()
+}
+
+func TestAReloadKeepsThePlacesTaken(t *testing.T) {
+	f, s := start(t, setup{}), newStall()
+	r, stalled := f.replicas[0], call{route: "other", path: f.arcgis.service("Stalled", s.serve) + count}
+	before, releaseFirst := f.jam(r, s, times(concurrent+1, stalled))
+	r.Signal(syscall.SIGHUP)
+	proxytest.Eventually(t, "the reload", func() bool { return len(r.Entries("configuration reloaded")) > 0 })
+	after, releaseSecond := f.jam(r, s, times(concurrent+1, stalled))
+	if before+after > share {
+		t.Errorf("the route holds %d places from before the reload and %d from after, want at most %d", before, after, share)
+	}
+	s.open()
+	releaseFirst()
+	releaseSecond()
 	f.audit()
 }
