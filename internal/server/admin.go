@@ -27,7 +27,7 @@ func (s *Server) adminHandler() http.Handler {
 		}
 		w.Write([]byte("ok\n"))
 	})
-	r.Get("/budgets", s.serveBudgets)
+	r.With(s.requireTokenForSpender).Get("/budgets", s.serveBudgets)
 	r.With(s.requireToken).Get("/debug/pprof/profile", pprof.Profile)
 	r.With(s.requireToken).Get("/debug/pprof/{name:heap|allocs|goroutine}", pprof.Index)
 	r.With(s.requireToken).Mount("/bans", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

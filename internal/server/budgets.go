@@ -27,6 +27,19 @@ func (s *Server) budgets(ctx context.Context, who budget.Spender) (map[string][]
 	return all, nil
 }
 
+// requireTokenForSpender leaves open what the metrics show anyway. What one
+// visitor or address has spent tells whether and how much they use the app.
+func (s *Server) requireTokenForSpender(next http.Handler) http.Handler {
+	guarded := s.requireToken(next)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if query := r.URL.Query(); query.Has("visitor") || query.Has("address") {
+			guarded.ServeHTTP(w, r)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
 // serveBudgets answers with the budgets of whole guards and, given ?visitor= or
 // ?address=, with that spender's too.
 func (s *Server) serveBudgets(w http.ResponseWriter, r *http.Request) {

@@ -63,6 +63,8 @@ func TestPeriodsAreCalendarOnesInUTC(t *testing.T) {
 func TestBudgetsPerVisitorAndAddress(t *testing.T) {
 	inEachStore(t, func(t *testing.T, keys string) {
 		idp := sessiontest.NewProvider(t)
+		const adminToken = "an-admin-token-of-32-characters!"
+		keys += "admin: {listen: '127.0.0.1:0', token: " + adminToken + "}\n"
 		keys += fmt.Sprintf("trusted_proxies: [127.0.0.1]\nsessions: {staff: {type: jwt, issuer: %q, audience: maps}}", idp.URL)
 		r := start(t, keys, "session: staff, budgets: [{per: visitor, usd: 0.004, period: month}, "+
 			"{per: ip, credits: 0.08, period: month}, {credits: 0.12, period: month}]", everything)
@@ -87,7 +89,12 @@ func TestBudgetsPerVisitorAndAddress(t *testing.T) {
 			{"ip", "month", "credits", 0.08, 0.04, 0.04, nextMonth()},
 			{"guard", "month", "credits", 0.12, 0.12, 0, nextMonth()},
 		}
-		if diff := cmp.Diff(want, r.budgets(t, "?visitor=staff:ana&address=203.0.113.9")); diff != "" {
+		for _, spender := range []string{"?visitor=staff:ana", "?address=203.0.113.9"} {
+			if resp := proxytest.Get(t, r.AdminURL+"/budgets"+spender); resp.Status != http.StatusUnauthorized {
+				t.Errorf("/budgets%s with no admin token: got %v, want 401", spender, resp)
+			}
+		}
+		if diff := cmp.Diff(want, r.budgets(t, "?visitor=staff:ana&address=203.0.113.9", "Authorization", "Bearer "+adminToken)); diff != "" {
 			t.Errorf("/budgets (-want +got):\n%s", diff)
 		}
 	})

@@ -129,10 +129,10 @@ type status struct {
 	Resets                  time.Time
 }
 
-func (r rig) budgets(t *testing.T, query string) []status {
+func (r rig) budgets(t *testing.T, query string, headers ...string) []status {
 	t.Helper()
 	var answer struct{ Guards map[string][]status }
-	resp := proxytest.Get(t, r.AdminURL+"/budgets"+query)
+	resp := proxytest.Get(t, r.AdminURL+"/budgets"+query, headers...)
 	if resp.JSON(t, &answer); len(answer.Guards["g"]) == 0 {
 		t.Fatalf("/budgets%s: got %v, want the guard's budgets", query, resp)
 	}
