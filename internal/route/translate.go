@@ -42,13 +42,26 @@ func (t *Table) MatchUpstream(u *url.URL, from *Route) (Target, bool) {
 func (t *Table) matchUpstream(host string, path request.Path, from *Route) (Target, bool) {
 	mounts, rest := t.byUpstream.longest(slices.Concat([]string{arcgis.HostKey(host)}, path.Segments))
 	if mounts == nil {
-		return Target{}, false
+		if path.Segments = withRest(path.Segments); path.Segments == nil {
+			return Target{}, false
+		}
+		return t.matchUpstream(host, path, from)
 	}
 	i := slices.IndexFunc(mounts, func(m *Mount) bool { return m.Route == from })
 	if i < 0 && from != nil {
 		i = slices.IndexFunc(mounts, func(m *Mount) bool { return m.Route.Guard == from.Guard })
 	}
 	return mounts[max(i, 0)].target(rest, path.TrailingSlash), true
+}
+
+// withRest respells /sharing/content and its kin, which older apps and web maps
+// use, as they are under /sharing/rest. For any other path it returns nil.
+func withRest(path []string) []string {
+	i := slices.IndexFunc(path, func(segment string) bool { return strings.EqualFold(segment, "sharing") }) + 1
+	if i == 0 || i == len(path) || !slices.Contains([]string{"content", "community", "portals", "search"}, strings.ToLower(path[i])) {
+		return nil
+	}
+	return slices.Concat(path[:i], []string{"rest"}, path[i:])
 }
 
 // Translate returns the proxy's URL for one that a document holds, if a route

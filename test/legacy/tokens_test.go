@@ -94,6 +94,23 @@ func TestThePortalGetsTheAppsOwnToken(t *testing.T) {
 	}
 }
 
+func TestThePortalsOlderPaths(t *testing.T) {
+	t.Parallel()
+	r := start(t, `routes: {portal: {preset: portal, credential: app, guard: none, allow: [all], items: ["`+simulator.WebMapID+`"]}}`, nil)
+	sharing := r.base + strings.TrimSuffix(simulator.PortalPath, "/rest")
+	wantServed(t, r.get(t, r.wrap(sharing+"/content/items/"+simulator.WebMapID+"/data?f=json")), r.services+layer)
+	wantServed(t, r.get(t, r.wrap(sharing+"/portals/self?f=json")), `"visitor"`)
+	r.ClearRequests()
+	for path, reason := range map[string]refusal.Reason{
+		"/content/items/" + simulator.UnrelatedItemID:                 refusal.ItemDenied,
+		"/content/items/" + simulator.WebMapID + "/registeredAppInfo": refusal.OperationDenied,
+		"/generateToken": refusal.NoRoute, "/oauth2/token": refusal.NoRoute, "/proxy": refusal.NoRoute, "": refusal.NoRoute,
+	} {
+		wantRefused(t, r.get(t, r.wrap(sharing+path+"?f=json")), reason)
+	}
+	r.wantCalls(t, 0)
+}
+
 func TestAnAccountLogsInWithoutDiscovery(t *testing.T) {
 	t.Parallel()
 	r := start(t, `credentials:

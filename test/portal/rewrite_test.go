@@ -39,6 +39,13 @@ func TestDocumentChangesOnlyWhereItMust(t *testing.T) {
 	}
 }
 
+func TestOlderItemURLsLeadToTheProxy(t *testing.T) {
+	const icon = "/content/items/" + simulator.WebMapID + "/resources/icon.png"
+	r := start(t, portalRoute, nil)
+	r.AddItem(simulator.Item{ID: simulator.WebMapID, Type: "Web Map", Data: `["${base}/sharing` + icon + `","${base}/sharing/kml"]`})
+	wantServed(t, r.get(t, webMap+"/data"), `["`+publicURL+"/sharing/rest"+icon+`","`+r.base+`/sharing/kml"]`)
+}
+
 func TestURLsComeFromPublicURL(t *testing.T) {
 	r := start(t, "trusted_proxies: [127.0.0.1]\n"+portalRoute+route("trees", simulator.TreesPath, app), nil)
 	resp := r.get(t, items+simulator.TreesItemID+"?f=json&callback=cb",
