@@ -2,12 +2,13 @@
 // token that its guards ask for.
 //
 //   import { connect } from "https://maps.example.com/_proxy/client.js";
-//   const proxy = await connect({ esriConfig });
+//   const proxy = await connect({ esriConfig, esriRequest });
 
 /**
  * @typedef {object} Options
  * @property {string | URL} [url] The proxy's public URL. By default, where this module came from.
  * @property {any} [esriConfig] The Maps SDK's configuration, to be passed to `mapsSdk`.
+ * @property {Requester} [esriRequest] The Maps SDK's `request`, likewise.
  * @property {(name: string) => Awaitable<string | null | undefined>} [session]
  *   Returns the app's current JWT or bearer token. Without one, the app's cookie is the proof.
  * @property {(challenge: Challenge) => Awaitable<string>} [captcha] Solves a CAPTCHA in place of this module.
@@ -25,7 +26,7 @@
  *
  * @typedef {{route: Route, url: string}} Target Where on the proxy a request goes.
  * @typedef {{provider: string, site_key?: string, action?: string, version?: number, parameters?: any, signature?: string}} Challenge
- * @typedef {{url: string, credentials?: string}} MapLibreRequest
+ * @typedef {(url: string, options?: any) => Promise<any>} Requester
  */
 
 /**
@@ -36,6 +37,10 @@
 const CAPTCHA = "captcha";
 /** Milliseconds for which a failed renewal, or a refusal, is not acted on again. */
 const PAUSE = 3000;
+/** Marks the options of a Maps SDK request that is already routed. Every copy of this module shares it. */
+const ROUTED = Symbol.for("arcgis-proxy.routed");
+
+const unique = () => Math.random().toString(36).slice(2);
 
 /** A refusal by the proxy. `code` is its reason, such as PROXY_SESSION_REQUIRED. */
 export class ProxyError extends Error {
@@ -67,21 +72,6 @@ export async function connect(options = {}) {
   const pass = new Pass(base, options);
   const hasPortal = routes.some((route) => route.portal);
 
-  /**
-   * Calls send with a token, and once more if the proxy turns that token down.
-   * @template T
-   * @param {Route} route
-   * @param {(token: string | undefined) => Promise<T>} send
-   * @param {(outcome: any) => boolean} isRefusal judges what send returned or threw
-   */
-  async function withRetry(route, send, isRefusal) {
-    const token = await pass.get(needs(route));
-    const first = send(token);
-    const outcome = await first.catch((error) => error);
-    if (!isRefusal(outcome) || !pass.refused(needs(route), token)) return first;
-    return send(await pass.get(needs(route)));
-  }
-
   const proxy = {
     /**
      * Returns the proxy's URL for an upstream's, without a token. Any other URL comes back as it is.
@@ -109,8 +99,8 @@ export async function connect(options = {}) {
       const { method, headers, signal, cache } = request;
       const body = ["GET", "HEAD"].includes(method) ? undefined : await request.blob();
       const credentials = target.route.login ? "include" : request.credentials;
-      return withRetry(
-        target.route,
+      return pass.attempt(
+        needs(target.route),
         (token) => fetch(stamp(target.url, token), { ...init, method, headers, signal, cache, body, credentials }),
         (response) => response.status === 401,
       );
@@ -119,34 +109,41 @@ export async function connect(options = {}) {
     /**
      * Wires the ArcGIS Maps SDK for JavaScript. Call it before anything loads.
      * @param {any} esriConfig
+     * @param {Requester} [esriRequest] Without it, a request that meets a 401 is not repeated.
      */
-    mapsSdk(esriConfig) {
+    mapsSdk(esriConfig, esriRequest) {
       if (hasPortal) esriConfig.portalUrl = publicUrl;
       if (routes.some((route) => route.login)) esriConfig.request.trustedServers.push(new URL(publicUrl).origin);
-      intercept(esriConfig.request, find, pass);
+      intercept(esriConfig.request, esriRequest, find, pass);
     },
 
     /**
      * Returns a `transformRequest` for MapLibre, which runs the app's own first.
-     * @param {(url: string, type?: any) => Awaitable<MapLibreRequest | undefined>} [own]
+     * What needs a token goes by a custom protocol, since only that can repeat a request.
+     * @param {any} maplibregl
+     * @param {(url: string, type?: any) => Awaitable<{url: string} | undefined>} [own]
      * @returns {(url: string, type?: any) => Promise<any>}
      */
-    mapLibre: (own) => async (url, type) => {
-      const request = (await own?.(url, type)) ?? { url };
-      const target = find(request.url);
-      if (!target) return request;
-      const routed = { ...request, url: stamp(target.url, await pass.get(needs(target.route))) };
-      return target.route.login ? { ...routed, credentials: "include" } : routed;
-    },
-
-    /**
-     * Listens to a MapLibre map's "error" event, to replace a token that was turned down.
-     * @param {{error: any}} event
-     */
-    mapLibreError({ error }) {
-      const target = error?.status === 401 && find(error.url);
-      if (target) pass.refused(needs(target.route), new URL(error.url).searchParams.get("token"));
-      console.error(error); // as MapLibre does when nothing listens
+    mapLibre(maplibregl, own) {
+      const scheme = `arcgis-proxy-${unique()}`;
+      /** @type {(request: any, abort: AbortController) => Promise<object>} */
+      const load = async (request, { signal }) => {
+        const url = request.url.slice(`${scheme}://`.length);
+        const response = await proxy.fetch(url, { ...request, signal });
+        const { ok, status, statusText, headers } = response;
+        if (!ok) throw new maplibregl.AJAXError(status, statusText, url, await response.blob());
+        const binary = ["arrayBuffer", "image"].includes(request.type);
+        const data = await response[binary ? "arrayBuffer" : request.type === "json" ? "json" : "text"]();
+        return { data, cacheControl: headers.get("Cache-Control"), expires: headers.get("Expires"), etag: headers.get("ETag") };
+      };
+      maplibregl.addProtocol(scheme, load);
+      return async (url, type) => {
+        const request = (await own?.(url, type)) ?? { url };
+        const target = find(request.url);
+        if (!target) return request;
+        const via = needs(target.route).length > 0 ? `${scheme}://` : "";
+        return { ...request, url: via + target.url, ...(target.route.login && { credentials: "include" }) };
+      };
     },
 
     /**
@@ -159,7 +156,7 @@ export async function connect(options = {}) {
 
     /**
      * Returns options to spread into those of any ArcGIS REST JS call.
-     * @param {(url: string, options?: any) => Promise<any>} request from @esri/arcgis-rest-request
+     * @param {Requester} request from @esri/arcgis-rest-request
      */
     restJs: (request) => ({
       ...(hasPortal && { portal: `${publicUrl}/sharing/rest` }),
@@ -168,8 +165,8 @@ export async function connect(options = {}) {
         const target = find(url);
         if (!target) return request(url, given);
         const own = target.route.login ? { ...given, credentials: "include" } : given;
-        return withRetry(
-          target.route,
+        return pass.attempt(
+          needs(target.route),
           (token) => request(target.url, token ? { ...own, authentication: undefined, params: { ...own.params, token } } : own),
           (error) => error instanceof Error && "code" in error && String(error.code).startsWith("HTTP 401"),
         );
@@ -191,7 +188,7 @@ export async function connect(options = {}) {
       await read(await fetch(`${base}/_proxy/logout`, { method: "POST", credentials: "include" }));
     },
   };
-  if (options.esriConfig) proxy.mapsSdk(options.esriConfig);
+  if (options.esriConfig) proxy.mapsSdk(options.esriConfig, options.esriRequest);
   return proxy;
 }
 
@@ -330,9 +327,24 @@ class Pass {
   }
 
   /**
+   * Calls send with a token, and once more if the proxy turns that token down.
+   * The proxy forwards nothing that it answers with a 401, so an edit is safe too.
+   * @template T
+   * @param {string[]} names
+   * @param {(token: string | undefined) => Promise<T>} send
+   * @param {(outcome: any) => boolean} isRefusal judges what send returned or threw
+   */
+  async attempt(names, send, isRefusal) {
+    const token = await this.get(names);
+    const first = send(token);
+    const outcome = await first.catch((error) => error);
+    return isRefusal(outcome) && this.refused(names, token) ? send(await this.get(names)) : first;
+  }
+
+  /**
    * Notes that the proxy answered token with a 401, and reports whether another is worth trying.
    * @param {string[]} names
-   * @param {string | null | undefined} token
+   * @param {string | undefined} token
    */
   refused(names, token) {
     if (!token || names.length === 0) return false;
@@ -453,7 +465,7 @@ async function solve(challenge, { captcha, captchaContainer }) {
 async function load(vendor, render) {
   const page = /** @type {any} */ (globalThis);
   if (!page[vendor.global]?.render) {
-    const onload = `arcgisProxyLoaded${Math.random().toString(36).slice(2)}`;
+    const onload = `arcgisProxyLoaded${unique()}`;
     const script = document.createElement("script");
     await new Promise((resolve, reject) => {
       page[onload] = resolve;
@@ -497,16 +509,24 @@ async function proveWork({ parameters, signature }) {
  * Adds the Maps SDK's interceptor. The SDK runs only the first that matches, so
  * this one stays first and runs the app's itself. It routes afterwards, which
  * keeps the token off a request that the app sends elsewhere.
+ *
+ * An interceptor cannot recover from an error, so `before` makes the request
+ * itself. Data returned from there would lose its status and headers, so the
+ * SDK goes on with a request that sends nothing, whose response `after` replaces.
  * @param {any} config esriConfig.request
+ * @param {Requester | undefined} request
  * @param {(url: string) => Target | undefined} find
  * @param {Pass} pass
  */
-function intercept(config, find, pass) {
+function intercept(config, request, find, pass) {
   /** @type {WeakMap<object, any>} The app's interceptor, by a request's options. */
   const chosen = new WeakMap();
+  /** @type {WeakMap<object, object>} The real response, by the options of the request that sends nothing. */
+  const answers = new WeakMap();
   const ours = {
     /** @param {{url: string, requestOptions: any}} params */
     async before(params) {
+      if (params.requestOptions[ROUTED]) return void delete params.requestOptions[ROUTED];
       /** @param {unknown} pattern */
       const matches = (pattern) =>
         pattern instanceof RegExp ? pattern.test(params.url) : params.url.startsWith(String(pattern ?? ""));
@@ -525,36 +545,48 @@ function intercept(config, find, pass) {
       }
       const target = find(params.url);
       if (!target) return undefined;
-      const token = await pass.get(needs(target.route));
+      const names = needs(target.route);
       const options = params.requestOptions;
       params.url = target.url;
-      if (token) options.query = { ...options.query, token };
       if (target.route.login) options.withCredentials = true;
+      if (names.length === 0) return undefined;
+      if (!request) return void (options.query = { ...options.query, token: await pass.get(names) });
+      const response = await pass.attempt(
+        names,
+        (token) => request(target.url, { ...options, query: { ...options.query, token }, [ROUTED]: true }),
+        (outcome) => (outcome.details ?? outcome).httpStatus === 401,
+      );
+      params.url = "data:,";
+      params.requestOptions = { responseType: "native-request-init", authMode: "anonymous" };
+      chosen.set(params.requestOptions, app);
+      answers.set(params.requestOptions, response);
       return undefined;
     },
     /** @param {any} response */
     after(response) {
-      chosen.get(response.requestOptions)?.after?.(response);
+      const options = response.requestOptions;
+      Object.assign(response, answers.get(options));
+      chosen.get(options)?.after?.(response);
     },
     /** @param {any} error */
     error(error) {
       const { httpStatus, url, requestOptions } = error.details ?? {};
-      if (httpStatus === 401) pass.refused(needs(find(url)?.route), requestOptions?.query?.token);
+      if (httpStatus === 401 && !request) pass.refused(needs(find(url)?.route), requestOptions?.query?.token);
       chosen.get(requestOptions)?.error?.(error);
     },
   };
-  function lead() {
-    const at = config.interceptors.indexOf(ours);
-    if (at > 0) config.interceptors.splice(at, 1);
-    if (at !== 0) config.interceptors.unshift(ours);
-  }
-  lead();
-  // The SDK reads this list just before the app's. The entry matches nothing;
-  // it retakes the lead if the app has since prepended to its list or replaced it.
-  config.internalInterceptors?.unshift({
-    get urls() {
-      lead();
-      return [];
+  // Each reading of the list retakes the lead, since the app may prepend to it or replace it.
+  let list = config.interceptors;
+  const earlier = Object.getOwnPropertyDescriptor(config, "interceptors"); // has accessors if another proxy is wired
+  const { get = () => list, set = (/** @type {any[]} */ given) => (list = given) } = earlier ?? {};
+  Object.defineProperty(config, "interceptors", {
+    set,
+    get() {
+      const all = get();
+      const at = all.indexOf(ours);
+      if (at > 0) all.splice(at, 1);
+      if (at !== 0) all.unshift(ours);
+      return all;
     },
   });
 }

@@ -54,8 +54,9 @@ func newModuleRig(t *testing.T) *moduleRig {
 // witness stands before a proxy and records its traffic, preflights included,
 // which a browser does not report.
 type witness struct {
-	url     string
-	backend atomic.Pointer[url.URL]
+	url string
+	// The issuer answers the proxy's own URLs, and the backend its routes.
+	issuer, backend atomic.Pointer[url.URL]
 
 	mu   sync.Mutex
 	seen []string // "METHOD PATH STATUS"
@@ -73,13 +74,20 @@ func (w *witness) count(method, pathPart string, status int) (n int) {
 }
 
 // start runs a proxy under a path prefix, with guard's keys in its one guard.
-// With rekey, a GET of /rekey moves to a proxy that has other secret keys.
+// With rekey, a GET of /rekey moves to a proxy that has other secret keys. After
+// a GET of /split, the first serves the routes again, and refuses every new token.
 func (r *moduleRig) start(t *testing.T, sections, guard string, rekey bool) *witness {
 	t.Helper()
 	w := &witness{}
 	mux := http.NewServeMux()
 	mux.Handle("/", &httputil.ReverseProxy{
-		Rewrite:      func(pr *httputil.ProxyRequest) { pr.SetURL(w.backend.Load()) },
+		Rewrite: func(pr *httputil.ProxyRequest) {
+			if strings.Contains(pr.In.URL.Path, "/_proxy/") {
+				pr.SetURL(w.issuer.Load())
+			} else {
+				pr.SetURL(w.backend.Load())
+			}
+		},
 		ErrorHandler: func(rw http.ResponseWriter, _ *http.Request, _ error) { rw.WriteHeader(http.StatusBadGateway) },
 		ModifyResponse: func(res *http.Response) error {
 			w.mu.Lock()
@@ -111,10 +119,16 @@ routes:
 		}
 		return u
 	}
-	w.backend.Store(launch())
+	first := launch()
+	w.issuer.Store(first)
+	w.backend.Store(first)
 	if rekey {
 		next := launch()
-		mux.HandleFunc("/rekey", func(http.ResponseWriter, *http.Request) { w.backend.Store(next) })
+		mux.HandleFunc("/rekey", func(http.ResponseWriter, *http.Request) {
+			w.issuer.Store(next)
+			w.backend.Store(next)
+		})
+		mux.HandleFunc("/split", func(http.ResponseWriter, *http.Request) { w.backend.Store(first) })
 	}
 	return w
 }

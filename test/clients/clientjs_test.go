@@ -79,10 +79,13 @@ func moduleCases(t *testing.T, r *moduleRig) []moduleCase {
 		{name: "node", captchas: 1},
 		{name: "ahead", captchas: 2},
 		{name: "rekeyed", rekey: true, captchas: 2, refused: -1},
-		{name: "mapsSdk", recipe: sdk, rekey: true, captchas: 2, refused: 1},
-		{name: "mapLibre", recipe: "MapLibre GL JS", rekey: true, captchas: 2, refused: -1},
-		{name: "esriLeaflet", recipe: "esri-leaflet", captchas: 2},
-		{name: "restJs", recipe: "ArcGIS REST JS", rekey: true, captchas: 2, refused: 1},
+		{name: "mapsSdkConfigAlone", rekey: true, captchas: 2, refused: 1},
+		{name: "mapLibre", recipe: "MapLibre GL JS", rekey: true, captchas: 3, refused: -1},
+		{name: "esriLeaflet", recipe: "esri-leaflet", rekey: true, captchas: 4, refused: -1},
+		// One 401 after the change of keys, then two for a request that no token helps.
+		{name: "restJs", recipe: "ArcGIS REST JS", rekey: true, captchas: 3, refused: 3},
+		// Last, because it adds a tree.
+		{name: "mapsSdk", recipe: sdk, rekey: true, captchas: 3, refused: 3},
 	} {
 		c.sections, c.guard = easyALTCHA, needsCaptcha
 		cases = append(cases, c)

@@ -1,6 +1,6 @@
 // Runs the recipes of docs/clients.md with the real libraries, then goes on from
 // where each ends. client-run.js defines the page's globals.
-/* global cooked, countUrl, site, sleep */
+/* global connect, cooked, countUrl, site, sleep */
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 
@@ -21,8 +21,8 @@ function greenShare(page, png) {
   }, png.toString("base64"));
 }
 
-export async function mapsSdk({ page, cook, rekey, proxyUrl, site }) {
-  await cook("esriConfig, request", `import request from "@arcgis/core/request.js";`);
+export async function mapsSdk({ page, cook, rekey, refusedTwice, proxyUrl, site }) {
+  await cook("esriConfig, request: esriRequest");
   assert.equal(await page.evaluate(() => cooked.esriConfig.portalUrl), proxyUrl);
   const got = await page.evaluate(async () => {
     const { request, esriConfig } = cooked;
@@ -62,6 +62,31 @@ export async function mapsSdk({ page, cook, rekey, proxyUrl, site }) {
   });
 
   await rekey();
+  const edit = await page.evaluate(async () => {
+    const { request, esriConfig } = cooked;
+    const ran = [];
+    esriConfig.request.interceptors = [
+      { before: () => void ran.push("before"), after: ({ data }) => ran.push(`added ${data.addResults.length}`), error: () => ran.push("error") },
+    ];
+    const body = new FormData();
+    body.set("features", JSON.stringify([{ geometry: { x: 0, y: 51 }, attributes: {} }]));
+    const { httpStatus, getHeader, url } = await request(`${site.trees}/0/addFeatures`, { body, query: { f: "json" } });
+    esriConfig.request.interceptors = [];
+    const { count } = (await request(countUrl, { cacheMode: "no-store" })).data;
+    return { ran, httpStatus, url, count, hasHeaders: Boolean(getHeader("Content-Type")) };
+  });
+  const url = `${proxyUrl}/trees/rest/services/Trees/FeatureServer/0/addFeatures`;
+  assert.deepEqual(edit, { ran: ["before", "added 1"], httpStatus: 200, url, count: TREES + 1, hasHeaders: true });
+
+  const refusal = await refusedTwice("hopeless", () =>
+    cooked.request(`${countUrl}&hopeless`).catch(({ name, details }) => [name, details.messageCode, details.getHeader("Content-Type") !== null]),
+  );
+  assert.deepEqual(refusal, ["request:server", "PROXY_CAPTCHA_REQUIRED", true]);
+}
+
+export async function mapsSdkConfigAlone({ page, cook, rekey }) {
+  await cook("esriConfig, request", `import esriConfig from "@arcgis/core/config.js"; import request from "@arcgis/core/request.js";`);
+  await page.evaluate(() => connect({ esriConfig: cooked.esriConfig }).then(() => {}));
   const attempt = () =>
     page.evaluate(() =>
       cooked.request(countUrl, { cacheMode: "no-store" }).then(
@@ -69,10 +94,12 @@ export async function mapsSdk({ page, cook, rekey, proxyUrl, site }) {
         (error) => error.details.messageCode,
       ),
     );
+  assert.equal(await attempt(), TREES);
+  await rekey();
   assert.deepEqual([await attempt(), await attempt()], ["PROXY_CAPTCHA_REQUIRED", TREES]);
 }
 
-export async function mapLibre({ page, cook, rekey, screenshot }) {
+export async function mapLibre({ page, cook, rekey, refusedTwice, screenshot }) {
   await cook("map");
   await page.waitForFunction(
     (n) => cooked.map.getLayer("trees") && cooked.map.loaded() && cooked.map.queryRenderedFeatures({ layers: ["trees"] }).length >= n,
@@ -84,14 +111,30 @@ export async function mapLibre({ page, cook, rekey, screenshot }) {
   assert(green > 0.8, `the land between the streets covers ${green} of the page`);
 
   await rekey();
-  await page.evaluate(() => cooked.map.jumpTo({ center: [10, 50] }).once("error").then(() => {}));
-  const served = page.waitForResponse((response) => response.url().includes("/tile/") && response.ok());
-  await page.evaluate(() => void cooked.map.jumpTo({ center: [100, 30] }));
-  await served;
+  const errors = await page.evaluate(async () => {
+    const { map } = cooked;
+    const errors = [];
+    map.on("error", ({ error }) => errors.push(error.message));
+    map.jumpTo({ center: [10, 50] });
+    map.addSource("parks", { type: "raster", tiles: [`${site.parks}/tile/{z}/{y}/{x}`] });
+    map.addLayer({ id: "parks", type: "raster", source: "parks" });
+    // MapLibre passes over a missing tile only if the error has its status.
+    map.addSource("missing", { type: "vector", tiles: [`${site.parks}/tile/{z}/{y}/{x}.pbf`] });
+    map.addLayer({ id: "missing", type: "fill", source: "missing", "source-layer": "land" });
+    await map.once("idle");
+    return errors;
+  });
+  assert.deepEqual(errors, []);
   await page.waitForFunction(landDrawn);
+
+  const status = await refusedTwice("hopeless", async () => {
+    cooked.map.addSource("hopeless", { type: "geojson", data: `${countUrl}&hopeless` });
+    return (await cooked.map.once("error")).error.status;
+  });
+  assert.equal(status, 401);
 }
 
-export async function esriLeaflet({ page, cook, screenshot }) {
+export async function esriLeaflet({ page, cook, rekey, refusedTwice, screenshot }) {
   await page.addStyleTag({ path: fileURLToPath(import.meta.resolve("leaflet/dist/leaflet.css")) });
   await cook("map, esri");
   const tilesDrawn = () => {
@@ -120,13 +163,28 @@ export async function esriLeaflet({ page, cook, screenshot }) {
   });
   assert.deepEqual(got, [TREES, "PROXY_OPERATION_NOT_ALLOWED", 2]);
   await page.waitForFunction(tilesDrawn);
+
+  await rekey();
+  const counted = await page.evaluate(
+    () => new Promise((resolve) => cooked.esri.query({ url: `${site.trees}/0` }).count((error, n) => resolve(error ?? n))),
+  );
+  assert.equal(counted, TREES);
+  const refusal = await refusedTwice(
+    "hopeless",
+    () => new Promise((resolve) => cooked.esri.query({ url: `${site.trees}/0` }).where("hopeless").count(resolve)),
+  );
+  assert.equal(refusal.messageCode, "PROXY_CAPTCHA_REQUIRED");
 }
 
-export async function restJs({ page, cook, rekey, site }) {
+export async function restJs({ page, cook, rekey, refusedTwice, site }) {
   await cook("features, queryFeatures, getItem, viaProxy", `import { getItem } from "@esri/arcgis-rest-portal";`);
   assert.equal(await page.evaluate(() => cooked.features.length), TREES);
   assert.equal(await page.evaluate(async () => (await cooked.getItem(site.item, cooked.viaProxy)).id), site.item);
   await rekey();
   const again = await page.evaluate(() => cooked.queryFeatures({ url: `${site.trees}/0`, httpMethod: "POST", ...cooked.viaProxy }));
   assert.equal(again.features.length, TREES);
+  const code = await refusedTwice("hopeless", () =>
+    cooked.queryFeatures({ url: `${site.trees}/0`, where: "hopeless", ...cooked.viaProxy }).catch((error) => error.code),
+  );
+  assert.match(code, /^HTTP 401/);
 }

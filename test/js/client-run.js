@@ -61,11 +61,19 @@ async function play(context, { name, scenario, proxy, recipe, args }) {
     proxyUrl: proxy,
     requests,
     rekey: () => fetch(new URL("/rekey", proxy)),
+    /** Makes the proxy refuse every token, and checks that action asks twice for URLs that hold mark. */
+    async refusedTwice(mark, action) {
+      await fetch(new URL("/split", proxy));
+      await page.evaluate(() => window.sleep(1)); // past the pause that follows a refusal
+      const outcome = await page.evaluate(action);
+      assert.equal(requests.filter((url) => url.includes(mark)).length, 2);
+      return outcome;
+    },
     screenshot: () => page.screenshot(screenshots ? { path: `${screenshots}/${name}.png` } : {}),
     /** Runs the recipe, then more, and puts the variables named in expose on window. */
     async cook(expose, more = "") {
       const { outputFiles } = await build({
-        stdin: { contents: `${recipe}\n${more}\nwindow.cooked = { ${expose} };`, resolveDir: import.meta.dirname },
+        stdin: { contents: `${recipe ?? ""}\n${more}\nwindow.cooked = { ${expose} };`, resolveDir: import.meta.dirname },
         bundle: true,
         format: "esm",
         write: false,

@@ -61,7 +61,7 @@ export async function urls({ page, site, proxyUrl }) {
         token,
         routed: routed.map(proxy.url),
         others: others.map(proxy.url),
-        transformed: await Promise.all(others.map(async (url) => (await proxy.mapLibre()(url)).url)),
+        transformed: await Promise.all(others.map(async (url) => (await proxy.mapLibre({ addProtocol() {} })(url)).url)),
         echo: await (await proxy.fetch("/echo?a=1")).json(),
       };
     },

@@ -63,7 +63,7 @@ const actions = {
   async connect(proxyUrl) {
     const { connect } = await import(`${proxyUrl}/_proxy/client.js`);
     window.sdk.proxy = await connect();
-    window.sdk.proxy.mapsSdk(esriConfig);
+    window.sdk.proxy.mapsSdk(esriConfig, request);
   },
 
   addProxyRule: (rule) => void urlUtils.addProxyRule(rule),
