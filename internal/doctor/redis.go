@@ -6,6 +6,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -23,9 +24,8 @@ const scratchLife = time.Minute
 
 func (e *exam) redis(ctx context.Context) []Finding {
 	c := e.cfg.Redis
-	if target, err := redisurl.Parse(c.Mode, c.URL); err == nil {
-		e.hide(target.Password, target.SentinelPassword)
-	}
+	target, _ := redisurl.Parse(c.Mode, c.URL) // New reports the same error
+	e.hide(target.Password, target.SentinelPassword)
 	conn, err := redisconn.New(redisconn.From(c, nil))
 	if err != nil {
 		return []Finding{found(Fail, "%s", err).mend("check the keys under redis").about("redis")}
@@ -34,74 +34,82 @@ func (e *exam) redis(ctx context.Context) []Finding {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 
-	if f := e.redisCommands(ctx, conn.Client()); f.Status != Pass {
+	if f := e.redisCommands(ctx, conn, target); f.Status != Pass {
 		return []Finding{f.about("redis"), found(NotChecked, "Redis must work first").about("redis eviction")}
 	}
 	return []Finding{found(Pass, "logged in, and may run every command that the proxy uses").about("redis"), e.eviction(ctx, conn).about("redis eviction")}
 }
 
 // redisCommands tries each command that the proxy and its scripts send, on a
-// key of its own that expires. Redis checks permission before type, so
-// WRONGTYPE shows that a command is allowed.
-func (e *exam) redisCommands(ctx context.Context, client redis.UniversalClient) Finding {
-	key := e.cfg.Redis.Prefix + ":doctor:v1:" + rand.Text()
-	if err := client.Do(ctx, "set", key, 1, "px", scratchLife.Milliseconds()).Err(); err != nil {
-		return e.redisFailure(err)
+// key of its own that expires. It asks every master, since each has its own ACL.
+func (e *exam) redisCommands(ctx context.Context, conn *redisconn.Conn, t redisurl.Target) Finding {
+	prefix, cluster := e.cfg.Redis.Prefix+":", t.Mode == redisurl.Cluster
+	key := prefix + "doctor:v1:" + rand.Text()
+	if err := conn.Client().Do(ctx, "set", key, 1, "px", scratchLife.Milliseconds()).Err(); err != nil {
+		return e.redisFailure(t, err)
 	}
 	asked := time.Now()
-	if told, err := client.Time(ctx).Result(); err == nil {
+	if told, err := conn.Client().Time(ctx).Result(); err == nil {
 		e.clocks.note("Redis", asked, told)
 	}
-	var denied []string
-	for _, command := range [][]any{
-		{"time"}, {"eval", "return 1", 1, key}, {"evalsha", strings.Repeat("0", 40), 1, key},
-		{"get", key}, {"mget", key}, {"pttl", key}, {"pexpire", key, scratchLife.Milliseconds()},
-		{"hget", key, "f"}, {"hmget", key, "f"}, {"hgetall", key}, {"hexists", key, "f"}, {"hlen", key},
-		{"hset", key, "f", 1}, {"hdel", key, "f"},
-		{"zadd", key, 1, "f"}, {"zrem", key, "f"}, {"zrangebyscore", key, 0, 1},
-		{"del", key},
-	} {
-		switch err := client.Do(ctx, command...).Err(); {
-		case err == nil, errors.Is(err, redis.Nil), replied(err, "WRONGTYPE", "NOSCRIPT"):
-		case replied(err, "NOPERM"):
-			denied = append(denied, "+"+command[0].(string))
-		default:
-			return e.redisFailure(err)
+	var mu sync.Mutex
+	denied := map[string]bool{}
+	err := conn.EachMaster(ctx, func(ctx context.Context, node redis.Cmdable) error {
+		replies, err := node.Pipelined(ctx, func(pipe redis.Pipeliner) error {
+			for _, command := range trials(prefix, key, cluster) {
+				pipe.Do(ctx, command...)
+			}
+			return nil
+		})
+		if err != nil && !slices.ContainsFunc(replies, func(c redis.Cmder) bool { return c.Err() != nil }) {
+			return err // nothing was sent
 		}
-	}
-	if denied != nil {
-		return found(Fail, "the ACL denies commands that the proxy uses").mend("add to the user's rules: %s", strings.Join(denied, " "))
+		mu.Lock()
+		defer mu.Unlock()
+		for _, reply := range replies {
+			// Redis checks permission before it looks for the key, its node or its type.
+			switch err := reply.Err(); {
+			case err == nil, errors.Is(err, redis.Nil), replied(err, "WRONGTYPE", "NOSCRIPT"):
+			case cluster && replied(err, "MOVED", "ASK", "Unknown subcommand", "unknown subcommand"): // SHARDS came with Redis 7
+			case deniedCommand(err) != "":
+				denied["+"+deniedCommand(err)] = true
+			default:
+				return err
+			}
+		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return e.redisFailure(t, err)
+	case len(denied) > 0:
+		return found(Fail, "the ACL denies commands that the proxy uses").
+			mend("add to the user's rules%s: %s", onEveryNode(t), strings.Join(slices.Sorted(maps.Keys(denied)), " "))
 	}
 	return Finding{Status: Pass}
 }
 
-func replied(err error, prefixes ...string) bool {
-	return slices.ContainsFunc(prefixes, func(p string) bool { return redis.HasErrorPrefix(err, p) })
-}
-
-func (e *exam) redisFailure(err error) Finding {
-	if f, ok := e.unreachable(err, "redis.ca_file"); ok {
-		f.Mend = strings.TrimSuffix(f.Mend, useProxy)
-		return f
+// trials change only key, which holds a string, and end by deleting it.
+func trials(prefix, key string, cluster bool) (commands [][]any) {
+	if cluster {
+		commands = [][]any{{"asking"}, {"cluster", "slots"}, {"cluster", "shards"}}
 	}
-	cause, mend := "Redis does not work", "check the keys under redis, and that the scheme is rediss:// exactly if the port speaks TLS"
-	switch {
-	case replied(err, "NOAUTH"):
-		cause, mend = "Redis wants a password", "write redis://user:password@host:port"
-	case replied(err, "WRONGPASS", "invalid password", "AUTH"):
-		cause, mend = "wrong Redis password", "check the user and the password, which must be percent-encoded in a URL"
-	case replied(err, "NOPERM"):
-		cause, mend = "the ACL denies the proxy's keys or commands", "add ~"+e.cfg.Redis.Prefix+":* +set +select to the user's rules, and run doctor again for the rest"
-	case replied(err, "READONLY"):
-		cause, mend = "this Redis is a replica", "name the primary"
-	case replied(err, "MOVED"):
-		cause, mend = "this Redis is part of a cluster", "set redis.mode to cluster"
-	case replied(err, "no master"):
-		cause, mend = "unknown master", "set master_name in the URL to a name that the Sentinels monitor"
-	case replied(err, "OOM"):
-		cause, mend = "Redis is full", "raise maxmemory"
+	// A script must be allowed to read and write the keys that it names.
+	for _, kind := range []string{"token:v1:", "tally:v1:", "once:v1:", "user:v1:", "v1:{bans}:", "probe:v1"} {
+		commands = append(commands, []any{"eval", "return 1", 1, prefix + kind})
 	}
-	return found(Fail, "%s: %s", cause, e.quote(strings.TrimPrefix(err.Error(), redisconn.ErrDown.Error()+": "))).mend("%s", mend)
+	// A Cluster's node passes for a whole Redis until a key belongs to another.
+	for tag := range 32 {
+		commands = append(commands, []any{"pttl", prefix + "doctor:v1:{" + strconv.Itoa(tag) + "}"})
+	}
+	return append(commands, [][]any{
+		{"time"}, {"evalsha", strings.Repeat("0", 40), 1, key},
+		{"set", key, 1, "px", scratchLife.Milliseconds()}, {"get", key}, {"mget", key}, {"pexpire", key, scratchLife.Milliseconds()},
+		{"hget", key, "f"}, {"hmget", key, "f"}, {"hgetall", key}, {"hexists", key, "f"}, {"hlen", key},
+		{"hset", key, "f", 1}, {"hdel", key, "f"},
+		{"zadd", key, 1, "f"}, {"zrem", key, "f"}, {"zrangebyscore", key, 0, 1},
+		{"del", key},
+	}...)
 }
 
 // eviction reads INFO, since hosted services often turn CONFIG off.
