@@ -18,7 +18,7 @@ func (s *servers) newCluster() *redis.ClusterClient {
 	addrs := slices.Concat(s.Addrs, s.nodes)
 	slices.Sort(addrs)
 	return redis.NewClusterClient(&redis.ClusterOptions{
-		Addrs: slices.Compact(addrs), Dialer: o.Dialer, Username: o.Username, Password: o.Password,
+		Addrs: slices.Compact(addrs), Dialer: o.Dialer, Username: o.Username, Password: o.Password, Protocol: o.Protocol,
 		DialTimeout: o.DialTimeout, ReadTimeout: o.ReadTimeout, WriteTimeout: o.WriteTimeout, ContextTimeoutEnabled: true,
 		PoolSize: o.PoolSize, PoolTimeout: o.PoolTimeout, DialerRetries: o.DialerRetries, MaxRetries: o.MaxRetries,
 		DisableIdentity: true, MaintNotificationsConfig: o.MaintNotificationsConfig,

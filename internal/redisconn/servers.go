@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"syscall"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -82,7 +83,19 @@ func (s *servers) dial(ctx context.Context, network, addr string) (net.Conn, err
 	}
 	c := s.tls.Clone()
 	c.ServerName = serverName(s.Addrs[0], addr)
-	return (&tls.Dialer{NetDialer: dialer, Config: c}).DialContext(ctx, network, addr)
+	conn, err := (&tls.Dialer{NetDialer: dialer, Config: c}).DialContext(ctx, network, addr)
+	if err != nil {
+		return nil, err
+	}
+	return checkable{conn.(*tls.Conn)}, nil
+}
+
+// checkable shows go-redis the socket under TLS. Only with that does it find out,
+// before it sends a command, that an idle connection has been closed.
+type checkable struct{ *tls.Conn }
+
+func (c checkable) SyscallConn() (syscall.RawConn, error) {
+	return c.NetConn().(syscall.Conn).SyscallConn()
 }
 
 // serverName is what the certificate at addr must be for. Sentinels and
@@ -97,9 +110,19 @@ func serverName(first, addr string) string {
 	return host
 }
 
+// protocol is RESP2 with TLS, so that go-redis drops an idle connection that has
+// bytes waiting. Under RESP3 it reads them with no deadline, and a TLS record that
+// holds no data would block it for ever.
+func (s *servers) protocol() int {
+	if s.tls != nil {
+		return 2
+	}
+	return 3
+}
+
 func (s *servers) options(addr string, dial dialFunc) *redis.Options {
 	return &redis.Options{
-		Addr: addr, Dialer: dial, Username: s.Username, Password: s.Password.Reveal(), DB: s.DB,
+		Addr: addr, Dialer: dial, Username: s.Username, Password: s.Password.Reveal(), DB: s.DB, Protocol: s.protocol(),
 		DialTimeout: s.timeout, ReadTimeout: s.timeout, WriteTimeout: s.timeout, ContextTimeoutEnabled: true,
 		PoolSize: cmp.Or(s.PoolSize, defaultPoolSize), PoolTimeout: poolTimeout,
 		DialerRetries:            1,
