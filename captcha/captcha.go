@@ -46,7 +46,8 @@ type Config struct {
 	// except on loopback.
 	VerifyURL string
 	// Hostname reports whether a solution may come from a page on host, which
-	// is in lower case and has no port. It is required for a vendor.
+	// is in lower case and has no port. It is required for a vendor, and
+	// is not asked when hCaptcha withholds the host.
 	Hostname func(host string) bool
 	// Action, if set, must be the action of a Turnstile or reCAPTCHA v3 solution.
 	Action string

@@ -84,6 +84,11 @@ func TestEveryVendor(t *testing.T) {
 			redeem(t, v, vendor.Solve(solution{SiteKey: "another-site"}), rejected, "invalid-input-response")
 			redeem(t, v, vendor.Solve(solution{Hostname: "other.example"}), rejected, "other.example")
 			redeem(t, v, vendor.Solve(solution{Hostname: "APP.example.com"}), accepted, "")
+			if withheld := vendor.Solve(solution{Hostname: "not-provided"}); provider == "hcaptcha" {
+				redeem(t, v, withheld, accepted, "")
+			} else {
+				redeem(t, v, withheld, rejected, "not-provided")
+			}
 			redeem(t, v, vendor.Solve(solution{Errors: []string{"Over free quota."}}), undecided, "Over free quota.")
 
 			token = vendor.Solve(solution{Reusable: true})

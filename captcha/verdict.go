@@ -33,7 +33,7 @@ func (v *vendor) judge(a *verdict, response string) error {
 	case len(a.Codes) > 0:
 		// Over its quota, reCAPTCHA is reported to pass everyone this way.
 		return fmt.Errorf("%s reported success with errors: %s", cfg.Provider, codes)
-	case a.Hostname == "" || !cfg.Hostname(strings.ToLower(a.Hostname)):
+	case !v.admitsHost(a.Hostname):
 		return reject("it was solved on the host %s", quote(a.Hostname))
 	case a.Score == nil && (cfg.MinScore > 0 || cfg.MaxRisk > 0):
 		return fmt.Errorf("%s gave no score: a score needs a reCAPTCHA v3 or hCaptcha Enterprise key", cfg.Provider)
@@ -48,6 +48,15 @@ func (v *vendor) judge(a *verdict, response string) error {
 		return reject("its risk of %v is over %v", *a.Score, cfg.MaxRisk)
 	}
 	return nil
+}
+
+// admitsHost allows for hCaptcha, which withholds the host while a site is busy.
+// The site key, which it checks, still ties the solution to the site.
+func (v *vendor) admitsHost(host string) bool {
+	if v.cfg.Provider == hcaptcha && host == "not-provided" {
+		return true
+	}
+	return host != "" && v.cfg.Hostname(strings.ToLower(host))
 }
 
 // notTheVisitorsFault reports whether an error code blames the configuration,
