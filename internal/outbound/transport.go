@@ -8,6 +8,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"net/http/httptrace"
@@ -80,13 +81,40 @@ func TLSConfig(caFile string) (*tls.Config, error) {
 }
 
 // NewClient returns a client for the proxy's own calls, which carry secrets and
-// so follow no redirect. It decompresses, so callers must bound what they read.
+// so follow no redirect. It sends no body twice. It decompresses, so callers must
+// bound what they read.
 func NewClient(transport http.RoundTripper, timeout time.Duration) *http.Client {
 	return &http.Client{
-		Transport:     gzhttp.Transport(transport, gzhttp.TransportEnableZstd(false)),
+		Transport:     gzhttp.Transport(bodyOnce{transport}, gzhttp.TransportEnableZstd(false)),
 		Timeout:       timeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
+}
+
+// bodyOnce keeps HTTP/2 from sending a form again, as it does up to seven times
+// when a stream is reset. A code or a CAPTCHA solution is good once, and a wrong
+// password counts towards a lockout. HTTP/1 repeats only a POST that never left.
+type bodyOnce struct{ next http.RoundTripper }
+
+func (t bodyOnce) RoundTrip(r *http.Request) (*http.Response, error) {
+	if r.GetBody == nil {
+		return t.next.RoundTrip(r)
+	}
+	var sent atomic.Bool
+	once := r.WithContext(httptrace.WithClientTrace(r.Context(), &httptrace.ClientTrace{
+		WroteHeaderField: func(name string, _ []string) {
+			if name == ":authority" { // which only HTTP/2 has
+				sent.Store(true)
+			}
+		},
+	}))
+	once.GetBody = func() (io.ReadCloser, error) {
+		if sent.Load() {
+			return nil, errSentOnce
+		}
+		return r.GetBody()
+	}
+	return t.next.RoundTrip(once)
 }
 
 type onceKey struct{}
