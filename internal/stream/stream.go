@@ -6,7 +6,9 @@ package stream
 
 import (
 	"context"
+	"encoding/base64"
 	"errors"
+	"net"
 	"net/http"
 	"strings"
 	"time"
@@ -47,9 +49,12 @@ type Config struct {
 	Closing <-chan struct{}
 }
 
-// IsHandshake reports whether r opens a WebSocket.
+// IsHandshake reports whether r opens a WebSocket. It checks all that the library
+// does, which would refuse in plain text, and after the service had been dialled.
 func IsHandshake(r *http.Request) bool {
+	key, err := base64.StdEncoding.DecodeString(strings.Join(r.Header["Sec-Websocket-Key"], ","))
 	return r.Method == http.MethodGet && r.ProtoAtLeast(1, 1) &&
+		err == nil && len(key) == 16 && r.Header.Get("Sec-Websocket-Version") == "13" &&
 		strings.EqualFold(strings.Join(r.Header["Upgrade"], ","), "websocket") &&
 		httpguts.HeaderValuesContainsToken(r.Header["Connection"], "upgrade")
 }
@@ -63,7 +68,7 @@ func Relay(w http.ResponseWriter, r *http.Request, cfg Config) (scrubbed int, _ 
 		return 0, err
 	}
 	defer func() { _ = service.CloseNow() }()
-	visitor, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
+	visitor, err := websocket.Accept(visitorWriter{w}, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
 	if err != nil {
 		return 0, nil // Accept has answered
 	}
@@ -85,6 +90,7 @@ func Relay(w http.ResponseWriter, r *http.Request, cfg Config) (scrubbed int, _ 
 		return pump(ctx, service, visitor, cfg.StallTimeout, func([]byte) {})
 	})
 	tasks.Go(func() error { return watch(ended, visitor, cfg) })
+	tasks.Go(func() error { return ping(ended, visitor, cfg.StallTimeout) })
 	_ = tasks.Wait() // however a stream ends, its visitor has been told
 	return scrubbed, nil
 }
@@ -93,7 +99,7 @@ func dial(ctx context.Context, cfg Config) (*websocket.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, cfg.DialTimeout)
 	defer cancel()
 	client := &http.Client{
-		Transport:     cfg.Transport,
+		Transport:     serviceTransport{cfg.Transport},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 	conn, _, err := websocket.Dial(ctx, cfg.URL, &websocket.DialOptions{HTTPClient: client, HTTPHeader: cfg.Header}) //nolint:bodyclose // Dial closes it
@@ -103,6 +109,9 @@ func dial(ctx context.Context, cfg Config) (*websocket.Conn, error) {
 	// The message quotes the URL, with the token and the visitor's filter.
 	address, _, _ := strings.Cut(cfg.URL, "?")
 	cause, _ := cfg.Secrets.String(strings.ReplaceAll(err.Error(), cfg.URL, address))
+	if failure, ok := errors.AsType[net.Error](err); ok && failure.Timeout() {
+		return nil, refusal.New(refusal.UpstreamTimeout, "The stream service did not answer in time.").Because(errors.New(cause))
+	}
 	return nil, refusal.New(refusal.UpstreamDown, "The stream service refused the connection.").Because(errors.New(cause))
 }
 
@@ -142,9 +151,8 @@ func refuseMessages(ctx context.Context, service, visitor *websocket.Conn) error
 
 // watch closes the visitor's socket when it may no longer stay open.
 func watch(ctx context.Context, visitor *websocket.Conn, cfg Config) error {
-	recheck, ping := time.NewTicker(recheckEvery), time.NewTicker(pingEvery)
+	recheck := time.NewTicker(recheckEvery)
 	defer recheck.Stop()
-	defer ping.Stop()
 	for {
 		select {
 		case <-ctx.Done():
@@ -155,13 +163,28 @@ func watch(ctx context.Context, visitor *websocket.Conn, cfg Config) error {
 			if err := cfg.Recheck(); err != nil {
 				return visitor.Close(websocket.StatusPolicyViolation, string(refusal.From(err).Reason))
 			}
-		case <-ping.C:
-			limited, cancel := context.WithTimeout(ctx, cfg.StallTimeout)
-			err := visitor.Ping(limited)
-			cancel()
-			if err != nil {
-				return visitor.CloseNow()
-			}
+		}
+	}
+}
+
+// ping drops a visitor who does not answer. It is apart from watch, which a
+// visitor must not be able to hold up by keeping silent.
+func ping(ctx context.Context, visitor *websocket.Conn, patience time.Duration) error {
+	due := time.NewTicker(pingEvery)
+	defer due.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-due.C:
+		}
+		limited, cancel := context.WithTimeout(ctx, patience)
+		err := visitor.Ping(limited)
+		cancel()
+		// A ping also fails after five seconds behind a message, whose own
+		// deadline then decides.
+		if err != nil && errors.Is(limited.Err(), context.DeadlineExceeded) {
+			return visitor.CloseNow()
 		}
 	}
 }
