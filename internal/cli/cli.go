@@ -7,6 +7,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"log"
 	"os"
 	"os/signal"
 	"slices"
@@ -50,6 +51,9 @@ func (e usageError) Error() string { return string(e) }
 
 // Main runs a command line and returns its exit code.
 func Main(args []string, stdout, stderr io.Writer) int {
+	// net/http quotes an upstream's bytes in the standard log. They may hold a
+	// token, or a part of one, which no scrubber would know.
+	log.SetOutput(io.Discard)
 	if len(args) == 0 {
 		usage(stderr)
 		return 2

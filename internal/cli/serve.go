@@ -17,6 +17,7 @@ func serve(flags *flag.FlagSet) action {
 		hangups := make(chan os.Signal, 1)
 		signal.Notify(hangups, syscall.SIGHUP)
 		defer signal.Stop(hangups)
+		signal.Ignore(syscall.SIGPIPE) // or the log's reader would take the proxy down with it
 		settings, err := src.loadOrReport(c)
 		if err != nil {
 			return err
