@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -18,8 +19,9 @@ import (
 const clientCertMend = "set redis.cert_file and redis.key_file to a current certificate from the authority in Redis's tls-ca-cert-file"
 
 var (
-	noPermission   = regexp.MustCompile(`no permissions to run the '([a-z|-]+)' command`)
-	notOnSentinels = regexp.MustCompile(`(?i)unknown command .(set|select|cluster)\b`)
+	noPermission     = regexp.MustCompile(`no permissions to run the '([a-z|-]+)' command`)
+	certificateAlert = regexp.MustCompile(`tls: (certificate required|(bad|expired|revoked|unknown|unsupported) certificate)`)
+	notOnSentinels   = regexp.MustCompile(`(?i)unknown command .(set|select|cluster)\b`)
 )
 
 // deniedCommand is "" unless an ACL refused a command, as opposed to its keys.
@@ -45,11 +47,12 @@ func onEveryNode(t redisurl.Target) string {
 func (e *exam) redisFailure(t redisurl.Target, err error) Finding {
 	text := strings.TrimPrefix(err.Error(), redisconn.ErrDown.Error()+": ")
 	ofSentinels := strings.HasPrefix(text, "asking the Sentinels")
-	op, isOp := errors.AsType[*net.OpError](err)
-	hungUp := errors.Is(err, io.EOF) || isOp && !op.Timeout() && (op.Op == "read" || op.Op == "write")
+	// go-redis strips the net.OpError from a failure in its own greeting.
+	call, isCall := errors.AsType[*os.SyscallError](err)
+	hungUp := errors.Is(err, io.EOF) || isCall && slices.Contains([]string{"read", "write", "wsarecv", "wsasend"}, call.Syscall)
 	var cause, mend string
 	switch {
-	case isOp && op.Op == "remote error" && strings.Contains(text, "certificate"):
+	case certificateAlert.MatchString(text):
 		cause, mend = "Redis wants a client certificate that it trusts", clientCertMend
 	case hungUp && t.TLS: // The reset may overtake the alert that gives the reason.
 		cause, mend = "Redis hung up, as it does without a client certificate that it trusts", clientCertMend+"; if the port has no TLS, write redis://"
