@@ -27,6 +27,9 @@ type plan struct {
 	geocoder string // the URL of Esri's, if the map finds places with it
 	leftOut  []string
 	warnings []string
+
+	relatedItems bool     // clients need them to find a scene layer's feature service
+	noFeatures   []string // the scene layers for which none is admitted, and why
 }
 
 type listedItem struct{ ID, Title string }
@@ -40,6 +43,8 @@ type service struct {
 	// description and the listed layers are admitted.
 	whole  bool
 	layers []layer
+	// beside is the scene service from whose URL clients derive this one's.
+	beside *service
 }
 
 type layer struct{ number, title string }
@@ -60,7 +65,7 @@ func (p *plan) add(u *url.URL, title string, r reach) bool {
 	}
 	site, tail, name, kind, rest := m[1], m[2], m[3], strings.ToLower(m[4]), m[5]
 	root := (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: site + tail}).String()
-	i := slices.IndexFunc(p.services, func(s *service) bool { return strings.EqualFold(s.root, root) })
+	i := p.find(root)
 	if i < 0 {
 		if !validUpstream(root) {
 			return false
@@ -79,6 +84,21 @@ func (p *plan) add(u *url.URL, title string, r reach) bool {
 		s.layers = append(s.layers, layer{number[1], title})
 	}
 	return true
+}
+
+func (p *plan) find(root string) int {
+	return slices.IndexFunc(p.services, func(s *service) bool { return strings.EqualFold(s.root, root) })
+}
+
+// mountBeside serves a feature service under the name of a scene service's route.
+func (p *plan) mountBeside(features, scene *url.URL) {
+	if f, s := p.find(features.String()), p.find(scene.String()); f >= 0 && s >= 0 {
+		p.services[f].beside = p.services[s]
+	}
+}
+
+func (p *plan) lacksFeatures(title, why string) {
+	p.noFeatures = appendNew(p.noFeatures, Line(title)+": "+why)
 }
 
 // validUpstream asks package config, so that one odd URL costs a warning and
@@ -107,13 +127,21 @@ func appendNew(list []string, s string) []string {
 func (p *plan) page() page {
 	out := page{
 		Items: p.items, Basemaps: p.basemaps, Geocoder: p.geocoder, Billed: p.geocoder != "",
-		LeftOut: p.leftOut, Warnings: p.warnings,
+		LeftOut: p.leftOut, Warnings: p.warnings, RelatedItems: p.relatedItems, NoFeatures: p.noFeatures,
 	}
 	// The presets' names, and paths that mean something to ArcGIS clients.
 	taken := names{"portal": true, "basemaps": true, "geocode": true, "rest": true, "services": true}
+	named := map[*service]string{}
 	for _, s := range p.services {
-		name := taken.claim(s.name)
-		out.Routes = append(out.Routes, route{Name: name, Title: s.title, Upstream: s.root, DescriptionOnly: !s.whole})
+		named[s] = taken.claim(s.name)
+	}
+	for _, s := range p.services {
+		name, path := named[s], "/"+named[cmp.Or(s.beside, s)]+s.tail
+		r := route{Name: name, Title: s.title, Upstream: s.root, DescriptionOnly: !s.whole}
+		if s.beside != nil {
+			r.Path = path
+		}
+		out.Routes = append(out.Routes, r)
 		if s.whole {
 			continue
 		}
@@ -123,7 +151,7 @@ func (p *plan) page() page {
 			out.Narrowed = true
 			out.Routes = append(out.Routes, route{
 				Name: taken.claim(name + "-layer-" + l.number), Title: l.title,
-				Upstream: s.root + "/" + l.number, Path: "/" + name + s.tail + "/" + l.number,
+				Upstream: s.root + "/" + l.number, Path: path + "/" + l.number,
 			})
 		}
 	}

@@ -16,6 +16,9 @@ import (
 
 const maxDocument = 32 << 20
 
+// errEmpty is how the portal answers for the data of an item that has none.
+var errEmpty = errors.New("the answer is empty")
+
 // object is a JSON object. Many programs write web maps, so a field of the
 // wrong type reads as absent instead of failing the whole document.
 type object map[string]any
@@ -83,6 +86,8 @@ func (r *reader) get(ctx context.Context, u *url.URL) (object, error) {
 		return nil, fmt.Errorf("ArcGIS answered %d: %s", int(code), Line(refusal.text("message")))
 	case status != http.StatusOK:
 		return nil, fmt.Errorf("ArcGIS answered HTTP %d", status)
+	case len(bytes.TrimSpace(body)) == 0:
+		return nil, errEmpty
 	case malformed || doc == nil:
 		return nil, errors.New("the answer is not a JSON object")
 	}
@@ -94,7 +99,8 @@ func (r *reader) exchange(ctx context.Context, u *url.URL) (status int, body []b
 	if err != nil {
 		return 0, nil, err
 	}
-	query := url.Values{"f": {"json"}}
+	query := u.Query()
+	query.Set("f", "json")
 	if u.Host == r.portal.Host {
 		req.Header.Set("X-Esri-Authorization", "Bearer "+r.token.Reveal())
 	} else {

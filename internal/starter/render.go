@@ -19,8 +19,9 @@ type page struct {
 	Basemaps       bool
 	Geocoder       string
 	Billed         bool // some route needs the guard for costly calls
-	// LeftOut and Warnings are safe in a comment as they are.
-	LeftOut, Warnings []string
+	RelatedItems   bool
+	// These are safe in a comment as they are.
+	LeftOut, NoFeatures, Warnings []string
 }
 
 type route struct {

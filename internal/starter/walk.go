@@ -28,15 +28,23 @@ type walker struct {
 	trust  trust
 	plan   *plan
 
-	items      map[string]object // nil for one that cannot be read
-	opened     map[string]bool   // the documents asked for, by URL
-	references int
+	items  map[string]object // nil for one that cannot be read
+	opened map[string]bool   // the documents asked for, by URL
+	kept   map[string]answer // those of which each layer needs another part
+	scenes []sceneLayer
+
+	references, symbolFiles int
+}
+
+type answer struct {
+	doc object
+	err error
 }
 
 func newWalker(r *reader) *walker {
 	return &walker{
 		reader: r, trust: trust{portal: r.portal}, plan: &plan{},
-		items: map[string]object{}, opened: map[string]bool{},
+		items: map[string]object{}, opened: map[string]bool{}, kept: map[string]answer{},
 	}
 }
 
@@ -58,9 +66,12 @@ func (w *walker) walk(ctx context.Context, id string) error {
 	if err != nil {
 		return err
 	}
-	w.layers(ctx, data, "operationalLayers", "tables")
-	w.layers(ctx, data.child("baseMap"), "baseMapLayers", "elevationLayers")
-	w.layers(ctx, data.child("ground"), "layers")
+	w.layers(ctx, id, data, "operationalLayers", "tables")
+	w.layers(ctx, id, data.child("baseMap"), "baseMapLayers", "elevationLayers")
+	w.layers(ctx, id, data.child("ground"), "layers")
+	for _, s := range w.scenes {
+		w.scene(ctx, s)
+	}
 	// Searching a layer needs only the layer. Finding places needs a geocoder.
 	search := data.child("applicationProperties").child("viewing").child("search")
 	if search != nil && search["enabled"] != false && search["disablePlaceFinder"] != true {
@@ -92,7 +103,9 @@ func (w *walker) openMap(ctx context.Context, id string) (object, error) {
 	return data, nil
 }
 
-func (w *walker) overrun() bool { return len(w.opened) > maxDocuments || w.references > maxReferences }
+func (w *walker) overrun() bool {
+	return len(w.opened)+len(w.kept) > maxDocuments || max(w.references, len(w.plan.leftOut), len(w.plan.warnings)) > maxReferences
+}
 
 // spend counts a reference, and reports whether to follow it.
 func (w *walker) spend() bool {
@@ -109,10 +122,22 @@ func (w *walker) open(ctx context.Context, u *url.URL) (object, error) {
 	return w.reader.get(ctx, u)
 }
 
-func (w *walker) layers(ctx context.Context, parent object, keys ...string) {
+// document fetches a document once, and keeps it.
+func (w *walker) document(ctx context.Context, u *url.URL) (object, error) {
+	a, ok := w.kept[u.String()]
+	if !ok && !w.overrun() {
+		a.doc, a.err = w.reader.get(ctx, u)
+		w.kept[u.String()] = a
+	}
+	return a.doc, a.err
+}
+
+// layers admits those that parent lists, which is a part of the item id's data.
+func (w *walker) layers(ctx context.Context, id string, parent object, keys ...string) {
 	for _, key := range keys {
 		for _, layer := range parent.children(key) {
 			w.layer(ctx, layer, "")
+			w.symbols(ctx, w.itemBase(id), map[string]any(layer), cmp.Or(layer.text("title"), layer.text("id"), "A layer"))
 		}
 	}
 }
@@ -136,20 +161,28 @@ func (w *walker) layer(ctx context.Context, layer object, parentTitle string) {
 	// Clients read the service at the item's own URL too, but take their data
 	// from where the map says, if it does.
 	own, reach := item.text("url"), withData
-	if address != "" || layer.text("layerType") == "GroupLayer" && len(children) > 0 {
+	grouped := layer.text("layerType") == "GroupLayer" && len(children) > 0
+	if address != "" || grouped {
 		reach = descriptionOnly
 	} else if n, ok := layer["layerId"].(float64); ok && strings.HasSuffix(own, "/FeatureServer") {
 		own += "/" + strconv.Itoa(int(n))
 	}
 	w.address(ctx, nil, own, title, reach)
+	if u := resolve(nil, cmp.Or(address, own)); u != nil && scenePath.MatchString(u.Path) && !grouped {
+		w.scenes = append(w.scenes, sceneLayer{u, id, title})
+	}
 	switch item.text("type") {
+	case "Feature Service", "Feature Collection", "Scene Service", "Stream Service":
+		if !grouped {
+			w.itemSymbols(ctx, layer, id, cmp.Or(address, own), title)
+		}
 	case "Group Layer":
 		if len(children) == 0 {
 			data, err := w.open(ctx, w.reader.sharing("/content/items/"+id+"/data"))
 			if err != nil {
 				w.plan.warn("%s: cannot read the layers of the item %s (%v); %s", Line(title), id, err, shareMend)
 			}
-			w.layers(ctx, data, "layers", "tables")
+			w.layers(ctx, id, data, "layers", "tables")
 		}
 	case "Vector Tile Service":
 		if style == "" {

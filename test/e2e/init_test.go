@@ -180,8 +180,9 @@ func TestInitWalksEveryPartOfAScene(t *testing.T) {
 		"fonts [read] /Fonts/VectorTileServer", "loop [read] /Loop/MapServer", "moved [metadata] /Moved/FeatureServer",
 		"popups [metadata] /Popups/FeatureServer", "popups-layer-1 [read] /Popups/FeatureServer/1",
 		"terrain [read] /Terrain/ImageServer", "tiled [read] /Tiled/MapServer", "world [read] /World/GeocodeServer")
-	if res.Stderr != "" {
-		t.Errorf("init warned: %s", res.Stderr)
+	// The simulator has no scene service.
+	if strings.Count(res.Stderr, "\n") != 1 || !strings.Contains(res.Stderr, "cannot read its scene service") {
+		t.Errorf("want one warning, of the scene service: %s", res.Stderr)
 	}
 }
 
