@@ -191,6 +191,9 @@ func TestInitAdmitsTheFeaturesOfSceneLayers(t *testing.T) {
 		t.Errorf("init warned: %s", res.Stderr)
 	}
 
+	wantRefused(t, proxytest.Get(t, r.serveInit(res)+initItems+initID(2)+related), http.StatusForbidden, refusal.OperationDenied)
+	res.Stdout = strings.Replace(res.Stdout, "# allow: [read, relatedItems]", "allow: [read, relatedItems]", 1)
+
 	// The Maps SDK's two ways: by the related item, and by changing the URL's end.
 	base := r.serveInit(res)
 	const trees = "/trees/rest/services"
