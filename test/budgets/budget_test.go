@@ -52,7 +52,7 @@ func TestSpentBudgetRefusesUntilItResets(t *testing.T) {
 
 func TestPeriodsAreCalendarOnesInUTC(t *testing.T) {
 	guard := "budgets: [{usd: 1, period: hour}, {usd: 1, period: day}, {usd: 1, period: month}]"
-	r := rig{Proxy: proxytest.Start(t, configure("http://127.0.0.1:1", "", guard, everything), proxytest.Env("TZ=Asia/Kolkata"))}
+	r := rig{Proxy: proxytest.Start(t, configure(startArcGIS(t).web.URL, "", guard, everything), proxytest.Env("TZ=Asia/Kolkata"))}
 	proxytest.Eventually(t, "the ends of this hour, day and month", func() bool {
 		got, now := r.budgets(t, ""), time.Now()
 		return got[0].Resets.Equal(now.Truncate(time.Hour).Add(time.Hour)) &&
