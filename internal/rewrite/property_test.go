@@ -106,13 +106,13 @@ func TestUnmatchedIsIdentical(t *testing.T) {
 }
 
 func FuzzReader(f *testing.F) {
-	for kind := range uint8(Stream + 1) {
+	for kind := range uint8(Receipt + 1) {
 		f.Add(`{"user":{},"owner":1,"sprite":"../s","tiles":["t"],"streamUrls":[],"capabilities":"broadcast,é","u":"https:\/\/up\/svc\/\ud800"}`, kind)
 		f.Add(`cb({"tileServers":[1],"a":[{"preferredHost":"\""}]});`, kind)
 	}
 	f.Add(`<?xml?><a b="https://up/svc?&amp;"><![CDATA[//up/svc]]><!-- --></a>`, uint8(Document))
 	f.Fuzz(func(t *testing.T, in string, kind uint8) {
-		o := Options{Kind: Kind(kind) % (Stream + 1), Map: testMap, Base: "https://px/a/b", User: &User{}}
+		o := Options{Kind: Kind(kind) % (Receipt + 1), Map: testMap, Base: "https://px/a/b", User: &User{}}
 		got, err := run(strings.NewReader(in), o)
 		if err != nil && !o.Kind.strict() {
 			t.Fatal(err)
