@@ -77,6 +77,9 @@ func eachFolded[T any](v *validator, section string, entries map[string]T, check
 // routePrices checks the names too, since a price under a name that no call has
 // would leave the call that was meant free.
 func (v *validator) routePrices(key string, r *Route) {
+	if len(r.Prices) == 0 {
+		return
+	}
 	operations := append(arcgis.OperationNames(), "unknown")
 	// Only the server knows its tasks' names, so there a slip is but a suspicion.
 	tasks := len(r.Mounts) == 0 || slices.ContainsFunc(r.Mounts, mayRunTasks)

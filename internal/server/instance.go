@@ -116,15 +116,14 @@ func (in *instance) compileRoutes() (err error) {
 
 func (in *instance) assemble() (err error) {
 	s := in.server
-	loads := map[string]*parts.Load{}
 	for name := range in.settings.Routes {
-		if loads[name], err = obtain(in.lease, func() (*parts.Load, error) { return new(parts.Load), nil }, name); err != nil {
-			return err
+		if s.routeLoads[name] == nil {
+			s.routeLoads[name] = new(parts.Load)
 		}
 	}
 	in.proxy, err = proxy.New(parts.Config{
 		Settings: in.settings, Routes: in.routes, Guards: in.guards, Logins: in.logins, Transport: in.transport,
-		Desk: in.desk, Gate: in.gate, Bans: in.bans, Ring: in.ring, Closing: in.sockets.done, Load: &s.load, RouteLoads: loads,
+		Desk: in.desk, Gate: in.gate, Bans: in.bans, Ring: in.ring, Closing: in.sockets.done, Load: &s.load, RouteLoads: s.routeLoads,
 		Secrets: s.secrets, Observer: &telemetry.Observer{Metrics: s.metrics, Logger: s.log, Access: in.settings.Log.Access},
 	})
 	return err

@@ -39,8 +39,10 @@ type Server struct {
 	secrets *scrub.Registry
 	metrics *telemetry.Metrics
 	parts   pool
-	load    parts.Load
 	ownKey  secret.Value
+
+	load       parts.Load
+	routeLoads map[string]*parts.Load // by name; used only while an instance is built
 
 	public, admin net.Listener // admin may be nil
 	current       atomic.Pointer[instance]
@@ -58,6 +60,7 @@ type Server struct {
 // New opens the listeners and starts logging in. Call Run next.
 func New(cfg Config) (_ *Server, err error) {
 	s := &Server{level: zap.NewAtomicLevel(), secrets: scrub.NewRegistry(), metrics: telemetry.NewMetrics()}
+	s.routeLoads = map[string]*parts.Load{}
 	s.source, s.selfSigned = cfg.Source, cfg.SelfSigned
 	s.closing, s.closeSockets = context.WithCancel(context.Background())
 	s.ownKey = secret.New(rand.Text() + rand.Text())
