@@ -146,8 +146,7 @@ func TestInitAdmitsTheMapAndNothingElse(t *testing.T) {
 func TestInitWalksEveryPartOfAScene(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, simulator.Config{})
-	expand := strings.NewReplacer("~", simulator.Base+simulator.ServicesPath, "@", initID(0)[1:]).Replace
-	for _, item := range []simulator.Item{
+	r.stock(map[string]string{"~/Buildings/SceneServer": `{"layers": [{"id": 0, "layerType": "3DObject"}]}`}, []simulator.Item{
 		{ID: "@1", Type: "Web Scene", Data: `{
 			"operationalLayers": [
 				{"layerType": "GroupLayer", "itemId": "@2", "layers": [{"layers": [{"url": "~/Deep/FeatureServer/3"}]}]},
@@ -157,18 +156,15 @@ func TestInitWalksEveryPartOfAScene(t *testing.T) {
 				{"url": "~/Buildings/SceneServer/layers/0", "itemId": null, "layers": 7}, null, "odd"],
 			"tables": [{"url": "~/Folder/Deep/FeatureServer/5"}],
 			"ground": {"layers": [{"url": "~/Terrain/ImageServer"}]},
-			"baseMap": {"baseMapLayers": [{"styleUrl": "${base}/sharing/rest/content/items/@5/resources/styles/root.json"}]},
+			"baseMap": {"baseMapLayers": [{"styleUrl": "^@5/resources/styles/root.json"}]},
 			"applicationProperties": {"viewing": {"search": {"enabled": true}}}}`},
 		{ID: "@2", Type: "Feature Service", URL: "~/Moved/FeatureServer"},
 		{ID: "@3", Type: "Group Layer", Data: `{"layers": [{"layerType": "GroupLayer", "itemId": "@3"}, {"itemId": "@1"}, {"url": "~/Loop/MapServer"}]}`},
 		{ID: "@4", Type: "Feature Service", URL: "~/ByItem/FeatureServer"},
-		{ID: "@5", Type: "Vector Tile Service", Resources: map[string]string{"styles/root.json": expand(`{
+		{ID: "@5", Type: "Vector Tile Service", Resources: map[string]string{"styles/root.json": `{
 			"sprite": "../sprites/sprite", "glyphs": "~/Fonts/VectorTileServer/resources/fonts/{fontstack}/{range}.pbf",
-			"sources": {"a": {"url": "~/A/VectorTileServer"}, "b": {"tiles": ["~/B/VectorTileServer/tile/{z}/{y}/{x}.pbf"]}}}`)}},
-	} {
-		item.ID, item.URL, item.Data = expand(item.ID), expand(item.URL), expand(item.Data)
-		r.AddItem(item)
-	}
+			"sources": {"a": {"url": "~/A/VectorTileServer"}, "b": {"tiles": ["~/B/VectorTileServer/tile/{z}/{y}/{x}.pbf"]}}}`}},
+	}...)
 	res := r.runInit(t, initID(1))
 	r.wantAdmitted(t, res, []string{initID(1), initID(2), initID(3), initID(4), initID(5)},
 		"a [read] /A/VectorTileServer", "b [read] /B/VectorTileServer",
@@ -180,9 +176,8 @@ func TestInitWalksEveryPartOfAScene(t *testing.T) {
 		"fonts [read] /Fonts/VectorTileServer", "loop [read] /Loop/MapServer", "moved [metadata] /Moved/FeatureServer",
 		"popups [metadata] /Popups/FeatureServer", "popups-layer-1 [read] /Popups/FeatureServer/1",
 		"terrain [read] /Terrain/ImageServer", "tiled [read] /Tiled/MapServer", "world [read] /World/GeocodeServer")
-	// The simulator has no scene service.
-	if strings.Count(res.Stderr, "\n") != 1 || !strings.Contains(res.Stderr, "cannot read its scene service") {
-		t.Errorf("want one warning, of the scene service: %s", res.Stderr)
+	if res.Stderr != "" {
+		t.Errorf("init warned: %s", res.Stderr)
 	}
 }
 
