@@ -13,46 +13,59 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/proxytest"
 )
 
-// testdata/configs has each configuration of the release's manual and deploy/,
-// and its embedded default. Beside each, NAME.txt has the values that the
-// release read from it.
+// A release's configs has each configuration of its manual and deploy/, and its
+// embedded default. The second adds the demo's and the starter of init. Beside
+// each, NAME.txt has the values that the release read from it.
 func TestConfigurationsKeepTheirMeaning(t *testing.T) {
 	t.Parallel()
-	names, err := filepath.Glob("testdata/configs/*.yaml")
-	if err != nil || len(names) != 20 {
-		t.Fatalf("found %d configurations, want 20: %v", len(names), err)
+	for release, count := range map[string]int{first: 20, second: 31} {
+		names, err := filepath.Glob(release + "/configs/*.yaml")
+		if err != nil || len(names) != count {
+			t.Fatalf("%s has %d configurations, want %d: %v", release, len(names), count, err)
+		}
+		for _, name := range names {
+			t.Run(name, func(t *testing.T) {
+				text, changed := upgraded(t, release, filepath.ToSlash(name))
+				wantAll(t, strings.TrimSuffix(name, "yaml")+"txt", load(t, release, text), changed...)
+			})
+		}
+		t.Run(release+"/no file", func(t *testing.T) { wantAll(t, release+"/configs/default.txt", load(t, release, "")) })
 	}
-	for _, name := range names {
-		t.Run(filepath.Base(name), func(t *testing.T) {
-			wantAll(t, strings.TrimSuffix(name, "yaml")+"txt", load(t, read(t, name)))
-		})
-	}
-	t.Run("no file", func(t *testing.T) { wantAll(t, "testdata/configs/default.txt", load(t, "")) })
 }
 
-// load passes a configuration through check, and returns its values. The empty
-// text stands for the embedded default. Nothing is served or called.
-func load(t *testing.T, text string) []string {
+// check runs that command on a configuration, which it saves as proxy.yaml in
+// dir. The empty text stands for the embedded default. Nothing is served or called.
+func check(t *testing.T, release, text string) (got proxytest.Result, dir string) {
 	t.Helper()
-	dir, path := t.TempDir(), ""
-	files := namedFiles(t)
-	files["vars"] = read(t, "testdata/configs/variables")
+	dir, files := t.TempDir(), namedFiles(t)
 	args := []string{"check", "--env-file", filepath.Join(dir, "vars")}
+	files["vars"] = read(t, release+"/configs/variables")
 	if text != "" {
 		// A test cannot write to /run.
-		files["proxy.yaml"], path = strings.ReplaceAll(text, "/run/secrets/", ""), filepath.Join(dir, "proxy.yaml")
-		args = append(args, "--config", path)
+		files["proxy.yaml"] = strings.ReplaceAll(text, "/run/secrets/", "")
+		args = append(args, "--config", filepath.Join(dir, "proxy.yaml"))
 	}
 	for name, content := range files {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600); err != nil {
 			t.Fatal(err)
 		}
 	}
-	if got := proxytest.Run(t, args...); got.Code != 0 {
+	return proxytest.Run(t, args...), dir
+}
+
+// load passes a configuration through check, and returns its values.
+func load(t *testing.T, release, text string) []string {
+	t.Helper()
+	got, dir := check(t, release, text)
+	if got.Code != 0 {
 		t.Fatalf("check exited with %d:\n%s", got.Code, got.Stderr)
 	}
+	path, variables := "", read(t, filepath.Join(dir, "vars"))
+	if text != "" {
+		path = filepath.Join(dir, "proxy.yaml")
+	}
 	cfg, err := config.Load(path, func(name string) (string, bool) {
-		_, rest, found := strings.Cut("\n"+files["vars"], "\n"+name+"=")
+		_, rest, found := strings.Cut("\n"+variables, "\n"+name+"=")
 		value, _, _ := strings.Cut(rest, "\n")
 		return value, found
 	})
@@ -73,9 +86,9 @@ func namedFiles(t *testing.T) map[string]string {
 	t.Helper()
 	cert, key := keyPair(t)
 	return map[string]string{
-		"client.pem": cert, "company-ca.pem": cert, "redis-ca.pem": cert,
-		"client-key.pem": key,
-		"blocked.txt":    "203.0.113.0/24\n2001:db8::/32\n", "viewer.txt": "made-up-password\n",
+		"client.pem": cert, "company-ca.pem": cert, "redis-ca.pem": cert, "upstream.pem": cert, "cert.pem": cert,
+		"client-key.pem": key, "key.pem": key,
+		"blocked.txt": "203.0.113.0/24\n2001:db8::/32\n", "viewer.txt": "made-up-password\n",
 		"arcgis": "made-up-secret\n", "client-id": "made-up-id\n", "client-secret": "made-up-secret\n",
 		"redis-url": "redis://redis.example.com:6379/0\n", "secret-keys": "made-up-secret-key-0123456789abcdef\n",
 	}
@@ -106,7 +119,7 @@ func values(v reflect.Value, key string) (lines []string) {
 		}
 	case reflect.Map:
 		for name, entry := range v.Seq2() {
-			lines = append(lines, values(entry, key+"."+name.String())...)
+			lines = append(lines, values(entry, fmt.Sprint(key, ".", name))...)
 		}
 	case reflect.Struct:
 		for field, value := range v.Fields() {
@@ -126,7 +139,12 @@ func values(v reflect.Value, key string) (lines []string) {
 }
 
 // keyName returns a field's name in a file, or "" if a file cannot set it.
+// The fields of a value with several forms, such as a policy's layers, have no
+// tag, and go by their names in Go.
 func keyName(field reflect.StructField) string {
+	if field.Tag == "" && field.IsExported() {
+		return field.Name
+	}
 	name, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
 	return strings.TrimPrefix(name, "-")
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/redistest"
 )
 
-// lists has a way to get each list in testdata/names from the build.
+// lists has a way to get each list in a release's names from the build.
 func lists() map[string]func(*testing.T) []string {
 	return map[string]func(*testing.T) []string{
 		"commands": commands, "reasons": reasons, "metrics": metrics,
@@ -24,15 +24,21 @@ func lists() map[string]func(*testing.T) []string {
 func TestNamesRemain(t *testing.T) {
 	t.Parallel()
 	for name, list := range lists() {
-		t.Run(name, func(t *testing.T) { wantAll(t, "testdata/names/"+name+".txt", list(t)) })
+		t.Run(name, func(t *testing.T) {
+			got := list(t)
+			wantAll(t, first+"/names/"+name+".txt", got)
+			wantAll(t, second+"/names/"+name+".txt", got)
+		})
 	}
 }
 
-// wantAll checks that got has every line of a file. It may have more.
-func wantAll(t *testing.T, file string, got []string) {
+// wantAll checks that got has every line of a file, but for those that start
+// with one of except. It may have more.
+func wantAll(t *testing.T, file string, got []string, except ...string) {
 	t.Helper()
 	for line := range strings.SplitSeq(strings.TrimSpace(read(t, file)), "\n") {
-		if !slices.Contains(got, corrected(line)) {
+		excepted := slices.ContainsFunc(except, func(start string) bool { return strings.HasPrefix(line, start) })
+		if !excepted && !slices.Contains(got, corrected(line)) {
 			t.Errorf("the build lacks this line of %s: %s", file, line)
 		}
 	}
@@ -99,7 +105,10 @@ func metrics(t *testing.T) (names []string) {
 	wantRefusal(t, r.get(t, query("jwt")), "PROXY_SESSION_REQUIRED")
 	proxytest.Eventually(t, "every request to be recorded", func() bool { return len(r.Entries("request")) == r.callers })
 
-	text := r.Metrics() + start(t, "new", db, proxytest.Args("--self-signed")).Metrics()
+	caching := startOn(t, storedConfig(t, second), "new", db)
+	caching.AccessLine(t, caching.get(t, service("quiet")+"/0/query?f=json"))
+
+	text := r.Metrics() + caching.Metrics() + start(t, "new", db, proxytest.Args("--self-signed")).Metrics()
 	for _, m := range matches(`(?m)^# TYPE (arcgis_proxy_.*)`, text) {
 		names = append(names, m[1])
 	}

@@ -1,7 +1,7 @@
-// Package release_test holds the build under test to what the release, commit
-// be73d91, stored and named. That release wrote testdata with its clock 50
-// years ahead, so that nothing expires. The program that drove it builds only
-// beside the release: see capture_test.go in the commit that added testdata.
+// Package release_test holds the build under test to what each release stored
+// and named. A release wrote its data with its clock 50 years ahead, so that
+// nothing expires. The program that drove it builds only beside that release:
+// see capture_test.go in the commit that added the data.
 // If a test here fails, fix the build and leave the data alone.
 package release_test
 
@@ -18,6 +18,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"os"
 	"path"
 	"strings"
@@ -31,7 +32,13 @@ import (
 
 func TestMain(m *testing.M) { proxytest.Main(m) }
 
-// These repeat testdata/stored.yaml.
+// The directory of each release's data.
+const (
+	first  = "testdata" // be73d91
+	second = "testdata/69f627c"
+)
+
+// These repeat stored.yaml.
 const (
 	publicURL = "https://maps.example.com"
 	appOrigin = "https://app.example.com"
@@ -68,7 +75,14 @@ func read(t *testing.T, name string) string {
 	return string(data)
 }
 
-// A rig is the proxy on testdata/stored.yaml, and every server that it calls.
+func readJSON(t *testing.T, name string, v any) {
+	t.Helper()
+	if err := json.Unmarshal([]byte(read(t, name)), v); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// A rig is the proxy on a release's stored.yaml, and every server that it calls.
 //
 // Upstream addresses are part of Redis keys and of encrypted records, so they
 // must never change. They are names under .test, which the proxy reaches through
@@ -80,6 +94,7 @@ type rig struct {
 
 	mu      sync.Mutex
 	calls   []call
+	forms   map[string]url.Values // the last of each operation
 	callers int
 }
 
@@ -88,12 +103,12 @@ type call struct{ path, token string }
 
 func start(t *testing.T, era string, db *redistest.Server, opts ...proxytest.Option) *rig {
 	t.Helper()
-	return startOn(t, read(t, "testdata/stored.yaml"), era, db, opts...)
+	return startOn(t, storedConfig(t, first), era, db, opts...)
 }
 
 func startOn(t *testing.T, yaml, era string, db *redistest.Server, opts ...proxytest.Option) *rig {
 	t.Helper()
-	r := &rig{era: era}
+	r := &rig{era: era, forms: map[string]url.Values{}}
 	for _, kind := range []string{"app", "user", "refresh", "account"} {
 		proxytest.Secret(t, "released-"+kind+"-token", era+"-"+kind+"-token")
 	}
@@ -151,6 +166,7 @@ func (r *rig) ServeHTTP(w http.ResponseWriter, in *http.Request) {
 		in.FormValue("token"), in.FormValue("auth_token"))
 	r.mu.Lock()
 	r.calls = append(r.calls, call{in.URL.Path, token})
+	r.forms[path.Base(in.URL.Path)] = in.Form
 	r.mu.Unlock()
 
 	type object = map[string]any
@@ -179,8 +195,16 @@ func (r *rig) ServeHTTP(w http.ResponseWriter, in *http.Request) {
 		answer = object{"username": "cy", "orgId": "0123456789ABCDEF"}
 	case name == "me":
 		w.Header().Set("X-User", "bo")
-	case name == "0":
-		answer = object{"objectIdField": "OBJECTID", "fields": []object{{"name": "OBJECTID", "type": "esriFieldTypeOID"}, {"name": "region", "type": "esriFieldTypeString"}}}
+	case name == "0", name == "1":
+		answer = object{"objectIdField": "OBJECTID", "fields": []object{
+			{"name": "OBJECTID", "type": "esriFieldTypeOID"}, {"name": "region", "type": "esriFieldTypeString"}, {"name": "owner", "type": "esriFieldTypeString"},
+		}}
+	case name == "addFeatures":
+		answer = object{"addResults": []object{{"objectId": 1, "success": true}}}
+	case name == "applyEdits":
+		answer = object{"statusUrl": "https://gis.test" + path.Dir(in.URL.Path) + "/jobs/j1"}
+	case name == "j1":
+		answer = object{"status": "Completed"}
 	case name == "export":
 		answer = object{"href": "https://gis.test" + outputFile}
 	case in.FormValue("where") == "echo":
@@ -191,7 +215,15 @@ func (r *rig) ServeHTTP(w http.ResponseWriter, in *http.Request) {
 		answer = object{"error": object{"code": 400, "message": "Invalid query."}}
 	}
 	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Esri-Org-Request-Units-Per-Min", "usage=5;max=10000")
 	_ = json.NewEncoder(w).Encode(answer)
+}
+
+// lastForm returns the parameters of the last call to an operation.
+func (r *rig) lastForm(operation string) url.Values {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.forms[operation]
 }
 
 // sent returns the calls so far whose path ends in one of names.

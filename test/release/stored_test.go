@@ -13,8 +13,8 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/redistest"
 )
 
-// clockShift is how far ahead the release's clock ran while it wrote
-// testdata/stored.json. It fixes short lives, from five minutes for a CAPTCHA to
+// clockShift is how far ahead a release's clock ran while it wrote
+// stored.json. It fixes short lives, from five minutes for a CAPTCHA to
 // 90 days for a session. Written in 2076, they have not yet begun to run out,
 // and no window or budget period has ended.
 //
@@ -22,7 +22,7 @@ import (
 // for seconds, and the release itself ignores any that last longer.
 const clockShift = 1577880000 * time.Second // 50 years
 
-// stored is testdata/stored.json: all that the release left in Redis, and what
+// stored is the first release's stored.json: all that it left in Redis, and what
 // it handed to visitors.
 type stored struct {
 	Redis []record
@@ -56,12 +56,15 @@ type signIn struct{ Callback, Cookie string }
 func restore(t *testing.T) (stored, *redistest.Server) {
 	t.Helper()
 	var s stored
-	if err := json.Unmarshal([]byte(read(t, "testdata/stored.json")), &s); err != nil {
-		t.Fatal(err)
-	}
+	readJSON(t, first+"/stored.json", &s)
+	return s, redisWith(t, s.Redis)
+}
+
+func redisWith(t *testing.T, records []record) *redistest.Server {
+	t.Helper()
 	proxytest.Binary(t, "arcgis-proxy") // a slow build must not use up the keys' time to live
 	db := redistest.StartReal(t)
-	for _, r := range s.Redis {
+	for _, r := range records {
 		if r.String != nil {
 			db.Do("SET", r.Key, r.String)
 		}
@@ -75,7 +78,7 @@ func restore(t *testing.T) (stored, *redistest.Server) {
 			db.Do("PEXPIRE", r.Key, r.TTL)
 		}
 	}
-	return s, db
+	return db
 }
 
 // wantToken checks the token on the last call to an upstream's operation.
@@ -181,7 +184,7 @@ func TestStoredDataOpens(t *testing.T) {
 func TestAReleasedTokenCountsAsLackingClaims(t *testing.T) {
 	t.Parallel()
 	s, db := restore(t)
-	r := startOn(t, strings.Replace(read(t, "testdata/stored.yaml"), "  forward: {<<: *open", "  ruled: {<<: *open, session: staff}\n  forward: {<<: *open", 1)+`
+	r := startOn(t, strings.Replace(storedConfig(t, first), "  forward: {<<: *open", "  ruled: {<<: *open, session: staff}\n  forward: {<<: *open", 1)+`
   ruled:
     upstream: https://gis.test/server/rest/services/Ruled/FeatureServer
     credential: app

@@ -1,0 +1,6 @@
+version: 1
+routes:
+  trees:
+    upstream: https://gis.example.com/arcgis/rest/services/Trees/FeatureServer
+    policy:
+      - layers: {0: {fields: [species, height]}}
