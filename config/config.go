@@ -41,8 +41,12 @@ type Config struct {
 	// TrustedProxies are the load balancers whose X-Forwarded-For is trusted.
 	// Default: none, so a visitor's address is the one that connected.
 	TrustedProxies []netip.Prefix `yaml:"trusted_proxies"`
-	// Redis holds what replicas share. Default: state is kept in memory.
+	// Redis holds what replicas share. Default: none, for a single replica.
 	Redis *Redis `yaml:"redis"`
+	// StateFile keeps budgets, bans and long rate limits through a restart, when there is
+	// no Redis. Default: ARCGIS_PROXY_STATE_FILE, or else beside the configuration file,
+	// as proxy.state for proxy.yaml. It loads as empty if there is nothing for it to keep.
+	StateFile string `yaml:"state_file"`
 	// SecretKeys encrypt what the proxy stores and hands out. Each has 32 or more
 	// characters. New data is encrypted with the first key, and the others still
 	// decrypt older data. Required with Redis. Default: a random key at each start.

@@ -9,6 +9,7 @@ trusted_proxies: ${ARCGIS_PROXY_TRUSTED_PROXIES:-}
 redis:
   url: ${ARCGIS_PROXY_REDIS_URL:-}
 secret_keys: ${ARCGIS_PROXY_SECRET_KEYS:-}
+state_file: ${ARCGIS_PROXY_STATE_FILE:-}
 
 credentials:
   app:

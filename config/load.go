@@ -30,17 +30,18 @@ func Load(path string, env Env) (*Config, error) {
 	if err != nil {
 		return nil, unreadable(err)
 	}
-	return load(text, filepath.Dir(path), env).result()
+	name := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
+	return load(text, filepath.Dir(path), name, env).result()
 }
 
 // Parse is Load for a configuration in memory. Relative file names in it
-// resolve against dir.
+// resolve against dir, where the state file is proxy.state by default.
 func Parse(data []byte, dir string, env Env) (*Config, error) {
 	text, err := textfile.Decode(data)
 	if err != nil {
 		return nil, unreadable(err)
 	}
-	return load(text, dir, env).result()
+	return load(text, dir, unnamed, env).result()
 }
 
 func unreadable(err error) error {
@@ -57,7 +58,11 @@ type validator struct {
 	dir string
 }
 
-func load(text, dir string, env Env) *validator {
+// unnamed stands for the name of a configuration that is not a file.
+const unnamed = "proxy"
+
+// load reads a configuration. name is that of its file, without the extension.
+func load(text, dir, name string, env Env) *validator {
 	if env == nil {
 		env = func(string) (string, bool) { return "", false }
 	}
@@ -81,6 +86,7 @@ func load(text, dir string, env Env) *validator {
 	v.credentials()
 	v.sessions()
 	v.guards()
+	v.stateFile(name, env)
 	v.captcha()
 	v.prices()
 	v.routes()
@@ -112,7 +118,7 @@ func loadDefault(env Env) (*Config, error) {
 	if key, _ := lookup(env, "ARCGIS_API_KEY"); key != "" && id+clientSecret == "" {
 		text = strings.Replace(text, defaultOAuthLogin, "type: api_key\n    key: ${ARCGIS_API_KEY}", 1)
 	}
-	v := load(text, "", env)
+	v := load(text, "", unnamed, env)
 	if host, _, _ := splitListen(v.cfg.Admin.Listen); loopback.Host(host) {
 		v.cfg.Admin.OnlyHost = hostOf(v.cfg.PublicURL)
 	}

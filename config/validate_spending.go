@@ -18,9 +18,6 @@ const minAmount, maxAmount = 1e-6, 1e9
 
 func (v *validator) budgets(key string, budgets []Budget) {
 	v.notEmpty(key, len(budgets), "add a budget, or remove the key to have none")
-	if len(budgets) > 0 && v.cfg.Redis == nil {
-		v.warn(key, "are counted in memory, so a restart resets them and each replica has its own; set redis to keep them")
-	}
 	for i := range budgets {
 		key, b := item(key, i), &budgets[i]
 		v.oneOf(key+".per", &b.Per, "guard", "guard", "visitor", "ip")

@@ -5,11 +5,13 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/store/counter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/redisurl"
 )
 
@@ -32,7 +34,7 @@ func (v *validator) state() {
 	if r == nil || v.failed("redis") {
 		return
 	}
-	v.require("redis.url", "write redis://HOST:6379/0, or remove redis to keep state in memory")
+	v.require("redis.url", "write redis://HOST:6379/0, or remove redis to run a single replica")
 	r.URL = secret.New(strings.TrimSpace(r.URL.Reveal()))
 	v.oneOf("redis.mode", &r.Mode, redisurl.Standalone, redisurl.Standalone, redisurl.Sentinel, redisurl.Cluster)
 	if !v.failed("redis.mode") {
@@ -53,6 +55,28 @@ func (v *validator) state() {
 		}
 		v.fail("secret_keys", "needs a key, because replicas encrypt what they share in Redis; "+generate)
 	}
+}
+
+// stateFile chooses the file that keeps budgets and bans. The variable lets an
+// image or a service give it a place, whatever configuration it runs.
+func (v *validator) stateFile(name string, env Env) {
+	c := v.cfg
+	if c.Redis != nil || !c.hasLastingState() {
+		c.StateFile = ""
+		return
+	}
+	fromEnv, _ := lookup(env, "ARCGIS_PROXY_STATE_FILE")
+	c.StateFile = resolve(v.dir, cmp.Or(c.StateFile, fromEnv, name+".state"))
+}
+
+// hasLastingState reports whether a restart could lift a ban or refill a cap.
+func (c *Config) hasLastingState() bool {
+	for _, g := range c.Guards {
+		if len(g.Budgets) > 0 || slices.ContainsFunc(g.RateLimits, func(l RateLimit) bool { return l.Window > counter.LongWindow }) {
+			return true
+		}
+	}
+	return !c.Admin.Token.IsZero()
 }
 
 // redisFiles loads what TLS needs. With the content among the settings, a

@@ -14,6 +14,8 @@ services:
       # not see it change when an editor replaces it.
       - ./config:/etc/arcgis-proxy:ro
       - /tmp
+      # Keeps budgets and bans, if you take redis out of the configuration.
+      - proxy:/var/lib/arcgis-proxy
     networks: [default, state]
     depends_on:
       redis: {condition: service_healthy}
@@ -57,6 +59,7 @@ networks:
   state: {internal: true}
 
 volumes:
+  proxy:
   redis:
   prometheus:
   grafana:

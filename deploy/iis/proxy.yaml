@@ -7,6 +7,8 @@ public_url: https://maps.example.com/DotNet
 # IIS, which passes on each visitor's address.
 trusted_proxies: [127.0.0.1]
 legacy: {paths: [/proxy.ashx]}
+# Budgets and bans. The service may not write under Program Files.
+state_file: C:\ProgramData\arcgis-proxy\proxy.state
 
 credentials:
   app:

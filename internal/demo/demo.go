@@ -13,6 +13,8 @@ import (
 	"io/fs"
 	"net"
 	"net/http"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -85,6 +87,13 @@ func Run(ctx context.Context, cfg Config) error {
 	if err != nil {
 		return err
 	}
+	// Each run starts with a full budget, and leaves nothing behind.
+	stateDir, err := os.MkdirTemp("", "arcgis-proxy-demo-")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.RemoveAll(stateDir) }()
+	proxyConfig.StateFile = filepath.Join(stateDir, "proxy.state")
 	proxy, err := server.New(server.Config{Settings: proxyConfig, Log: cfg.Log, Name: "the demo's proxy.yaml"})
 	if err != nil {
 		return err

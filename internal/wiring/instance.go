@@ -58,6 +58,8 @@ type Instance struct {
 	lease   *lease
 	closing <-chan struct{}
 
+	closeStateFile func()
+
 	authorities string          // the content of outbound.ca_file
 	redisConn   *redisconn.Conn // nil without Redis
 	transport   *http.Transport
@@ -83,10 +85,10 @@ type Instance struct {
 // shares with the open ones each part whose settings are the same. Closing the
 // channel ends its WebSockets. Calls to Build must not overlap.
 func (b *Builder) Build(settings *config.Config, closing <-chan struct{}) (*Instance, error) {
-	in := &Instance{Settings: settings, builder: b, lease: &lease{pool: &b.parts}, closing: closing}
+	in := &Instance{Settings: settings, builder: b, lease: &lease{pool: &b.parts}, closing: closing, closeStateFile: func() {}}
 	// A step may rely on those before it.
 	for _, step := range []func() error{
-		in.connect, in.compileRoutes, in.openStores, in.openCache, in.openWebTiers, in.buildCredentials, in.openSessions, in.openCaptcha, in.buildGuards, in.buildEndpoints, in.assemble,
+		in.connect, in.compileRoutes, in.openStores, in.openStateFile, in.openCache, in.openWebTiers, in.buildCredentials, in.openSessions, in.openCaptcha, in.buildGuards, in.buildEndpoints, in.assemble,
 	} {
 		if err := step(); err != nil {
 			in.Close()
@@ -97,7 +99,10 @@ func (b *Builder) Build(settings *config.Config, closing <-chan struct{}) (*Inst
 }
 
 // Close closes the parts that no other instance uses. A second call does nothing.
-func (in *Instance) Close() { in.lease.release() }
+func (in *Instance) Close() {
+	in.closeStateFile()
+	in.lease.release()
+}
 
 // LogWarnings logs the settings that deserve a second look.
 func (in *Instance) LogWarnings() {

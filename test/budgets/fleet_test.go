@@ -99,8 +99,8 @@ func TestThreeProcessesSpendABudgetExactly(t *testing.T) {
 	}
 	fleet[0].Restart()
 	fleet[0].Refuses(t, fleet[0].URL+stored, refusal.BudgetSpent)
-	if strings.Contains(fleet[0].Logs(), "a restart resets") {
-		t.Error("warned of restarts although Redis keeps the budget")
+	if strings.Contains(fleet[0].Logs(), "state_file") {
+		t.Error("opened a state file although Redis keeps the budget")
 	}
 }
 

@@ -33,16 +33,6 @@ func TestOperatorSeesSpending(t *testing.T) {
 	proxytest.WantRefused(t, proxytest.Get(t, r.URL+"/budgets"), refusal.NoRoute)
 }
 
-func TestWithoutRedisARestartResetsBudgets(t *testing.T) {
-	t.Parallel()
-	r := start(t, "", "budgets: [{credits: 0.04, period: month}]", everything)
-	r.WaitLog(`"warn"`, "guards.g.budgets", "a restart resets")
-	r.serves(t, stored)
-	r.Refuses(t, r.URL+stored, refusal.BudgetSpent)
-	r.Restart()
-	r.serves(t, stored)
-}
-
 // offline runs a command that contacts nothing.
 func offline(t *testing.T, keys, guard, route, command string, args ...string) (code int, output string) {
 	t.Helper()

@@ -182,8 +182,19 @@ serviceMonitor: {enabled: true, labels: {release: prometheus}}
 	}
 
 	noRedis := changed("redis: {", "# redis: {")
-	if least := install(noRedis, "--set", "replicas=1,networkPolicy.enabled=false"); len(least) != 4 {
-		t.Errorf("got %d kinds of object, want only a ConfigMap, Deployment, Service and PodDisruptionBudget", len(least))
+	least := install(noRedis, "--set", "replicas=1,networkPolicy.enabled=false,stateStorageClass=fast")
+	if len(least) != 5 {
+		t.Errorf("got %d kinds of object, want only a ConfigMap, Deployment, Service, PodDisruptionBudget and PersistentVolumeClaim", len(least))
+	}
+	for path, want := range map[string]any{
+		"Deployment.0.spec.strategy.type":                      "Recreate",
+		"PersistentVolumeClaim.0.spec.storageClassName":        "fast",
+		pod + "spec.volumes.2.persistentVolumeClaim.claimName": least.at(t, "PersistentVolumeClaim.0.metadata.name"),
+		container + "volumeMounts.2.mountPath":                 "/var/lib/arcgis-proxy",
+	} {
+		if got := least.at(t, path); got != want {
+			t.Errorf("without Redis, %s is %v, want %v", path, got, want)
+		}
 	}
 	// Windows PowerShell's > writes UTF-16, which Helm reads but cannot put in a ConfigMap.
 	ascii := read(t, filepath.Join(proxytest.Root(t), "deploy/kubernetes/base/proxy.yaml"))

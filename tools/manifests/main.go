@@ -57,6 +57,7 @@ func render(dir string) (map[string][]json.RawMessage, error) {
 func decode(kind string, data []byte) error {
 	into, known := map[string]any{
 		"v1 ConfigMap":                            new(core.ConfigMap),
+		"v1 PersistentVolumeClaim":                new(core.PersistentVolumeClaim),
 		"v1 Service":                              new(core.Service),
 		"apps/v1 Deployment":                      new(apps.Deployment),
 		"policy/v1 PodDisruptionBudget":           new(policy.PodDisruptionBudget),

@@ -18,6 +18,10 @@ env: []
 # More than one replica needs redis in the configuration.
 replicas: 3
 
+# Without redis, budgets and bans are kept on a volume of this StorageClass.
+# Empty means the cluster's default.
+stateStorageClass: ""
+
 # Make the memory limit twice the configuration's limits.memory. A large cache
 # needs more: see docs/operations.md#overload.
 resources:

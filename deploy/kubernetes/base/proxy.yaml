@@ -5,6 +5,7 @@ public_url: https://maps.example.com
 admin: {listen: ":9090"}
 # The ingress controller's addresses.
 trusted_proxies: [10.0.0.0/8]
+# The replicas share budgets and bans here. The pods have no disk that outlasts them.
 redis: {url: "${file:redis-url}"}
 secret_keys: ${file:secret-keys}
 # These must add up to less than the pod's terminationGracePeriodSeconds.

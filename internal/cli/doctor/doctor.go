@@ -124,6 +124,9 @@ func (e *exam) plan() (checks []check) {
 	if e.cfg.TLS != nil {
 		one("listener certificate", func(context.Context) Finding { return e.certificate() })
 	}
+	if path := e.cfg.StateFile; path != "" {
+		one("state file "+path, func(context.Context) Finding { return stateFile(path) })
+	}
 	if e.cfg.Redis != nil {
 		checks = append(checks, e.redis)
 	}

@@ -1,7 +1,7 @@
 // Package ban keeps the addresses and visitors that an operator has shut out.
 //
 // Requests are checked against a copy in memory, with no lock and no network.
-// Without Redis that copy is the whole list, and ends with the process. With
+// Without Redis that copy is the whole list, which a state file keeps. With
 // Redis, each replica asks once a second whether the list has changed. While
 // Redis is down the last copy stays in force, bans still lapse on time, and
 // changes are refused. A replica that starts during an outage knows no bans
@@ -54,6 +54,7 @@ type Config struct {
 // List is the set of bans. It is safe for concurrent use.
 type List struct {
 	current atomic.Pointer[snapshot]
+	changes atomic.Uint64
 	log     *zap.Logger
 	now     func() time.Time
 	limit   int
@@ -159,6 +160,7 @@ func (l *List) change(ctx context.Context, edit func(context.Context, map[target
 			return err
 		}
 		l.current.Store(newSnapshot(bans, edited))
+		l.changes.Add(1)
 		return nil
 	})
 }

@@ -112,7 +112,7 @@ func (s *Store) Take(ctx context.Context, scope string, windows []Window, charge
 }
 
 func (s *Store) takeShared(ctx context.Context, scope string, windows []Window, claims []claim, force bool) (Verdict, error) {
-	if v := s.refusals.recall(s.now(), s.local.hasher, scope, windows); v.Limited {
+	if v := s.refusals.recall(s.now(), scope, windows); v.Limited {
 		return v, nil
 	}
 	if err := ctx.Err(); err != nil {
@@ -122,7 +122,7 @@ func (s *Store) takeShared(ctx context.Context, scope string, windows []Window, 
 	switch {
 	case err == nil:
 		if v.Limited {
-			s.refusals.remember(s.now(), s.local.hasher, scope, windows, &v)
+			s.refusals.remember(s.now(), scope, windows, &v)
 		}
 		return v, nil
 	case len(claims) > 0:

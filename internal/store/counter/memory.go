@@ -1,52 +1,51 @@
 package counter
 
 import (
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
 	"hash/maphash"
 	"math"
 	"sync"
+	"sync/atomic"
 )
 
 // maxAccounts bounds the allowances in memory, at about 20 MB.
 const maxAccounts = 1 << 18
 
 // id stands for a counter's name, so that long keys cost no more than short
-// ones. Its seeds are random, so visitors cannot choose keys that collide.
+// ones. Snapshots hold ids, so how they are made is a stored format.
 type id [2]uint64
 
-type hasher [2]maphash.Seed
-
-func (h hasher) sum(scope, key string, kind uint64) id {
-	var sum id
-	for i, seed := range h {
-		parts := [3]uint64{maphash.String(seed, scope), maphash.String(seed, key), kind}
-		sum[i] = maphash.Comparable(seed, parts)
+func newID(scope, key, period string, length int64) id {
+	name := make([]byte, 0, 256)
+	for _, part := range [...]string{scope, key, period} {
+		name = binary.AppendUvarint(name, uint64(len(part)))
+		name = append(name, part...)
 	}
-	return sum
+	sum := sha256.Sum256(binary.AppendVarint(name, length))
+	return id{binary.LittleEndian.Uint64(sum[:]), binary.LittleEndian.Uint64(sum[8:])}
 }
 
-func (h hasher) window(scope string, w Window) id {
-	return h.sum(scope, w.Key, uint64(w.Length.Milliseconds())) //nolint:gosec // Validate made it positive.
-}
+func (w Window) id(scope string) id { return newID(scope, w.Key, "", w.Length.Milliseconds()) }
 
-func (h hasher) allowance(scope string, a Allowance) id {
-	return h.sum(scope, a.Key, maphash.String(h[0], a.Period))
-}
+func (a Allowance) id(scope string) id { return newID(scope, a.Key, a.Period, 0) }
 
 // memory counts within one process.
 type memory struct {
-	hasher hasher
+	changes atomic.Uint64 // to accounts and long windows
 
 	mu          sync.Mutex
 	windows     windowTable
 	accounts    map[id]account
 	maxAccounts int
 	nextSweep   int64 // no account ends before this
+	unsaved     error // why the last snapshot was not saved
 }
 
 func newMemory() *memory {
 	return &memory{
-		hasher:      hasher{maphash.MakeSeed(), maphash.MakeSeed()},
-		windows:     windowTable{pinned: map[id]counter{}},
+		windows:     windowTable{seed: maphash.MakeSeed(), pinned: map[id]slot{}},
 		accounts:    map[id]account{},
 		maxAccounts: maxAccounts,
 	}
@@ -55,7 +54,7 @@ func newMemory() *memory {
 func (m *memory) take(now int64, scope string, windows []Window, claims []claim, force bool) (Verdict, error) {
 	slots := make([]slot, 0, 4)
 	for _, w := range windows {
-		slots = append(slots, slot{id: m.hasher.window(scope, w), limit: w.Limit})
+		slots = append(slots, slot{id: w.id(scope), limit: w.Limit})
 	}
 	v := newVerdict(len(windows))
 
@@ -75,6 +74,9 @@ func (m *memory) take(now int64, scope string, windows []Window, claims []claim,
 	if !fits {
 		return v, nil
 	}
+	if len(claims) > 0 && m.unsaved != nil {
+		return Verdict{}, fmt.Errorf("saving the state file: %w", m.unsaved)
+	}
 	if !m.hasRoom(now, scope, claims) {
 		return Verdict{}, ErrFull
 	}
@@ -84,17 +86,25 @@ func (m *memory) take(now int64, scope string, windows []Window, claims []claim,
 	for i, s := range slots {
 		s.current++
 		m.windows.put(now, s, windows[i].Key == "")
+		if s.isLong() {
+			m.changes.Add(1)
+		}
 	}
 	for _, c := range claims {
-		m.accounts[m.hasher.allowance(scope, c.Allowance)] = account{c.before.spent + c.amount(), c.before.reset}
-		m.nextSweep = min(m.nextSweep, c.before.reset)
+		m.setAccount(c.id(scope), account{c.before.spent + c.amount(), c.before.reset})
 	}
 	v.admit(len(windows))
 	return v, nil
 }
 
+func (m *memory) setAccount(key id, acc account) {
+	m.accounts[key] = acc
+	m.nextSweep = min(m.nextSweep, acc.reset)
+	m.changes.Add(1)
+}
+
 func (m *memory) read(now int64, scope string, a Allowance) account {
-	if acc := m.accounts[m.hasher.allowance(scope, a)]; acc.reset > now {
+	if acc := m.accounts[a.id(scope)]; acc.reset > now {
 		return acc
 	}
 	return account{reset: periodEnd(now, a.Period)}
@@ -118,7 +128,7 @@ func (m *memory) hasRoom(now int64, scope string, claims []claim) bool {
 	}
 	added := 0
 	for _, c := range claims {
-		if _, known := m.accounts[m.hasher.allowance(scope, c.Allowance)]; !known && !c.repeat && c.Key != "" {
+		if _, known := m.accounts[c.id(scope)]; !known && !c.repeat && c.Key != "" {
 			added++
 		}
 	}
@@ -135,11 +145,12 @@ func (m *memory) refund(scope string, claims []claim) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, c := range claims {
-		key := m.hasher.allowance(scope, c.Allowance)
+		key := c.id(scope)
 		acc := m.accounts[key]
 		if acc.reset != c.before.reset {
 			continue
 		}
+		m.changes.Add(1)
 		if acc.spent -= c.amount(); acc.spent > 0 {
 			m.accounts[key] = acc
 		} else {

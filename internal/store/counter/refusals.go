@@ -25,24 +25,24 @@ type refused struct {
 	usage Usage
 }
 
-func (r *refusals) remember(now time.Time, h hasher, scope string, windows []Window, v *Verdict) {
+func (r *refusals) remember(now time.Time, scope string, windows []Window, v *Verdict) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for i, w := range windows {
 		if u := v.Window(i); u.Refused {
-			key := h.window(scope, w)
+			key := w.id(scope)
 			r.slots[refusalSlot(key, w.Limit)] = refused{key, w.Limit, now, u}
 		}
 	}
 }
 
 // recall returns a Verdict that is Limited if any window is known to be full.
-func (r *refusals) recall(now time.Time, h hasher, scope string, windows []Window) Verdict {
+func (r *refusals) recall(now time.Time, scope string, windows []Window) Verdict {
 	v := newVerdict(len(windows))
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for i, w := range windows {
-		key := h.window(scope, w)
+		key := w.id(scope)
 		known := &r.slots[refusalSlot(key, w.Limit)]
 		if known.id != key || known.limit != w.Limit {
 			continue

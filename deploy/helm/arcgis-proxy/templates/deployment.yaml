@@ -1,3 +1,4 @@
+{{- $keepsState := not (fromYaml .Values.config).redis -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -5,7 +6,11 @@ metadata:
 spec:
   replicas: {{ .Values.replicas }}
   strategy:
+    {{- if $keepsState }}
+    type: Recreate # only one process at a time can have the state file
+    {{- else }}
     rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
+    {{- end }}
   selector:
     matchLabels: {{ include "arcgis-proxy.labels" . }}
   template:
@@ -67,6 +72,9 @@ spec:
           volumeMounts:
             - {name: config, mountPath: /etc/arcgis-proxy, readOnly: true}
             - {name: tmp, mountPath: /tmp}
+            {{- if $keepsState }}
+            - {name: state, mountPath: /var/lib/arcgis-proxy}
+            {{- end }}
       volumes:
         - name: config
           projected:
@@ -77,3 +85,7 @@ spec:
         # Holds large uploads. It has no sizeLimit, since exceeding one evicts the pod.
         - name: tmp
           emptyDir: {}
+        {{- if $keepsState }}
+        - name: state
+          persistentVolumeClaim: {claimName: {{ include "arcgis-proxy.name" . }}}
+        {{- end }}
