@@ -58,6 +58,9 @@ func (x *exchange) enforce(err error) error {
 
 // checkBans refuses a banned address and, once known, a banned visitor.
 func (x *exchange) checkBans() error {
+	if err := x.proxy.ready(); err != nil {
+		return err
+	}
 	if bans := x.proxy.bans; x.visitor != "" && bans.BansVisitor(x.visitor) || bans.BansAddress(x.address) {
 		return refusal.Ban()
 	}

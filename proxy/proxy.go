@@ -58,6 +58,7 @@ type pipeline struct {
 	issuer    *visitor.Issuer
 	endpoints *endpoints.Handler
 	bans      *ban.List
+	ready     func() error
 	transport http.RoundTripper
 	secrets   *scrub.Registry
 	observer  *telemetry.Observer
@@ -90,6 +91,7 @@ func New(cfg wiring.Config) (http.Handler, error) {
 		issuer:    cfg.Issuer,
 		endpoints: cfg.Endpoints,
 		bans:      cfg.Bans,
+		ready:     cfg.Ready,
 		transport: cfg.Transport,
 		secrets:   cfg.Secrets,
 		observer:  cfg.Observer,

@@ -44,7 +44,8 @@ type Store = counter.Store
 // prefix, as written. [New] reports a nil client or an unusable prefix.
 //
 // The client should have short timeouts, and MaxRetries -1, because a repeated
-// command counts twice. While Redis fails, each process counts by itself.
+// command counts twice. While Redis fails, each process goes on by itself, from
+// the last counts that it saw.
 func NewRedisStore(client redis.UniversalClient, prefix string) *Store {
 	return counter.NewRedis(client, prefix)
 }

@@ -42,6 +42,7 @@ type GenerateToken struct {
 	mu      sync.Mutex
 	found   *tokenendpoint.Endpoint // what info last named
 	lockout lockoutGuard
+	tries   *Tries
 }
 
 // NewGenerateToken checks cfg. It makes no request.
@@ -64,6 +65,9 @@ func NewGenerateToken(cfg GenerateTokenConfig) (_ *GenerateToken, err error) {
 	return g, nil
 }
 
+// ShareTries has g count its tries with other replicas'. Call it before Fetch.
+func (g *GenerateToken) ShareTries(tries *Tries) { g.tries = tries }
+
 // Fetch logs in. A refusal is an *Error.
 func (g *GenerateToken) Fetch(ctx context.Context) (tokencache.Token, error) {
 	g.mu.Lock()
@@ -80,8 +84,11 @@ func (g *GenerateToken) Fetch(ctx context.Context) (tokencache.Token, error) {
 		form.Set("expiration", tokenendpoint.Minutes(g.cfg.Expiration))
 	}
 	var answer generatedAnswer
-	err = e.Post(ctx, form, tokenendpoint.Secrets{"password": g.cfg.Password}, &answer)
-	if g.lockout.record(err); err != nil {
+	err = g.tries.run(ctx, func() error {
+		return e.Post(ctx, form, tokenendpoint.Secrets{"password": g.cfg.Password}, &answer)
+	})
+	g.lockout.record(err)
+	if err != nil {
 		return tokencache.Token{}, err
 	}
 	token, err := answer.token()

@@ -8,7 +8,7 @@ import (
 )
 
 // A portal locks an account after a few wrong passwords, by default five in 15
-// minutes. These allow four.
+// minutes. These allow one process four. Replicas also share their [Tries].
 const (
 	freeRefusals = 2
 	refusalPause = 6 * time.Minute
@@ -33,11 +33,20 @@ func (l *lockoutGuard) check() error {
 func (l *lockoutGuard) record(outcome error) {
 	if outcome == nil {
 		*l = lockoutGuard{}
-	} else if e, ok := errors.AsType[*Error](outcome); ok && (e.Code == http.StatusBadRequest || e.Code == http.StatusUnauthorized) {
+	} else if isRefusal(outcome) {
 		l.refused(outcome)
 	}
 }
 
 func (l *lockoutGuard) refused(refusal error) {
 	*l = lockoutGuard{refusals: l.refusals + 1, last: refusal, lastAt: time.Now()}
+}
+
+// isRefusal tells a refused password from an outage.
+func isRefusal(outcome error) bool {
+	if e, ok := errors.AsType[*Error](outcome); ok {
+		return e.Code == http.StatusBadRequest || e.Code == http.StatusUnauthorized
+	}
+	_, ok := outcome.(*WebTierRefusedError) //nolint:errorlint // Wrapped in a token call's error, it is about another password.
+	return ok
 }

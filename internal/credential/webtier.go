@@ -3,6 +3,7 @@ package credential
 import (
 	"context"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -78,7 +79,7 @@ func withAuthorization(r *http.Request, value string) *http.Request {
 // WebTierRefusedError means that a web server does not accept the user name and
 // password. The call itself was not sent.
 type WebTierRefusedError struct {
-	// Challenge names the first scheme that the server offers.
+	// Challenge names the first scheme that the server offers, or says why it was not asked.
 	Challenge error
 }
 
@@ -93,6 +94,7 @@ type PasswordLogin struct {
 	scheme    WebTier
 	anonymous *http.Transport
 	turn      chan struct{} // held during a probe with the password
+	tries     *Tries
 
 	mu      sync.Mutex
 	lockout lockoutGuard
@@ -110,6 +112,9 @@ type site struct {
 
 func originOf(u *url.URL) string { return u.Scheme + "://" + strings.ToLower(u.Host) }
 
+// ShareTries has l count its tries with other replicas'. Call it before any request.
+func (l *PasswordLogin) ShareTries(tries *Tries) { l.tries = tries }
+
 // RoundTrip sends r, with the login if its site wants one.
 func (l *PasswordLogin) RoundTrip(r *http.Request) (*http.Response, error) {
 	wanted, err := l.Verify(r.Context(), r.URL)
@@ -122,6 +127,7 @@ func (l *PasswordLogin) RoundTrip(r *http.Request) (*http.Response, error) {
 	}
 	resp, err := l.scheme.RoundTrip(r)
 	if err == nil && challengeOf(resp) != nil {
+		l.tries.suspect(r.Context())
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		l.sites[originOf(r.URL)] = site{probe: l.sites[originOf(r.URL)].probe}
@@ -158,19 +164,25 @@ func (l *PasswordLogin) Verify(ctx context.Context, target *url.URL) (wanted boo
 	// A refusal must be counted even if the caller has left.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), probeTimeout)
 	defer cancel()
-	answer, err := sendProbe(ctx, l.scheme, s.probe, "")
-	if err != nil {
-		return true, err
+	err = l.tries.run(ctx, func() error { return l.tryPassword(ctx, s.probe) })
+	if errors.Is(err, errNoTriesLeft) {
+		return true, &WebTierRefusedError{err}
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if challenge := answer.challenge(); challenge != nil {
-		err = &WebTierRefusedError{challenge}
-		l.lockout.refused(err)
-		return true, err
+	l.lockout.record(err)
+	if err == nil {
+		l.sites[originOf(target)] = site{probe: s.probe, trusted: true}
 	}
-	l.lockout, l.sites[originOf(target)] = lockoutGuard{}, site{probe: s.probe, trusted: true}
-	return true, nil
+	return true, err
+}
+
+func (l *PasswordLogin) tryPassword(ctx context.Context, at *url.URL) error {
+	answer, err := sendProbe(ctx, l.scheme, at, "")
+	if err == nil && answer.challenge() != nil {
+		return &WebTierRefusedError{answer.challenge()}
+	}
+	return err
 }
 
 // lookUp returns an error if the site needs a probe and it is too soon for one.

@@ -12,9 +12,9 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 )
 
-// adminHandler serves operators. Neither probe depends on ArcGIS or Redis: an
-// outage there hits every replica alike, and restarting or withdrawing them all
-// would turn a partial failure into a whole one.
+// adminHandler serves operators. Once a replica is ready, neither probe depends
+// on ArcGIS or Redis: an outage there hits every replica alike, and restarting or
+// withdrawing them all would turn a partial failure into a whole one.
 func (s *Server) adminHandler() http.Handler {
 	r := chi.NewRouter()
 	r.Use(s.requireOwnHost)
@@ -24,6 +24,10 @@ func (s *Server) adminHandler() http.Handler {
 	r.Get("/readyz", func(w http.ResponseWriter, _ *http.Request) {
 		if s.draining.Load() {
 			http.Error(w, "draining", http.StatusServiceUnavailable)
+			return
+		}
+		if err := s.current.Load().Ready(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 			return
 		}
 		w.Write([]byte("ok\n"))

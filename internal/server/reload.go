@@ -113,6 +113,10 @@ func (s *Server) reload() error {
 	if err != nil {
 		return err
 	}
+	if err := next.Ready(); err != nil && old.Ready() == nil {
+		next.Close()
+		return err
+	}
 	s.activate(next)
 	if sockets != old.sockets {
 		old.sockets.close()

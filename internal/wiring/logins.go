@@ -67,10 +67,19 @@ func (in *Instance) openCredential(name string, c config.Credential) (out login,
 	default:
 		var source tokencache.Source
 		if source, err = credential.ForApp(c, client); err == nil {
+			in.shareTries(source, c)
 			out.app, err = in.cache(name, source, c)
 		}
 	}
 	return out, err
+}
+
+// shareTries keeps the replicas from locking c's account between them, if login
+// sends a password.
+func (in *Instance) shareTries(login any, c config.Credential) {
+	if l, ok := login.(interface{ ShareTries(*credential.Tries) }); ok && in.redis != nil {
+		l.ShareTries(credential.NewTries(c, in.redis, in.prefix, in.ring))
+	}
 }
 
 func (in *Instance) openUserLogin(name string, c config.Credential) (*userlogin.Login, error) {

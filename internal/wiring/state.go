@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/ban"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/budget"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
@@ -47,4 +48,13 @@ func (in *Instance) Budgets(ctx context.Context, who budget.Spender) (map[string
 		}
 	}
 	return all, nil
+}
+
+// Ready says why the instance cannot serve visitors yet, if it cannot. Without
+// admin.token nobody can have been banned, so there is no list to wait for.
+func (in *Instance) Ready() error {
+	if !in.Settings.Admin.Token.IsZero() && !in.Bans.Known() {
+		return ban.ErrUnknown
+	}
+	return nil
 }

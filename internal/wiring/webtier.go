@@ -28,7 +28,9 @@ func (in *Instance) openWebTiers() (err error) {
 			}
 		}
 		in.webTiers[name], err = obtain(in.lease, func() (credential.WebTier, error) {
-			return credential.NewWebTier(c, in.transport)
+			tier, err := credential.NewWebTier(c, in.transport)
+			in.shareTries(tier, c)
+			return tier, err
 		}, name, c, in.environment())
 		if err != nil {
 			return fmt.Errorf("credentials.%s: %w", name, err)

@@ -39,6 +39,8 @@ type Config struct {
 	Issuer    *visitor.Issuer
 	Endpoints *endpoints.Handler
 	Bans      *ban.List
+	// Ready says why no visitor can be served yet, or returns nil.
+	Ready func() error
 	// Ring seals the links to outputs.
 	Ring *seal.Keyring
 	// Closing, if not nil, ends the open WebSockets when it is closed.

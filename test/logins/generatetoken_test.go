@@ -11,6 +11,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/proxytest"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/redistest"
 )
 
 func TestAccountLogsInOnceAndBindsItsToken(t *testing.T) {
@@ -74,6 +75,23 @@ func TestWrongPasswordIsExplainedOnlyInTheLog(t *testing.T) {
 			t.Errorf("the visitor read the reason, or was forwarded with no token: %s", body)
 		}
 	}
+}
+
+func TestThreeReplicasWithAnOldPasswordTryItTwice(t *testing.T) {
+	t.Parallel()
+	shared := fmt.Sprintf("redis: {url: %q, timeout: 30s}\nsecret_keys: [0123456789abcdef0123456789abcdef]", redistest.StartReal(t).URL())
+	r := newRig(t)
+	var logs []func() string
+	for range 3 {
+		logs = append(logs, r.serve(strings.Replace(onPortal, password, "an-old-password", 1), shared).Proxy.Logs)
+	}
+	proxytest.Eventually(t, "a replica to find the tries used up", func() bool {
+		return strings.Contains(logs[0]()+logs[1]()+logs[2](), "the replicas wait 16 minutes")
+	})
+	if tries := len(r.seen(simulator.GenerateTokenPath)); tries != 2 {
+		t.Errorf("%d wrong tries, want 2", tries)
+	}
+	r.serve(onPortal, shared).wantServed("home", notes, asViewer)
 }
 
 // A server behind web-tier authentication refuses rest/info, though its token service works.

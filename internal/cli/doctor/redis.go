@@ -95,7 +95,7 @@ func trials(prefix, key string, cluster bool) (commands [][]any) {
 		commands = [][]any{{"asking"}, {"cluster", "slots"}, {"cluster", "shards"}}
 	}
 	// A script must be allowed to read and write the keys that it names.
-	for _, kind := range []string{"token:v1:", "tally:v1:", "once:v1:", "user:v1:", "v1:{bans}:", "probe:v1"} {
+	for _, kind := range []string{"token:v1:", "tries:v1:", "tally:v1:", "once:v1:", "user:v1:", "v1:{bans}:", "probe:v1"} {
 		commands = append(commands, []any{"eval", "return 1", 1, prefix + kind})
 	}
 	// A Cluster's node passes for a whole Redis until a key belongs to another.

@@ -5,7 +5,7 @@
 // Redis, each replica asks once a second whether the list has changed. While
 // Redis is down the last copy stays in force, bans still lapse on time, and
 // changes are refused. A replica that starts during an outage knows no bans
-// until Redis returns.
+// until Redis returns, which [List.Known] tells.
 //
 // Redis is the record, so a flush, an eviction or a restart without persistence
 // lifts every ban on every replica, and each logs a warning. An address that
@@ -35,6 +35,9 @@ const (
 	storeTimeout = 2 * time.Second
 )
 
+// ErrUnknown is for callers to report a List that is not yet Known.
+var ErrUnknown = errors.New("the bans have not yet been read from Redis")
+
 var (
 	errFull      = errors.New("the list of bans is full")
 	errNotBanned = errors.New("there is no such ban")
@@ -54,6 +57,7 @@ type Config struct {
 // List is the set of bans. It is safe for concurrent use.
 type List struct {
 	current atomic.Pointer[snapshot]
+	known   atomic.Bool
 	changes atomic.Uint64
 	log     *zap.Logger
 	now     func() time.Time
@@ -81,6 +85,7 @@ func newList(cfg Config, now func() time.Time, limit int, interval time.Duration
 	ctx, stop := context.WithCancel(context.Background())
 	l := &List{log: cmp.Or(cfg.Logger, zap.NewNop()), now: now, limit: limit, turn: make(chan struct{}, 1), stop: stop}
 	l.current.Store(newSnapshot(nil, ""))
+	l.known.Store(cfg.Redis == nil)
 	if cfg.Redis != nil {
 		l.store = newStore(cfg.Redis, cfg.Prefix, l.log)
 		failing := l.poll(ctx, false)
@@ -104,6 +109,9 @@ func (l *List) Close() {
 	l.stop()
 	l.polling.Wait()
 }
+
+// Known reports whether the stored bans have been read. Once true, it stays so.
+func (l *List) Known() bool { return l.known.Load() }
 
 // BansAddress reports whether a ban covers addr. An IPv4-mapped address counts
 // as IPv4, and a zone is ignored.
@@ -169,6 +177,9 @@ func (l *List) change(ctx context.Context, edit func(context.Context, map[target
 // the answer differs from the last one.
 func (l *List) poll(ctx context.Context, wasFailing bool) bool {
 	err := l.inTurn(ctx, l.refresh)
+	if err == nil {
+		l.known.Store(true)
+	}
 	switch {
 	case err != nil && !wasFailing && ctx.Err() == nil:
 		l.log.Warn("bans cannot be read from Redis; those already known stay in force", zap.Error(err))

@@ -51,6 +51,10 @@ func (l *List) serveList(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusBadRequest, "listing takes no query; to lift a ban, use DELETE")
 		return
 	}
+	if !l.Known() {
+		writeError(w, http.StatusServiceUnavailable, ErrUnknown.Error())
+		return
+	}
 	views := []view{}
 	for who, t := range l.current.Load().inForce(l.now()) {
 		views = append(views, view{who.address, who.visitor, t})

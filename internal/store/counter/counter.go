@@ -18,6 +18,7 @@ var (
 	ErrFull = errors.New("too many allowances are in use to track another in memory")
 
 	errNoScope = errors.New("the scope is empty")
+	errShared  = errors.New("only Redis can count a charge")
 )
 
 // Config describes a Store.
@@ -48,6 +49,7 @@ func New(cfg Config) (*Store, error) {
 		}
 		s.shared = newShared(cfg.Redis, cfg.Prefix, redisClock)
 		s.refusals = new(refusals)
+		s.local.unsaved = errShared
 	}
 	return s, nil
 }
@@ -77,9 +79,10 @@ func Check(s *Store) error {
 // nil, provided that all of them have room. A refusal is a Verdict, not an
 // error, and counts nothing. A counter that is named twice is counted once.
 //
-// While Redis fails, windows are counted in this process alone, and a charge
-// that costs anything is an error. If Redis ran a command whose answer was
-// lost, the charge stays reserved: spend can be overstated, never understated.
+// While Redis fails, this process goes on alone from the last counts that it saw.
+// A charge that those have room for is an error, since every replica would spend
+// the same remainder. If Redis ran a command whose answer was lost, the charge
+// stays reserved: spend can be overstated, never understated.
 func (s *Store) Take(ctx context.Context, scope string, windows []Window, charge *Charge) (Verdict, error) {
 	if scope == "" {
 		return Verdict{}, errNoScope
@@ -118,19 +121,22 @@ func (s *Store) takeShared(ctx context.Context, scope string, windows []Window, 
 	if err := ctx.Err(); err != nil {
 		return Verdict{}, err
 	}
-	v, err := s.shared.take(ctx, scope, windows, claims, force)
+	v, counts, err := s.shared.take(ctx, scope, windows, claims, force)
 	switch {
 	case err == nil:
 		if v.Limited {
 			s.refusals.remember(s.now(), scope, windows, &v)
 		}
+		s.local.follow(s.now().UnixMilli(), scope, windows, counts, claims, v.Admitted)
 		return v, nil
-	case len(claims) > 0:
-		return Verdict{}, fmt.Errorf("reserving in Redis: %w", err)
 	case ctx.Err() != nil:
 		return Verdict{}, ctx.Err()
 	}
-	return s.local.take(s.now().UnixMilli(), scope, windows, nil, false)
+	v, localErr := s.local.take(s.now().UnixMilli(), scope, windows, claims, force)
+	if localErr != nil {
+		return Verdict{}, fmt.Errorf("reserving in Redis: %w", err)
+	}
+	return v, nil
 }
 
 // Refund gives back what Take reserved for charge, unless its period has ended.
@@ -147,8 +153,8 @@ func (s *Store) Refund(ctx context.Context, scope string, charge *Charge) error 
 	if r.refunded.Swap(true) {
 		return nil
 	}
+	s.local.refund(scope, r.claims)
 	if s.shared == nil {
-		s.local.refund(scope, r.claims)
 		return nil
 	}
 	if err := s.shared.refund(context.WithoutCancel(ctx), scope, r.claims); err != nil {

@@ -3,7 +3,6 @@ package counter
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"fmt"
 	"hash/maphash"
 	"math"
 	"sync"
@@ -40,7 +39,7 @@ type memory struct {
 	accounts    map[id]account
 	maxAccounts int
 	nextSweep   int64 // no account ends before this
-	unsaved     error // why the last snapshot was not saved
+	unsaved     error // why a charge made here would not last, if it would not
 }
 
 func newMemory() *memory {
@@ -75,7 +74,7 @@ func (m *memory) take(now int64, scope string, windows []Window, claims []claim,
 		return v, nil
 	}
 	if len(claims) > 0 && m.unsaved != nil {
-		return Verdict{}, fmt.Errorf("saving the state file: %w", m.unsaved)
+		return Verdict{}, m.unsaved
 	}
 	if !m.hasRoom(now, scope, claims) {
 		return Verdict{}, ErrFull
@@ -95,6 +94,25 @@ func (m *memory) take(now int64, scope string, windows []Window, claims []claim,
 	}
 	v.admit(len(windows))
 	return v, nil
+}
+
+// follow copies what Redis has just answered, for an outage to go on from.
+// counts and the claims are as they were before the request.
+func (m *memory) follow(now int64, scope string, windows []Window, counts []counter, claims []claim, admitted bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for i, w := range windows {
+		s := slot{w.id(scope), counts[i], w.Limit}
+		if admitted {
+			s.current++
+		}
+		m.windows.raise(now, s, w.Key == "")
+	}
+	if m.hasRoom(now, scope, claims) {
+		for _, c := range claims {
+			m.setAccount(c.id(scope), account{c.balance(admitted).Spent, c.before.reset})
+		}
+	}
 }
 
 func (m *memory) setAccount(key id, acc account) {

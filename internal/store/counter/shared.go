@@ -88,7 +88,7 @@ func (s *shared) key(scope, kind, name string) string {
 	return s.prefix + "tally:v1:{" + url.QueryEscape(scope) + "}:" + kind + ":" + hex.EncodeToString(sum[:16])
 }
 
-func (s *shared) take(ctx context.Context, scope string, windows []Window, claims []claim, force bool) (Verdict, error) {
+func (s *shared) take(ctx context.Context, scope string, windows []Window, claims []claim, force bool) (Verdict, []counter, error) {
 	if len(claims) > 0 {
 		// Only the answer makes a refund possible, so wait for it.
 		ctx = context.WithoutCancel(ctx)
@@ -101,11 +101,11 @@ func (s *shared) take(ctx context.Context, scope string, windows []Window, claim
 
 func (s *shared) account(ctx context.Context, scope string, a Allowance) (account, error) {
 	claims := []claim{{Allowance: a}}
-	_, err := s.run(ctx, modeRead, scope, nil, claims)
+	_, _, err := s.run(ctx, modeRead, scope, nil, claims)
 	return claims[0].before, err
 }
 
-func (s *shared) run(ctx context.Context, mode, scope string, windows []Window, claims []claim) (Verdict, error) {
+func (s *shared) run(ctx context.Context, mode, scope string, windows []Window, claims []claim) (Verdict, []counter, error) {
 	keys := make([]string, 0, len(windows)+len(claims))
 	args := append(make([]any, 0, 3+3*cap(keys)), mode, &s.deadline, len(windows))
 	for _, w := range windows {
@@ -126,25 +126,27 @@ func (s *shared) run(ctx context.Context, mode, scope string, windows []Window, 
 	for range lateTries {
 		reply, err := s.eval(ctx, keys, args).Int64Slice()
 		if err != nil {
-			return Verdict{}, err
+			return Verdict{}, nil, err
 		}
 		if len(reply) != 2+3*len(windows)+2*len(claims) {
-			return Verdict{}, fmt.Errorf("the script answered with %d numbers", len(reply))
+			return Verdict{}, nil, fmt.Errorf("the script answered with %d numbers", len(reply))
 		}
 		s.deadline.skew.Store(reply[1] - time.Now().UnixMilli())
 		if reply[0] != outcomeLate {
-			return readReply(reply, windows, claims), nil
+			v, counts := readReply(reply, windows, claims)
+			return v, counts, nil
 		}
 	}
-	return Verdict{}, errors.New("the script keeps running too late")
+	return Verdict{}, nil, errors.New("the script keeps running too late")
 }
 
-func readReply(reply []int64, windows []Window, claims []claim) Verdict {
+// readReply also returns the windows' counts from before the request.
+func readReply(reply []int64, windows []Window, claims []claim) (Verdict, []counter) {
 	outcome, now, rest := reply[0], reply[1], reply[2:]
-	v := newVerdict(len(windows))
+	v, counts := newVerdict(len(windows)), make([]counter, len(windows))
 	for i, w := range windows {
-		c := counter{start: rest[0], length: w.Length.Milliseconds(), current: rest[1], previous: rest[2]}
-		v.record(i, c.judge(now, w.Limit))
+		counts[i] = counter{start: rest[0], length: w.Length.Milliseconds(), current: rest[1], previous: rest[2]}
+		v.record(i, counts[i].judge(now, w.Limit))
 		rest = rest[3:]
 	}
 	for i := range claims {
@@ -154,7 +156,7 @@ func readReply(reply []int64, windows []Window, claims []claim) Verdict {
 	if outcome == outcomeAdmitted {
 		v.admit(len(windows))
 	}
-	return v
+	return v, counts
 }
 
 func (s *shared) refund(ctx context.Context, scope string, claims []claim) error {

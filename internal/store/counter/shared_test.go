@@ -198,3 +198,34 @@ func TestOutage(t *testing.T) {
 		})
 	}
 }
+
+func TestAnOutageGoesOnFromTheLastCountsSeen(t *testing.T) {
+	server := redistest.StartReal(t)
+	r := &rig{Store: newStore(t, connect(t, server, time.Minute)), t: t}
+	other := &rig{Store: newStore(t, server.Client()), t: t}
+	usedUp, partly, elsewhere := Window{"", 3, century}, Window{"partly", 5, century}, Window{"elsewhere", 2, century}
+	r.take(nil, usedUp)
+	r.take(nil, usedUp)
+	r.take(nil, usedUp)
+	other.take(nil, partly)
+	other.take(nil, partly)
+	r.take(nil, partly)
+	other.fill(2, elsewhere)
+	r.fill(0, elsewhere)
+	spent, refunded := Allowance{"spent", 5, 5, "month"}, charge(Allowance{"refunded", 5, 5, "month"})
+	r.take(charge(spent))
+	r.take(refunded)
+	r.refund(refunded)
+
+	server.Kill()
+	r.now = func() time.Time { return time.Now().Add(refusalMemory) }
+	r.fill(0, usedUp)
+	r.fill(2, partly)
+	r.fill(0, elsewhere)
+	if c := charge(spent); r.take(c).Admitted || !c.Balances[0].Refused || c.Balances[0].Spent != 5 {
+		t.Errorf("balance %+v, want the allowance to be spent", c.Balances[0])
+	}
+	if v, err := r.Take(t.Context(), "g", nil, refunded); err == nil {
+		t.Errorf("got %+v, want an error: other replicas may have spent the rest", v)
+	}
+}

@@ -3,6 +3,7 @@ package counter
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"time"
 )
 
@@ -110,6 +111,9 @@ func (s *Store) Restore(data []byte) error {
 // Saved takes the outcome of saving a snapshot. After a failure, and until the
 // next success, a charge is an error, since a restart would forget it.
 func (s *Store) Saved(err error) {
+	if err != nil {
+		err = fmt.Errorf("saving the state file: %w", err)
+	}
 	s.local.mu.Lock()
 	defer s.local.mu.Unlock()
 	s.local.unsaved = err
