@@ -10,7 +10,8 @@ import (
 const derivatives = 4
 
 // studyAreas counts the places to be enriched or reported on. With byRing, each
-// buffer around a place counts. It also counts the drive times among the buffers.
+// buffer around a place counts. It also counts the drive times among the buffers,
+// and the places that are given by address.
 func (m *meter) studyAreas(byRing bool) (total int64) {
 	if m.listed("intersectingGeographies") {
 		m.giveUp("The proxy cannot tell how many areas intersectingGeographies adds.")
@@ -25,6 +26,9 @@ func (m *meter) studyAreas(byRing bool) (total int64) {
 		_, rings, driven = m.areaShape(options)
 	}
 	m.features("studyAreas", func(area loosejson.Value, n int64) {
+		if hasAddress(area) {
+			m.addresses = plus(m.addresses, n)
+		}
 		ids, ownRings, ownDriven := m.areaShape(area)
 		n = times(n, ids)
 		if driven || ownDriven {
@@ -36,6 +40,13 @@ func (m *meter) studyAreas(byRing bool) (total int64) {
 		total = plus(total, n)
 	})
 	return max(total, 1)
+}
+
+func hasAddress(area loosejson.Value) (found bool) {
+	area.Members(func(name string, member loosejson.Value) {
+		found = found || loosejson.Fold(name) == "address" && !isEmpty(string(member))
+	})
+	return found
 }
 
 // areaShape returns how many standard geographies and buffers an area names,

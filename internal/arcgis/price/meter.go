@@ -14,6 +14,8 @@ type meter struct {
 	unknown string // why the size cannot be known: the first reason found
 	// driveTimes are the service areas that an enrichment or a report solves first.
 	driveTimes int64
+	// addresses are the study areas that it geocodes first.
+	addresses int64
 }
 
 // measure returns the row that a billable call is charged by, and how many units.

@@ -61,6 +61,9 @@ func (t *Table) Quote(c Call) Quote {
 	if m.driveTimes > 0 {
 		q.add(&t.rows[serviceArea], m.driveTimes)
 	}
+	if m.addresses > 0 {
+		q.add(&t.rows[geocodeStored], m.addresses)
+	}
 	return q
 }
 

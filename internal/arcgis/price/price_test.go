@@ -40,7 +40,7 @@ func examples() []example {
 		{"location_allocation", job("SolveLocationAllocation"), args{"facilities", points(2), "demand_points", points(7)}, "7 × demand point", "0.7", "0.07"},
 		{"last_mile", job("SolveLastMileDelivery"), args{"orders", points(4), "routes", points(2)}, "4 × last-mile order", "1.2", "0.1"},
 		{"snap_to_roads", "World/SnapToRoadsSync/GPServer/SnapToRoads/execute", args{"points", points(5)}, "5 × snapped point", "", "0.02"},
-		{"enrichment", enrich, args{"studyAreas", `[{"geometry":{"x":1,"y":2}},{"address":{"text":"Paris"}}]`, "analysisVariables", `["A.B","A.C","D.E"]`}, "6 × enriched attribute", "0.06", "0.006"},
+		{"enrichment", enrich, args{"studyAreas", `[{"geometry":{"x":1,"y":2}},{"geometry":{"x":3,"y":4}}]`, "analysisVariables", `["A.B","A.C","D.E"]`}, "6 × enriched attribute", "0.06", "0.006"},
 		{"report", reports, args{"studyAreas", `[{"geometry":{"x":1,"y":2},"bufferRadii":[1,3]},{"geometry":{"x":3,"y":4}}]`}, "2 × report", "20", "2"},
 		{"demographic_map", demographics + "/export", nil, "1 × demographic map request", "0.01", ""},
 		{"demographic_map", demographics + "/7/query", args{"where", "1=1"}, "1 × demographic map request", "0.01", ""},
@@ -94,6 +94,7 @@ func TestDriveTimesAddServiceAreas(t *testing.T) {
 	for _, tc := range []struct{ path, areas, options, want string }{
 		{enrich, point + "," + point, `{"areaType":"NetworkServiceArea","bufferRadii":[5,10]}`, "4" + attributes + " + 4 × service area"},
 		{enrich, point + `,{AREATYPE:'DriveTimeBufferBands',bufferRadii:[1,2]}`, "", "3" + attributes + " + 2 × service area"},
+		{enrich, `{ADDRESS:{text:'Paris'}},{"address":null},{"address":{"text":"Rome"}}`, "", "3" + attributes + " + 2 × stored geocode"},
 		{enrich, point, `{"areaType":1}`, "1" + attributes + " + 1 × service area"},
 		{enrich, point, `{"areaType":"RingBuffer","bufferRadii":[5,10]}`, "2" + attributes},
 		{reports, point, `{"areaType":"DriveTimeBuffer","bufferRadii":[5,10]}`, "1 × report + 2 × service area"},
