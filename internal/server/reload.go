@@ -103,6 +103,9 @@ func (s *Server) reload() error {
 	if was := old.Settings; settings.Listen != was.Listen || settings.Admin.Listen != was.Admin.Listen || (settings.TLS == nil) != (was.TLS == nil) {
 		return errors.New("a change to listen or admin.listen, or turning tls on or off, needs a restart")
 	}
+	if now, was := settings.Limits, s.listenerLimits; now.HeaderTimeout != was.HeaderTimeout || now.URL > was.URL {
+		return errors.New("a change to limits.header_timeout, or raising limits.url, needs a restart")
+	}
 	// A WebSocket has no end to wait for. Where the rules that admitted it have
 	// changed, it is closed, and its client connects again under the new ones.
 	sockets := old.sockets

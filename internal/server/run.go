@@ -20,7 +20,7 @@ func (s *Server) Run(ctx context.Context) error {
 
 	public, admin := s.httpServer(http.HandlerFunc(s.serveVisitor)), s.httpServer(s.adminHandler())
 	// Above the proxy's own limits, so that it can word the refusal.
-	public.MaxHeaderBytes = int(s.current.Load().Settings.Limits.URL) + 128<<10
+	public.MaxHeaderBytes = int(s.listenerLimits.URL) + 128<<10
 	public.ConnContext = withConn
 	// Go's defaults would let each connection buffer megabytes.
 	public.HTTP2 = &http.HTTP2Config{MaxConcurrentStreams: 100, MaxReadFrameSize: 16 << 10, MaxReceiveBufferPerConnection: 256 << 10}
@@ -73,7 +73,7 @@ func (s *Server) inFlight() int64 {
 func (s *Server) httpServer(h http.Handler) *http.Server {
 	return &http.Server{
 		Handler:           h,
-		ReadHeaderTimeout: s.current.Load().Settings.Limits.HeaderTimeout,
+		ReadHeaderTimeout: s.listenerLimits.HeaderTimeout,
 		// Longer than load balancers keep a connection, so that they close first.
 		IdleTimeout:                  11 * time.Minute,
 		ErrorLog:                     zap.NewStdLog(s.log),

@@ -51,6 +51,8 @@ type Server struct {
 	selfSigned    bool
 	source        *Source
 	firstStamps   stamps
+	// listenerLimits are those at the start. A running http.Server takes no others.
+	listenerLimits config.Limits
 
 	startedAt         time.Time
 	reloadFailed      atomic.Bool
@@ -65,6 +67,7 @@ type Server struct {
 func New(cfg Config) (_ *Server, err error) {
 	s := &Server{level: zap.NewAtomicLevel(), output: telemetry.NewOutput(cfg.Log), source: cfg.Source, selfSigned: cfg.SelfSigned}
 	s.startedAt = time.Now()
+	s.listenerLimits = cfg.Settings.Limits
 	s.closing, s.closeSockets = context.WithCancel(context.Background())
 	secrets := scrub.NewRegistry()
 	s.log = telemetry.NewLogger(s.output, s.level, secrets)

@@ -120,8 +120,10 @@ func TestBadFileKeepsTheOldConfiguration(t *testing.T) {
 	t.Parallel()
 	r := startRig(t, "").warm()
 	for cause, yaml := range map[string]string{
-		"routes.read.gaurd": strings.Replace(r.config(), "guard: none", "gaurd: none", 1),
-		"needs a restart":   "listen: 127.0.0.1:1\n" + r.config(),
+		"routes.read.gaurd":     strings.Replace(r.config(), "guard: none", "gaurd: none", 1),
+		"limits.header_timeout": "limits: {header_timeout: 3s}\n" + r.config(),
+		"raising limits.url":    "limits: {url: 1MiB}\n" + r.config(),
+		"needs a restart":       "listen: 127.0.0.1:1\n" + r.config(),
 	} {
 		r.after(reloadFailed, func() { r.put(proxytest.ConfigFile, proxytest.Complete(yaml)) })
 		r.WaitLog(reloadFailed, cause)
