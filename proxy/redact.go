@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -36,8 +37,21 @@ func (x *exchange) redact() {
 		if len(*path) > telemetry.MaxText {
 			*path = x.secrets().Redact(clip(*path)) // the log's cut may fall inside a token
 		}
-		*path = maskLabelled(*path)
+		*path = maskLabelled(x.maskKeys(*path))
 	}
+}
+
+// maskKeys masks each segment of a path that is an access key. One that its
+// owner chose has no prefix to be known by.
+func (x *exchange) maskKeys(path string) string {
+	masked := path
+	for segment := range strings.SplitSeq(path, "/") {
+		key, err := url.PathUnescape(segment)
+		if err == nil && !session.IsKey(key) && x.proxy.issuer.IsKey(key) {
+			masked = strings.ReplaceAll(masked, segment, strings.Repeat("x", len(segment)))
+		}
+	}
+	return masked
 }
 
 func (x *exchange) redactError(text string) string {

@@ -286,6 +286,10 @@ sessions:
 		}
 	}
 	proxytest.Get(t, r.URL+"/"+acmeKey)
+	inPath := proxytest.Get(t, r.URL+"/nowhere/"+url.PathEscape(kioskKey)+"/0")
+	if path := r.AccessLine(t, inPath).Text("path"); path != "/nowhere/"+strings.Repeat("x", len(url.PathEscape(kioskKey)))+"/0" {
+		t.Errorf("the log has the path %s, want the key masked", path)
+	}
 	if calls := app.Calls(); len(calls) > 0 {
 		t.Errorf("the app's endpoint was sent %v", calls)
 	}
