@@ -215,8 +215,8 @@ type Route struct {
 	// Allow lists what visitors may do: read, edit, jobs, all, or an operation's name.
 	// Default: read, or what the preset allows.
 	Allow []string `yaml:"allow"`
-	// Items are the IDs of the items that the portal preset serves, or "all".
-	// Default: none.
+	// Items are the IDs of the items that the portal preset serves, or of the
+	// custom styles that the basemaps preset serves, or "all". Default: none.
 	Items []string `yaml:"items"`
 	// Params are rules for parameters, by name.
 	Params map[string]ParamRule `yaml:"params"`

@@ -22,6 +22,19 @@ func (v *validator) portalMount(key string, r *Route) []Mount {
 	if r.Upstream != "" {
 		r.Upstream = root
 	}
+	path := ""
+	if r.Path != "" {
+		path = strings.TrimSuffix(v.routePath(key+".path", "", r), sharingPath)
+	}
+	return []Mount{{Path: path + sharingPath, Upstream: root + sharingPath}}
+}
+
+// routeItems checks the items of the two presets that serve any.
+func (v *validator) routeItems(key string, r *Route) {
+	if r.Preset != preset.Portal && r.Preset != preset.Basemaps {
+		v.notFor(key, "a route without `preset: portal` or `preset: basemaps`", "items")
+		return
+	}
 	for i, id := range r.Items {
 		if r.Items[i] = strings.ToLower(id); r.Items[i] != "all" && !itemID.MatchString(r.Items[i]) {
 			v.fail(item(key+".items", i), "is not an item's ID; copy the 32 characters after id= in the item page's URL")
@@ -30,11 +43,6 @@ func (v *validator) portalMount(key string, r *Route) []Mount {
 	if slices.Contains(r.Items, "all") && v.cfg.Credentials[r.Credential].standsForApp() {
 		v.warn(key+".items", "is all, so visitors can read every item that the login can; list the items that the app needs")
 	}
-	path := ""
-	if r.Path != "" {
-		path = strings.TrimSuffix(v.routePath(key+".path", "", r), sharingPath)
-	}
-	return []Mount{{Path: path + sharingPath, Upstream: root + sharingPath}}
 }
 
 // sdkTraps warns of a public URL that the Maps SDK for JavaScript would change

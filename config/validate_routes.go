@@ -30,11 +30,11 @@ func (v *validator) routes() {
 		v.allow(key+".allow", &r.Allow, defaults.Allow)
 		v.oneOf(key+".token_in", &r.TokenIn, defaults.TokenIn, "auto", "header", "query")
 		v.routeLegacy(key, r)
+		v.routeItems(key, r)
 
 		if r.Preset == preset.Portal {
 			r.Mounts = v.portalMount(key, r)
 		} else {
-			v.notFor(key, "a route without `preset: portal`", "items")
 			upstream := v.upstream(key, r)
 			r.Mounts = mounts(r, v.routePath(key+".path", name, r), upstream, defaults.Services)
 		}

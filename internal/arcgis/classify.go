@@ -76,9 +76,15 @@ func (c Call) param(name string) string {
 // ItemID returns, in lower case, the ID of the portal item that a whole
 // upstream path names or lies under. Whatever follows "items" counts as one,
 // since a portal may read more spellings than the table does.
-func ItemID(path []string) (string, bool) {
+func ItemID(path []string) (string, bool) { return itemIn("portal", path) }
+
+// StyleItemID is ItemID for the basemap styles service, which serves any style
+// item that the token can read.
+func StyleItemID(path []string) (string, bool) { return itemIn("styles", path) }
+
+func itemIn(service string, path []string) (string, bool) {
 	at := locate(path)
-	if at.service != "portal" {
+	if at.service != service {
 		return "", false
 	}
 	for i := 1; i < len(at.rest); i++ {

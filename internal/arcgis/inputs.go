@@ -44,7 +44,7 @@ func fetchesStyle(c Call, service string) bool {
 
 // NamesOwnData reports whether a call may define a layer on data that the
 // service does not publish: a table, query, raster, join or layer file in one of
-// the server's workspaces.
+// the server's workspaces, or a raster at a URL or in an item.
 func NamesOwnData(op Operation, params []request.Param) bool {
 	if op.IsOGC() {
 		return false // its "layer" is a name
@@ -55,6 +55,10 @@ func NamesOwnData(op Operation, params []request.Param) bool {
 			if p.In == request.InFile || !onlyMapLayers(p.Value) {
 				return true
 			}
+		case listed("renderingRule renderingRules mosaicRule", p.Name):
+			if p.In == request.InFile || namesOtherRaster(p.Value) {
+				return true
+			}
 		case equalASCII(p.Name, "Web_Map_as_JSON"):
 			// A source can stand at many depths of a web map, but each has one of these.
 			if p.In == request.InFile || mentions(p.Value, "workspaceId") || mentions(p.Value, "leftTableSource") {
@@ -63,6 +67,32 @@ func NamesOwnData(op Operation, params []request.Param) bool {
 		}
 	}
 	return false
+}
+
+// namesOtherRaster reports whether a chain of raster functions has a URL or an
+// item at any depth. One that might have, and does not parse, counts too.
+func namesOtherRaster(text string) bool {
+	if mentions(text, "://") {
+		return true
+	}
+	if !mentions(text, "url") && !mentions(text, "uri") && !mentions(text, "itemId") {
+		return false
+	}
+	// These letters are also in words such as "hourly".
+	rule, ok := loosejson.Parse(loosejson.Trim(text))
+	return !ok || hasAddress(rule)
+}
+
+func hasAddress(v loosejson.Value) (found bool) {
+	if v.IsString() {
+		return mentions(string(v), "{") // JSON within a string, which a server may read too
+	}
+	v.Elements(func(element loosejson.Value) { found = found || hasAddress(element) })
+	v.Members(func(name string, member loosejson.Value) {
+		isAddress := listed("url urls uri itemId itemIds", loosejson.Fold(name)) && !member.IsNull() && member.Text() != ""
+		found = found || isAddress || hasAddress(member)
+	})
+	return found
 }
 
 // onlyMapLayers reports whether every source in a layer, or in a list of layers,

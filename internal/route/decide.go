@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/preset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
@@ -25,7 +24,7 @@ func (t Target) Decide(op arcgis.Operation, req *request.Request) (d Decision, e
 		return d, err
 	}
 	if !t.Route.allow.AllowsOwnData() && arcgis.NamesOwnData(op, req.Params.All()) {
-		return d, refusal.New(refusal.OperationDenied, "This route does not allow dynamicData: a layer's source must be a mapLayer, in plain JSON.")
+		return d, refusal.New(refusal.OperationDenied, "This route does not allow dynamicData: a layer's source must be a mapLayer, a raster function may name no URL or item, and both must be plain JSON.")
 	}
 	if !t.Route.allow.AllowsAll() && arcgis.MayWriteGraph(op, req) {
 		return d, refusal.New(refusal.OperationDenied, "This route allows only graph queries that clearly read: no write clause, CALL, LOAD, USE or comment.")
@@ -41,6 +40,9 @@ func (t Target) Decide(op arcgis.Operation, req *request.Request) (d Decision, e
 		return d, err
 	}
 	if err := t.Route.checkEquivalents(op, req); err != nil {
+		return d, err
+	}
+	if err := t.Route.checkLayout(op, req); err != nil {
 		return d, err
 	}
 	// To an OGC service, a parameter names the operation.
@@ -99,15 +101,4 @@ func (t Target) Authorize(op arcgis.Operation) error {
 		return refusal.New(refusal.OperationDenied, "The proxy does not know this operation, so this route does not allow it.")
 	}
 	return refusal.New(refusal.OperationDenied, "This route does not allow the operation %s.", op.Name)
-}
-
-// itemListed is false only for an item that a portal route does not list.
-func (t Target) itemListed() bool {
-	if t.Route.Preset != preset.Portal {
-		return true
-	}
-	id, isItem := arcgis.ItemID(t.Path.Segments)
-	_, listed := slices.BinarySearch(t.Route.Items, id)
-	_, all := slices.BinarySearch(t.Route.Items, "all")
-	return !isItem || listed || all
 }

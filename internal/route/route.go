@@ -43,6 +43,7 @@ type Route struct {
 	Cache *config.RouteCache
 
 	aliases      []string
+	styles       []string // the items that a basemaps route serves, sorted
 	exact        bool
 	shared       bool // one login stands for every visitor
 	rules        string
@@ -66,7 +67,6 @@ func newRoute(name string, cfg *config.Config, prices *price.Table) (*Route, err
 	r := &Route{
 		Name:         name,
 		Preset:       c.Preset,
-		Items:        slices.Sorted(slices.Values(c.Items)),
 		Credential:   c.Credential,
 		Brokered:     login == "broker",
 		Referer:      cfg.Credentials[c.Credential].Referer,
@@ -84,8 +84,13 @@ func newRoute(name string, cfg *config.Config, prices *price.Table) (*Route, err
 		prices:       prices,
 		customPrices: overrides(c.Prices),
 	}
+	if items := slices.Sorted(slices.Values(c.Items)); c.Preset == preset.Portal {
+		r.Items = items
+	} else {
+		r.styles = items
+	}
 	r.detours = newDetours(r.params)
-	rules, err := json.Marshal([]any{entries, c.Params, slices.Sorted(maps.Keys(c.Prices))})
+	rules, err := json.Marshal([]any{entries, r.styles, c.Params, slices.Sorted(maps.Keys(c.Prices))})
 	if err != nil {
 		return nil, err
 	}

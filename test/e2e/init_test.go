@@ -221,6 +221,7 @@ func TestInitTrustsOnlyTheOrganisationsHosts(t *testing.T) {
 		stranger + site + "No" + style, federated + site + "Styled" + style,
 		federated + site + "Styled/VectorTileServer/exportTiles",
 		"https://basemapstyles-api.arcgis.com" + site + "styles/v2/styles/arcgis/topographic",
+		"https://basemapstyles-api.arcgis.com" + site + "styles/v2/styles/items/" + initID(8),
 	} {
 		layers = append(layers, fmt.Sprintf(`{"title": "S", "styleUrl": %q}`, address))
 	}
@@ -231,6 +232,7 @@ func TestInitTrustsOnlyTheOrganisationsHosts(t *testing.T) {
 		"source [read] "+federated+site+"Source/VectorTileServer",
 		"styled [read] "+federated+site+"Styled/VectorTileServer",
 		"tiles [read] https://tiles.arcgis.com/tiles/ORG"+site+"Tiles/MapServer")
+	wantMentioned(t, res.Stdout, "items: [", initID(8))
 	wantMentioned(t, res.Stdout, "#   L: services3.arcgis.com\n", "#   L: user.example\n", "#   L: *.tiles.example\n",
 		"#   S: "+strings.TrimPrefix(stranger, "http://"))
 	if strings.Contains(res.Stdout+res.Stderr, "their-key") {

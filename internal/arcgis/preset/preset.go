@@ -14,6 +14,9 @@ const Root = "/arcgis/rest/services"
 // its upstream is the credential's portal.
 const Portal = "portal"
 
+// Basemaps names the preset for Esri's basemap styles and tiles.
+const Basemaps = "basemaps"
+
 // Preset is what a name stands for.
 type Preset struct {
 	// Services have distinct paths. Where one path starts another, the longer
@@ -73,7 +76,7 @@ func table() map[string]Preset {
 			{"geoenrich.arcgis.com", "/World"},
 		}},
 		// Esri's own clients send tile hosts the token as a parameter.
-		"basemaps": {Allow: read, TokenIn: "query", Services: []Service{
+		Basemaps: {Allow: read, TokenIn: "query", Services: []Service{
 			{"basemapstyles-api.arcgis.com", "/styles/v2"},
 			{"basemaps-api.arcgis.com", "/styles"}, // version 1
 			{"basemaps-api.arcgis.com", "/World_Basemap_v2/VectorTileServer"},

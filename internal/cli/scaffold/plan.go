@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 )
 
 // reach is how much of a service a reference needs.
@@ -25,6 +26,7 @@ type plan struct {
 	services []*service
 	links    []link // the URLs for which the rest is planned
 	basemaps bool
+	styles   []string // the IDs of custom basemap styles
 	geocoder string   // the URL of Esri's, if the map finds places with it
 	presets  []string // the other location services that were asked for
 	leftOut  []string
@@ -152,7 +154,7 @@ func appendNew(list []string, s string) []string {
 
 func (p *plan) page() page {
 	out := page{
-		Items: p.items, Basemaps: p.basemaps, Geocoder: p.geocoder, Presets: p.presets, Billed: p.geocoder != "" || len(p.presets) > 0,
+		Items: p.items, Basemaps: p.basemaps, Styles: p.styles, Geocoder: p.geocoder, Presets: p.presets, Billed: p.geocoder != "" || len(p.presets) > 0,
 		LeftOut: p.leftOut, Warnings: p.warnings, RelatedItems: p.relatedItems, NoFeatures: p.noFeatures,
 	}
 	// The presets' names, and paths that mean something to ArcGIS clients.
@@ -209,4 +211,13 @@ func (taken names) claim(text string) string {
 	}
 	taken[name] = true
 	return name
+}
+
+// addBasemap plans for a URL of the basemaps preset.
+func (p *plan) addBasemap(u *url.URL) {
+	p.basemaps = true
+	id, _ := arcgis.StyleItemID(strings.Split(strings.Trim(u.Path, "/"), "/"))
+	if itemID.MatchString(id) {
+		p.styles = appendNew(p.styles, id)
+	}
 }

@@ -19,6 +19,7 @@ type page struct {
 	Routes         []listedRoute
 	Narrowed       bool // some route is for one layer
 	Basemaps       bool
+	Styles         []string
 	Geocoder       string
 	Billed         bool // some route needs the guard for costly calls
 	RelatedItems   bool

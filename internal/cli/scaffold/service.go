@@ -127,7 +127,7 @@ func (w *walker) service(ctx context.Context, s Service) error {
 func (w *walker) namedURL(ctx context.Context, u *url.URL, title string, layer object) error {
 	switch name := presetOf(u); {
 	case name == "basemaps":
-		w.plan.basemaps = true
+		w.plan.addBasemap(u)
 		return nil
 	case name == "geocode", host(u) == "geocode.arcgis.com":
 		w.geocoder(ctx, u.String())

@@ -316,7 +316,7 @@ func (w *walker) admit(ctx context.Context, u *url.URL, title string, r reach) *
 		return w.reader.sharing("/content/items/" + id + rest)
 	}
 	if inPreset("basemaps", u) {
-		w.plan.basemaps = true
+		w.plan.addBasemap(u)
 		w.plan.links = append(w.plan.links, link{u, title})
 		return nil
 	}
