@@ -47,6 +47,8 @@ type Credential struct {
 	// Organization is the ID of the only organisation whose members may sign in
 	// as a user. Default: anyone whom the portal lets use the app.
 	Organization string `yaml:"organization"`
+	// SubjectPrefix is to a user login what it is to a session.
+	SubjectPrefix string `yaml:"subject_prefix"`
 
 	// RedirectURIs are where a broker lets ArcGIS send a sign-in.
 	RedirectURIs []string `yaml:"redirect_uris"`

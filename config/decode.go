@@ -86,6 +86,7 @@ func (d *decoder) scalar(key string, n *yaml.Node, out reflect.Value) {
 		d.set(key, out, text)
 	case strings.HasSuffix(n.Value, ":-}") && !strings.HasSuffix(key, "]"):
 		d.blank[key] = true
+	case n.Value == "" && strings.HasSuffix(key, ".subject_prefix"): // it states that there is none
 	default:
 		d.fail(key, "is empty; give it a value, or remove it")
 	}

@@ -148,17 +148,6 @@ func (v *validator) miscounted(key string, g Guard) {
 	if g.IP != nil && slices.ContainsFunc(g.IP.Allow, isVast) {
 		v.warn(key+".ip", "allows a range that covers much of the internet; check the number after each /")
 	}
-	perVisitor := slices.ContainsFunc(g.RateLimits, func(l RateLimit) bool { return l.Per == "visitor" }) ||
-		slices.ContainsFunc(g.Budgets, func(b Budget) bool { return b.Per == "visitor" })
-	for i, name := range g.SessionNames() {
-		at := key + ".session"
-		if g.Session == "" {
-			at = item(key+".sessions", i)
-		}
-		if s := c.Sessions[name]; perVisitor && s.Type == "forward" && s.SubjectHeader == "" {
-			v.warn(at, "has no subject_header, so a visitor can get around per-visitor limits by changing cookies; set it on the session")
-		}
-	}
 }
 
 // restriction matches the keys that restrict nobody when they are absent.

@@ -9,8 +9,9 @@ import (
 
 // Key is an access key. The configuration holds only its hash.
 type Key struct {
-	// Hash is "sha256:" and the SHA-256 of the whole key, in hexadecimal.
-	Hash string `yaml:"hash"`
+	// Hash is "sha256:" and the SHA-256 of the whole key, in hexadecimal. List
+	// two while a key is being replaced.
+	Hash Values `yaml:"hash"`
 	// Expires is when the key stops working: a date, which means 00:00 UTC, or
 	// an RFC 3339 time. Default: never.
 	Expires time.Time `yaml:"expires"`
@@ -28,17 +29,25 @@ func (v *validator) accessKeys(session string, s *Session) {
 	if v.empty[session+".keys"] {
 		v.warn(session+".keys", "is empty, so nobody can use this session; run `arcgis-proxy key NAME` to make a key")
 	}
-	owners := map[string]string{}
+	owners, names := map[string]string{}, map[string]string{}
 	each(v, session+".keys", s.Keys, func(key, name string, k *Key) {
-		v.require(key+".hash", "give the hash that `arcgis-proxy key` printed")
-		k.Hash = strings.ToLower(k.Hash)
-		switch owner, taken := owners[k.Hash]; {
-		case !hashPattern.MatchString(k.Hash):
-			v.fail(key+".hash", "must be sha256: and 64 hexadecimal digits; give the hash that `arcgis-proxy key` printed, never the key itself")
-		case taken:
-			v.fail(key+".hash", "is also the hash of "+describeKey(owner)+"; give each name a key of its own")
+		if other, taken := names[strings.ToLower(name)]; taken {
+			v.fail(key, "differs only in case from "+describeKey(other)+", and a database may take them for one owner; rename one")
 		}
-		owners[k.Hash] = name
+		names[strings.ToLower(name)] = name
+		const fix = "give the hash that `arcgis-proxy key` printed"
+		v.require(key+".hash", fix)
+		v.notEmpty(key+".hash", len(k.Hash), fix)
+		for i := range k.Hash {
+			k.Hash[i] = strings.ToLower(k.Hash[i])
+			switch owner, taken := owners[k.Hash[i]]; {
+			case !hashPattern.MatchString(k.Hash[i]):
+				v.fail(key+".hash", "must be sha256: and 64 hexadecimal digits; "+fix+", never the key itself")
+			case taken:
+				v.fail(key+".hash", "is also the hash of "+describeKey(owner)+"; give each name a key of its own")
+			}
+			owners[k.Hash[i]] = name
+		}
 		if !k.Expires.IsZero() && !time.Now().Before(k.Expires) {
 			v.warn(key+".expires", "has passed, so the key is refused; remove the key, or set a later date")
 		}

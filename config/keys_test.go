@@ -21,7 +21,7 @@ func TestAccessKeysLoad(t *testing.T) {
 		t.Fatal(err)
 	}
 	want := config.Key{
-		Hash: "sha256:" + strings.Repeat("ab", 32), Expires: time.Date(2127, 6, 30, 0, 0, 0, 0, time.UTC),
+		Hash: config.Values{"sha256:" + strings.Repeat("ab", 32)}, Expires: time.Date(2127, 6, 30, 0, 0, 0, 0, time.UTC),
 		Claims: map[string]config.Values{"regions": {"north", "south"}, "tier": {"007"}},
 	}
 	if got := cfg.Sessions["s"].Keys["acme"]; !reflect.DeepEqual(got, want) {

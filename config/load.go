@@ -92,6 +92,7 @@ func load(text, dir, name string, env Env) *validator {
 	v.routes()
 	v.cache()
 	v.policyOverlaps()
+	v.subjectPrefixes()
 	v.webTiers()
 	v.legacy()
 	v.sdkTraps()

@@ -10,6 +10,9 @@ import (
 
 // PolicyRule says what some of a route's visitors may see and edit.
 type PolicyRule struct {
+	// Session names the session whose visitors the rule is for. It is required
+	// beside When if the guard has several. Default: any.
+	Session string `yaml:"session"`
 	// When lists claims that a visitor must have, matched as Session.Claims are.
 	// Default: every visitor, anonymous ones included.
 	When map[string]string `yaml:"when"`

@@ -15,9 +15,9 @@ credentials:
   people: {type: user, portal: "https://gis.example.com/portal", client_id: a, client_secret: b}
   own: {type: broker, portal: "https://gis.example.com/portal", client_id: a, client_secret: b, redirect_uris: ["https://app.example.com/"]}
 sessions:
-  staff: {type: jwt, issuer: "https://id.example.com", audience: maps}
+  staff: {type: jwt, issuer: "https://id.example.com", audience: maps, subject_prefix: "staff:"}
   admins: {type: jwt, issuer: "https://id.example.com", audience: admin}
-  named: {type: forward, url: "https://app.example.com/me", subject_header: X-User}
+  named: {type: forward, url: "https://app.example.com/me", subject_header: X-User, subject_prefix: "named:"}
   nameless: {type: forward, url: "https://app.example.com/me"}
 guards:
   staff: {session: staff}
@@ -49,7 +49,8 @@ func TestPolicyLoads(t *testing.T) {
     guard: both
     params: {resultRecordCount: {max: 100}, gdbVersion: {deny: true}}
     policy:
-      - when: {groups: admin, sub: "staff:ana"}
+      - session: staff
+        when: {groups: admin, sub: "staff:ana"}
         layers: all
       - layers:
           0:
@@ -62,7 +63,7 @@ func TestPolicyLoads(t *testing.T) {
           3: {}
 `, vars{"KINDS": "a,b"}).Routes["parks"]
 	equal(t, r.Policy, []config.PolicyRule{
-		{When: map[string]string{"groups": "admin", "sub": "staff:ana"}, Layers: config.PolicyLayers{All: true}},
+		{Session: "staff", When: map[string]string{"groups": "admin", "sub": "staff:ana"}, Layers: config.PolicyLayers{All: true}},
 		{Layers: config.PolicyLayers{ByID: map[int]config.LayerPolicy{
 			0: {
 				Rows: map[string]config.RowRule{
@@ -126,7 +127,7 @@ func TestPolicyMistakes(t *testing.T) {
 		layer("rows: {a: {claim: b}}") + ", guard: named": "has only sub",
 
 		layer("owner: {field: a, claim: b}") + ", guard: pages, credential: people": "has only sub",
-		"policy: [{when: {sub: ana}, layers: all}], guard: both":                    "write it as staff:NAME",
+		"policy: [{when: {sub: ana}, layers: all}], guard: staff":                   "start it with the subject_prefix",
 		"policy: [{when: {a: b}, layers: all}, {when: {a: b, c: d}, layers: all}]":  "is never reached",
 	} {
 		if got := refuse(t, policyHead+parks(keys), nil); len(got) != 1 || !strings.Contains(got.Error(), want) {
@@ -176,7 +177,6 @@ func TestRoutesThatGoRoundAPolicy(t *testing.T) {
 		{parksURL, parksURL, "guard: both", "may pass this guard too"},
 		{parksURL, "https://gis.example.com:6443/server/rest/services", "", "if both URLs lead to one server"},
 		{parksURL, parksURL + "/1", "", "related records"},
-		{parksURL + "/0", parksURL, "guard: admins, policy: [{layers: {0: {owner: {field: a}}}}]", "one name"},
 
 		{parksURL, parksURL + "/1", "allow: [metadata, query]", ""},
 		{parksURL, parksURL, "guard: admins", ""},

@@ -23,7 +23,7 @@ func (v *validator) credentials() {
 	oauth := []string{"portal", "client_id", "client_secret", "token_url"}
 	keysOf := map[string][]string{
 		"client_credentials": append([]string{"expiration", "web_tier"}, oauth...),
-		"user":               append([]string{"expiration", "organization"}, oauth...),
+		"user":               append([]string{"expiration", "organization", "subject_prefix"}, oauth...),
 		"broker":             append([]string{"redirect_uris", "allow_generate_token"}, oauth...),
 		"generate_token":     {"portal", "server", "username", "password", "token_url", "expiration", "web_tier"},
 		"api_key":            {"portal", "key", "fallback_key", "web_tier"},

@@ -40,7 +40,9 @@ func (v *validator) routePolicy(route string, r *Route) {
 			}
 			v.layerPolicy(layerKey(at, id), layer)
 		}
-		first := slices.IndexFunc(r.Policy[:i], func(earlier PolicyRule) bool { return asksNoMore(earlier.When, rule.When) })
+		first := slices.IndexFunc(r.Policy[:i], func(earlier PolicyRule) bool {
+			return (earlier.Session == "" || earlier.Session == rule.Session) && asksNoMore(earlier.When, rule.When)
+		})
 		if first >= 0 && !v.faultWithin(item(key, first)) && !v.faultWithin(at) {
 			v.fail(at, fmt.Sprintf("is never reached, because the rule on line %d matches all its visitors first; move it above that rule, or remove it", v.line(item(key, first))))
 		}
@@ -113,14 +115,11 @@ func (v *validator) layerPolicy(key string, layer LayerPolicy) {
 
 // policyClaims refuses a claim that no visitor of the route can have.
 func (v *validator) policyClaims(policy string, r *Route) {
-	guard, known := v.cfg.Guards[r.Guard]
+	_, known := v.cfg.Guards[r.Guard]
 	if !known && r.Guard != "" && r.Guard != none || v.faultWithin(child("guards", r.Guard)) || v.faultWithin("sessions") {
 		return // reported there
 	}
-	sources := guard.SessionNames()
-	if len(sources) == 0 && v.cfg.Credentials[r.Credential].Type == "user" {
-		sources = []string{r.Credential}
-	}
+	sources := v.sessionsOf(r)
 	some := func(test func(Session) bool) bool {
 		return slices.ContainsFunc(sources, func(name string) bool { return test(v.cfg.Sessions[name]) })
 	}
@@ -137,10 +136,7 @@ func (v *validator) policyClaims(policy string, r *Route) {
 		}
 	})
 	for i, rule := range r.Policy {
-		sub, asked := rule.When["sub"]
-		if session, _, _ := strings.Cut(sub, ":"); asked && len(sources) > 1 && (session == sub || !slices.Contains(sources, session)) {
-			v.fail(item(policy, i)+".when.sub", "must start with a session's name, since the guard has several; write it as "+sources[0]+":NAME")
-		}
+		v.ruleSession(item(policy, i), rule, sources)
 	}
 }
 

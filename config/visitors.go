@@ -65,6 +65,10 @@ type Session struct {
 	// and so how long it can still work after a sign-out. Default 15m.
 	Lifetime time.Duration `yaml:"lifetime"`
 
+	// SubjectPrefix starts the claim sub in policies. Where several sessions name
+	// the visitors of one service, each must state its own. Default: none.
+	SubjectPrefix string `yaml:"subject_prefix"`
+
 	// Issuer and Audience must equal a JWT's iss, and one of its aud.
 	Issuer   string `yaml:"issuer"`
 	Audience string `yaml:"audience"`

@@ -34,7 +34,7 @@ func (x *exchange) admit() error {
 	if x.asksInfo() {
 		return nil // anyone may ask, so it must not spend what identified visitors need
 	}
-	charge, err := x.backend.guard.Admit(x.conn, x.admission(), budget.Spender{Address: x.address, Visitor: x.visitor}, x.quote.Amount)
+	charge, err := x.backend.guard.Admit(x.conn, x.admission(), budget.Spender{Address: x.address, Visitor: x.who.Owner()}, x.quote.Amount)
 	if err = x.enforce(err); err == nil {
 		x.charge = charge
 	}

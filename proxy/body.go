@@ -64,7 +64,7 @@ func (x *exchange) identifyEarly() error {
 		trial, err = x.tryProofs(x.req, x.target.Mount, x.backend.guard)
 	}
 	switch {
-	case err == nil && trial.visitor != "":
+	case err == nil && trial.who.Name() != "":
 		return x.promote()
 	case err != nil && (refusal.From(err).Reason == refusal.Banned || !request.MayHoldParams(x.header)):
 		return err

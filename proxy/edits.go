@@ -47,7 +47,7 @@ func (x *exchange) startedJob(a *upstreamResponse) (name string, started bool) {
 		return "", false
 	}
 	if a != nil {
-		if id := arcgis.StartedJob(a.prefix()); id != "" {
+		if id := arcgis.StartedJob(x.op, a.prefix()); id != "" {
 			return jobName(id), true
 		}
 	}

@@ -9,7 +9,8 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/origin"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/job"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
@@ -47,8 +48,11 @@ type call struct {
 	ticket   *heldTicket
 	bodyRead bool
 
-	visitor string       // empty if the guard does not ask
-	claims  claimset.Set // nil for an anonymous visitor
+	who visitor.Identity
+	// linkOwner is the visitor for whom an output link was made, and job the job that
+	// the call is about.
+	linkOwner string
+	job       job.IDs
 	// A call carries a token from tokens, or the visitor's own, or none.
 	tokens   wiring.TokenSource
 	ownToken secret.Value

@@ -27,6 +27,9 @@ func (x *exchange) identify() error {
 	if !g.Identifies() && !login.Personal() || x.asksInfo() {
 		return nil
 	}
+	if grant, ok := x.fileGrant(); ok {
+		return x.identifyByGrant(grant)
+	}
 	proofs, err := x.proxy.issuer.Read(x.header, x.req.Params.Tokens(), x.trust == origin.Trusted)
 	if err == nil && login.Own {
 		x.ownToken, err = takeOwnToken(&proofs, len(g.Sessions) > 0)
@@ -37,9 +40,7 @@ func (x *exchange) identify() error {
 		}
 		return x.enforce(err)
 	}
-	proofs.Token = g.Informed(proofs.Token, x.backend.needs)
-	who, err := g.Identify(x.ctx, proofs, x.address)
-	x.visitor, x.claims = who.Name, who.Claims
+	x.who, err = g.Identify(x.ctx, proofs, x.address, x.backend.needs)
 	if err := x.checkBans(); err != nil {
 		return err
 	}
@@ -50,10 +51,11 @@ func (x *exchange) identify() error {
 	if err != nil {
 		return err
 	}
-	x.tokens, x.visitor = user.Tokens(login.Server).For(x.target.Route.Name), visitor.Name(x.target.Route.Credential, user.Name())
+	x.tokens = user.Tokens(login.Server).For(x.target.Route.Name)
 	if len(g.Sessions) == 0 {
-		x.claims = claimset.Set{claimset.Subject: user.Name()}
+		x.who = x.proxy.allSessions[x.target.Route.Credential].Identity(visitor.Claim{Subject: user.Name()})
 	}
+	x.who.User = visitor.Name(x.target.Route.Credential, user.Name())
 	return x.checkBans()
 }
 
@@ -71,7 +73,7 @@ func policyClaims(rules []config.PolicyRule) (reads, needs claimset.Selection) {
 // mount would if g were its guard. The outcome is in the copy that it returns.
 func (x *exchange) tryProofs(req *request.Request, m *route.Mount, g *guard.Guard) (*exchange, error) {
 	b, trial := x.proxy.backends[m], *x
-	trial.req, trial.target, trial.op, trial.visitor, trial.claims = req, route.Target{Mount: m}, arcgis.Operation{}, "", nil
+	trial.req, trial.target, trial.op, trial.who = req, route.Target{Mount: m}, arcgis.Operation{}, visitor.Identity{}
 	trial.backend = &backend{guard: g, login: b.login, needs: b.needs}
 	var err error
 	trial.trust, err = g.Screen(x.address, x.header)
@@ -103,8 +105,7 @@ func (x *exchange) challenge(err error, offered bool) error {
 func takeOwnToken(proofs *visitor.Proofs, wantsSession bool) (secret.Value, error) {
 	var forApp, forArcGIS []string
 	for _, token := range proofs.Tokens {
-		isJWT := strings.HasPrefix(token, "eyJ") && strings.Count(token, ".") == 2
-		if isJWT || session.IsKey(token) || wantsSession && slices.Contains(proofs.InAuthorization, token) {
+		if session.IsJWT(token) || session.IsKey(token) || wantsSession && slices.Contains(proofs.InAuthorization, token) {
 			forApp = append(forApp, token)
 		} else {
 			forArcGIS = append(forArcGIS, token)

@@ -32,7 +32,11 @@ func (x *exchange) translate(text string, failed bool) (string, bool) {
 		return x.withTicket(link, to), true
 	}
 	// Another guard would refuse the proof.
-	if followedAsWritten(op) && to.Route.Guard == x.target.Route.Guard {
+	switch {
+	case to.Route.Guard != x.target.Route.Guard:
+	case op.Name == "queryAttachments" && to.Route == x.target.Route:
+		link = x.withFileTicket(link, to)
+	case op.Name != "queryAttachments" && followedAsWritten(op):
 		link = x.withProof(link)
 	}
 	return link, true

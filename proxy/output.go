@@ -1,8 +1,6 @@
 package proxy
 
 import (
-	"encoding/base64"
-	"encoding/json"
 	"net/http"
 	"net/url"
 	"strings"
@@ -31,6 +29,8 @@ type output struct {
 	Mount   string `json:"mount"` // its path under the public URL
 	File    string `json:"file"`  // the upstream's path, percent-encoded
 	Expires int64  `json:"exp"`
+	// Owner is the visitor for whom it was made, if the guard names one.
+	Owner string `json:"sub,omitempty"`
 }
 
 // outputLink returns the link to a file that this exchange's operation made.
@@ -52,37 +52,37 @@ func (x *exchange) outputLink(text string, failed bool) (string, bool) {
 		return "", false
 	}
 	root := x.proxy.documents.publicURL
-	plain, err := json.Marshal(output{strings.TrimPrefix(x.target.URL, root), file.String(), time.Now().Add(outputLifetime).Unix()})
+	sealed, err := x.proxy.ring.SealJSON(outputPurpose, output{strings.TrimPrefix(x.target.URL, root), file.String(), time.Now().Add(outputLifetime).Unix(), x.owner()})
 	if err != nil {
 		return "", false
 	}
-	sealed := base64.RawURLEncoding.EncodeToString(x.proxy.ring.Seal(outputPurpose, plain))
 	link := root + request.Path{Segments: []string{route.ReservedSegment, outputSegment, sealed, file.Segments[len(file.Segments)-1]}}.String()
 	// Clients put the link in an img or an anchor, where nothing can add their proof.
-	return x.withProof(link), true
+	return x.withFileTicket(link, route.Target{Mount: x.target.Mount, Path: file}), true
 }
 
 func isOutputLink(local request.Path) bool {
 	return len(local.Segments) == 4 && local.Segments[0] == route.ReservedSegment && local.Segments[1] == outputSegment
 }
 
-// outputTarget returns the file that a link stands for.
-func (p *pipeline) outputTarget(local request.Path) (route.Target, error) {
-	gone := refusal.New(refusal.NoRoute, "This link has expired, or was never valid.")
-	sealed, _ := base64.RawURLEncoding.DecodeString(local.Segments[2]) // what is left of a bad one does not open
-	plain, err := p.ring.Open(outputPurpose, sealed)
+func linkGone() error {
+	return refusal.New(refusal.NoRoute, "This link has expired, is another visitor's, or was never valid.")
+}
+
+// outputTarget returns the file that a link stands for, and its owner.
+func (p *pipeline) outputTarget(local request.Path) (route.Target, string, error) {
 	var o output
-	if err != nil || json.Unmarshal(plain, &o) != nil || time.Now().Unix() >= o.Expires {
-		return route.Target{}, gone
+	if p.ring.OpenJSON(outputPurpose, local.Segments[2], &o) != nil || time.Now().Unix() >= o.Expires {
+		return route.Target{}, "", linkGone()
 	}
 	mount, err := request.ParsePath(o.Mount)
 	if err != nil {
-		return route.Target{}, gone
+		return route.Target{}, "", linkGone()
 	}
 	target, err := p.routes.Match(mount)
 	if err != nil || target.URL != p.documents.publicURL+o.Mount {
-		return route.Target{}, gone
+		return route.Target{}, "", linkGone()
 	}
 	target.Path, err = request.ParsePath(o.File)
-	return target, err
+	return target, o.Owner, err
 }

@@ -27,6 +27,7 @@ func (x *exchange) serve() error {
 		(*exchange).enter,
 		(*exchange).admit,
 		(*exchange).narrow,
+		(*exchange).checkOwner,
 		(*exchange).preparePrint,
 		(*exchange).answerInfo,
 		(*exchange).answerListing,
@@ -61,7 +62,7 @@ func (x *exchange) checkBans() error {
 	if err := x.proxy.ready(); err != nil {
 		return err
 	}
-	if bans := x.proxy.bans; x.visitor != "" && bans.BansVisitor(x.visitor) || bans.BansAddress(x.address) {
+	if bans := x.proxy.bans; x.who.Session != "" && bans.BansVisitor(x.who.Name()) || bans.BansAddress(x.address) {
 		return refusal.Ban()
 	}
 	return nil
@@ -81,7 +82,7 @@ func (x *exchange) serveOwnURL() error {
 // route finds the mount, and names the operation as far as the URL tells.
 func (x *exchange) route() (err error) {
 	if x.legacyHost == "" && isOutputLink(x.req.Path) {
-		x.target, err = x.proxy.outputTarget(x.req.Path)
+		x.target, x.linkOwner, err = x.proxy.outputTarget(x.req.Path)
 	} else {
 		x.target, err = x.proxy.routes.Resolve(route.Call{Request: x.req, LegacyHost: x.legacyHost})
 	}

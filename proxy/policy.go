@@ -15,7 +15,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/rewrite"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/policy"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
@@ -71,17 +71,17 @@ func (x *exchange) narrow() error {
 }
 
 func (x *exchange) view() (*policy.View, error) {
-	return x.target.Route.Policy.View(x.claims, func(path string, params url.Values) ([]byte, error) {
+	return x.target.Route.Policy.View(x.who.Session, x.who.Claims, func(path string, params url.Values) ([]byte, error) {
 		return x.lookUpJSON(x.target.InService(path), params)
 	})
 }
 
 // policyAllows refuses a visitor to whom a policy would not serve a GET of target.
-func policyAllows(target route.Target, claims claimset.Set) error {
+func policyAllows(target route.Target, who visitor.Identity) error {
 	if target.Route.Policy == nil {
 		return nil
 	}
-	view, err := target.Route.Policy.View(claims, nil)
+	view, err := target.Route.Policy.View(who.Session, who.Claims, nil)
 	if err != nil {
 		return err
 	}

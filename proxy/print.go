@@ -69,17 +69,13 @@ func (x *exchange) grant(layer route.Target) (ticket.Grant, error) {
 	trial, err := x.tryProofs(x.req, layer.Mount, b.guard)
 	x.record.WouldRefuse = trial.record.WouldRefuse
 	if err == nil {
-		err = policyAllows(layer, trial.claims)
+		err = policyAllows(layer, trial.who)
 	}
-	g := ticket.Grant{Policy: x.proxy.ticketPolicies[layer.Route], Visitor: trial.visitor, Claims: b.reads.Of(trial.claims)}
-	if login := b.login.User; login != nil {
-		g.SignIn = login.Session(x.conn.in.Cookies())
-	}
-	return g, err
+	return x.grantFor(layer.Mount, trial.who), err
 }
 
 // ownProof matches the visitor tokens, access keys and tickets that the proxy issues.
-var ownProof = regexp.MustCompile(`ag(?:p|k|print)1(?:\.|%2[Ee])[\w-]{16,}`)
+var ownProof = regexp.MustCompile(`ag(?:p|k|f|print)1(?:\.|%2[Ee])[\w-]{16,}`)
 
 // proofMask returns a function that masks the tokens of this call, and any that
 // has the form of the proxy's own.
@@ -100,5 +96,5 @@ func (x *exchange) proofMask() func(string) string {
 // mayQuoteTicket reports whether the answer may hold a map that was sent to print,
 // as a job's inputs and messages do. Another route may reach the same jobs.
 func (x *exchange) mayQuoteTicket() bool {
-	return x.target.Route.Print || x.proxy.prints() && (x.op.Service == "GPServer" || x.op.Class == arcgis.Unknown)
+	return x.target.Route.Print || x.proxy.prints && (x.op.Service == "GPServer" || x.op.Class == arcgis.Unknown)
 }

@@ -64,14 +64,16 @@ type pipeline struct {
 	observer  *telemetry.Observer
 	cache     *wiring.Cache // nil unless a route has one
 
-	ring         *seal.Keyring
-	closing      <-chan struct{}
-	documents    documents
-	capacity     *wiring.Capacity
-	loggedParams []string
-	hasPolicies  bool
-	cleanBodies  cleanBodies
-	// ticketPolicies is nil unless a route prints.
+	ring           *seal.Keyring
+	closing        <-chan struct{}
+	documents      documents
+	capacity       *wiring.Capacity
+	loggedParams   []string
+	hasPolicies    bool
+	cleanBodies    cleanBodies
+	prints         bool
+	guards         map[string]*guard.Guard
+	allSessions    map[string]*guard.Session
 	ticketPolicies map[*route.Route]string
 }
 
@@ -83,19 +85,21 @@ func New(cfg wiring.Config) (http.Handler, error) {
 		return nil, errors.New("proxy: the parts are incomplete")
 	}
 	p := &pipeline{
-		limits:    cfg.Settings.Limits,
-		addresses: cfg.Settings.TrustedProxies,
-		onlyHost:  cfg.Settings.OnlyHost,
-		routes:    cfg.Routes,
-		backends:  map[*route.Mount]*backend{},
-		issuer:    cfg.Issuer,
-		endpoints: cfg.Endpoints,
-		bans:      cfg.Bans,
-		ready:     cfg.Ready,
-		transport: cfg.Transport,
-		secrets:   cfg.Secrets,
-		observer:  cfg.Observer,
-		cache:     cfg.Cache,
+		limits:      cfg.Settings.Limits,
+		addresses:   cfg.Settings.TrustedProxies,
+		onlyHost:    cfg.Settings.OnlyHost,
+		routes:      cfg.Routes,
+		backends:    map[*route.Mount]*backend{},
+		issuer:      cfg.Issuer,
+		allSessions: cfg.Sessions,
+		guards:      cfg.Guards,
+		endpoints:   cfg.Endpoints,
+		bans:        cfg.Bans,
+		ready:       cfg.Ready,
+		transport:   cfg.Transport,
+		secrets:     cfg.Secrets,
+		observer:    cfg.Observer,
+		cache:       cfg.Cache,
 
 		ring:         cfg.Ring,
 		closing:      cfg.Closing,
@@ -119,6 +123,7 @@ func New(cfg wiring.Config) (http.Handler, error) {
 		if r.Cache != nil && (cfg.Cache == nil || cfg.Cache.Logins[r.Name] == "") {
 			return nil, fmt.Errorf("proxy: route %s has no cache", r.Name)
 		}
+		p.prints = p.prints || r.Print
 		p.backends[mount], p.hasPolicies = l, p.hasPolicies || r.Policy != nil
 		for _, s := range l.guard.Sessions {
 			if s.User == nil && s.Keys == nil && !slices.Contains(p.sessions, s) {

@@ -39,7 +39,7 @@ func (x *exchange) finish() {
 	r := &x.record
 	r.Address, r.Status, r.Bytes = x.address, x.conn.status, x.conn.sent
 	if x.backend != nil {
-		r.Route, r.Guard, r.Operation, r.Visitor = x.target.Route.Name, x.target.Route.Guard, x.op, x.visitor
+		r.Route, r.Guard, r.Operation, r.Visitor = x.target.Route.Name, x.target.Route.Guard, x.op, x.who.Name()
 	}
 	if r.Refusal != nil && r.Refusal.Reason == refusal.OriginDenied || slices.Contains(r.WouldRefuse, refusal.OriginDenied) {
 		r.Origin = origin.Of(x.header)

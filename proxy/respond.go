@@ -46,6 +46,7 @@ func (x *exchange) respond(a *upstreamResponse) error {
 	if a.failure.Kind == arcgis.Denied {
 		return upstreamDenied(a)
 	}
+	x.bindJob(a)
 	if err := x.conceal(a); err != nil {
 		return err
 	}

@@ -1,7 +1,6 @@
 package proxy
 
 import (
-	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -23,12 +22,9 @@ type heldTicket struct {
 }
 
 // ticketPolicies digests, for each route, what decides who gets in and with which
-// login. It returns nil unless a route prints.
+// login.
 func ticketPolicies(cfg wiring.Config) map[*route.Route]string {
 	mounts := cfg.Routes.Mounts()
-	if !slices.ContainsFunc(mounts, func(m *route.Mount) bool { return m.Route.Print }) {
-		return nil
-	}
 	guards := map[string]string{}
 	for name, g := range cfg.Guards {
 		s := cfg.Settings.Guards[name]
@@ -42,7 +38,7 @@ func ticketPolicies(cfg wiring.Config) map[*route.Route]string {
 		if g.Captcha != nil {
 			rules = append(rules, g.Captcha.Policy)
 		}
-		guards[name] = guard.Policy(rules...)
+		guards[name] = guard.Fingerprint(rules...)
 	}
 	policies := map[*route.Route]string{}
 	for _, m := range mounts {
@@ -52,16 +48,14 @@ func ticketPolicies(cfg wiring.Config) map[*route.Route]string {
 		if reads := claimset.Select(settings.Policy); len(reads) > 0 { // an older ticket would seem to lack a claim
 			rules = append(rules, reads)
 		}
-		policies[r] = guard.Policy(rules...)
+		policies[r] = guard.Fingerprint(rules...)
 	}
 	return policies
 }
 
-func (p *pipeline) prints() bool { return p.ticketPolicies != nil }
-
 // screenOrTicket is screen for all but a print server, which passes by its ticket.
 func (x *exchange) screenOrTicket() error {
-	if !x.proxy.prints() || origin.IsPreflight(x.conn.in) {
+	if !x.proxy.prints || origin.IsPreflight(x.conn.in) {
 		return x.screen()
 	}
 	if err := x.acceptTicket(); err != nil || x.ticket != nil {
@@ -99,7 +93,7 @@ func (x *exchange) acceptTicket() error {
 		t, ok := ticket.Decode(x.proxy.ring, token, time.Now())
 		if ok && x.proxy.opens(t, r) && (x.legacyHost != "" || !isOutputLink(x.req.Path)) {
 			x.record.PrintServer = x.address.String()
-			x.ticket, x.address, x.visitor, x.claims = &heldTicket{t, token}, t.Address, t.Routes[r.Name].Visitor, t.Routes[r.Name].Claims
+			x.ticket, x.address, x.who = &heldTicket{t, token}, t.Address, identityOf(t.Routes[r.Name])
 			return x.checkBans()
 		}
 	}
@@ -108,12 +102,12 @@ func (x *exchange) acceptTicket() error {
 
 func (p *pipeline) opens(t ticket.Ticket, r *route.Route) bool {
 	g, granted := t.Routes[r.Name]
-	return granted && p.prints() && g.Policy == p.ticketPolicies[r] && !r.Print
+	return granted && p.prints && p.honours(g, r) && !r.Print
 }
 
 // identifyOrTicket is identify for all but a print server.
 func (x *exchange) identifyOrTicket() error {
-	if x.proxy.prints() {
+	if x.proxy.prints {
 		if err := x.acceptTicket(); err != nil {
 			return err
 		}
@@ -128,16 +122,7 @@ func (x *exchange) identifyOrTicket() error {
 		slices.ContainsFunc(x.req.Params.All(), func(p request.Param) bool { return ticket.In(p.Name) || ticket.In(p.Value) }) {
 		return refusal.New(refusal.TicketRejected, "A print ticket goes only in the parameter token, or in an authorization header.")
 	}
-	login := x.backend.login
-	if x.tokens = login.App; login.User == nil {
-		return nil
-	}
-	user, err := login.User.Find(x.ctx, []*http.Cookie{login.User.Cookie(x.ticket.Routes[x.target.Route.Name].SignIn)})
-	if err != nil {
-		return err
-	}
-	x.tokens = user.Tokens(login.Server).For(x.target.Route.Name)
-	return nil
+	return x.identifyByGrant(x.ticket.Routes[x.target.Route.Name])
 }
 
 // withTicket adds a ticket to a link that a print server may follow as written.
@@ -158,7 +143,7 @@ func (x *exchange) withTicket(link string, to route.Target) string {
 		return link // the ticket does not have the claims for it
 	}
 	t := x.ticket.Ticket
-	t.Routes = map[string]ticket.Grant{to.Route.Name: {Policy: x.proxy.ticketPolicies[to.Route], Visitor: x.visitor}}
+	t.Routes = map[string]ticket.Grant{to.Route.Name: x.grantFor(to.Mount, x.who)}
 	token, err := t.Encode(x.proxy.ring)
 	if err != nil {
 		return link

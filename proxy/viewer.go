@@ -9,7 +9,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/userlogin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/origin"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
@@ -48,8 +48,8 @@ type demand struct {
 
 // A verdict is what came of a demand.
 type verdict struct {
-	claims claimset.Set
-	err    error
+	who visitor.Identity
+	err error
 }
 
 func newViewer(x *exchange) *viewer {
@@ -109,7 +109,7 @@ func (v *viewer) admits(m *route.Mount) bool {
 	}
 	passes := func(s *guard.Session) bool {
 		got := v.proves(m, s)
-		return got.err == nil && policyAllows(m.Root(), got.claims) == nil
+		return got.err == nil && policyAllows(m.Root(), got.who) == nil
 	}
 	return len(g.Sessions) == 0 && passes(nil) || slices.ContainsFunc(g.Sessions, passes)
 }
@@ -138,8 +138,8 @@ func (v *viewer) proves(m *route.Mount, only *guard.Session) verdict {
 // what they come to.
 func (v *viewer) identify(m *route.Mount, g *guard.Guard) verdict {
 	trial, err := v.x.tryProofs(v.proofs, m, g)
-	if v.visitor = cmp.Or(v.visitor, trial.visitor); err == nil {
-		return verdict{claims: trial.claims}
+	if v.visitor = cmp.Or(v.visitor, trial.who.Name()); err == nil {
+		return verdict{who: trial.who}
 	}
 	// "Cannot decide" outranks "sign in", which might be untrue.
 	reason := refusal.From(err).Reason

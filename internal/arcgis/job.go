@@ -8,16 +8,39 @@ import (
 // These read the start of an answer, which may be cut off or wrapped as JSONP.
 var (
 	statusURL = regexp.MustCompile(`(?i)"statusUrl"\s*:\s*"[^"?]*/([^"/?\\]+)`)
+	jobID     = regexp.MustCompile(`(?i)"jobId"\s*:\s*"([\w-]+)"`)
 	jobStatus = regexp.MustCompile(`(?i)"status"\s*:\s*"(?:esriJob)?([a-z ]+)"`)
 )
 
-// StartedJob returns the ID of the job that the answer to a Receipt operation
-// announces, or "".
-func StartedJob(prefix []byte) string {
-	if m := statusURL.FindSubmatch(prefix); m != nil {
-		return string(m[1])
+// StartedJob returns the ID of the job that the answer to op announces, or "".
+func StartedJob(op Operation, prefix []byte) string {
+	var m [][]byte
+	switch {
+	case op.Name == "jobStatus" || op.Name == "jobResults":
+	case op.Is(Receipt):
+		m = statusURL.FindSubmatch(prefix)
+	case op.Class == Job && op.Name != "execute" && op.Is(Postable):
+		m = jobID.FindSubmatch(prefix)
 	}
-	return ""
+	if m == nil {
+		return ""
+	}
+	return string(m[1])
+}
+
+// JobSegment returns the index in path of the ID of the job that op is about, or -1.
+func JobSegment(op Operation, path []string) int {
+	if op.Class != Job || !listed("jobStatus jobResults cancel", op.Name) || op.Is(Download) {
+		return -1
+	}
+	// From the end, since a folder or a task may be called jobs. So may an input,
+	// but that is the last segment.
+	for i := len(path) - 2; i >= 0; i-- {
+		if equalASCII(path[i], "jobs") {
+			return i + 1
+		}
+	}
+	return -1
 }
 
 // JobEnded reads a job's status, and reports whether it found one. A status that

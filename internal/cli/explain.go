@@ -27,6 +27,7 @@ func explain(flags *flag.FlagSet) action {
 	src := sourceFlags(flags)
 	method := flags.String("method", http.MethodGet, "the request's `METHOD` (default: GET)")
 	claimsText := flags.String("claims", "", "the visitor's claims as `JSON`, for a route with a policy")
+	sessionName := flags.String("session", "", "the `NAME` of the session that gives those claims, if the guard has several")
 	return func(ctx context.Context, c console, operands []string) error {
 		claims, err := parseClaims(*claimsText)
 		if err != nil {
@@ -44,7 +45,7 @@ func explain(flags *flag.FlagSet) action {
 		if err != nil {
 			return err
 		}
-		e := explainer{cfg: cfg, table: table, claims: claims, say: func(label, text string) { fmt.Fprintf(c.out, "%-11s %s\n", label, text) }}
+		e := explainer{cfg: cfg, table: table, claims: claims, session: *sessionName, say: func(label, text string) { fmt.Fprintf(c.out, "%-11s %s\n", label, text) }}
 		err = e.request(ctx, strings.ToUpper(*method), path, query)
 		if r, refused := errors.AsType[*refusal.Error](err); refused {
 			e.say("refused", fmt.Sprintf("%d %s: %s", r.Reason.Status(), r.Reason, r.Message))
@@ -71,10 +72,11 @@ func splitTarget(target string) (path, query string, ok bool) {
 
 // explainer takes the steps of the pipeline that need no visitor.
 type explainer struct {
-	cfg    *config.Config
-	table  *route.Table
-	claims claimset.Set
-	say    func(label, text string)
+	cfg     *config.Config
+	table   *route.Table
+	session string
+	claims  claimset.Set
+	say     func(label, text string)
 }
 
 func (e explainer) request(ctx context.Context, method, path, query string) error {

@@ -40,13 +40,17 @@ func (e explainer) narrow(ctx context.Context, target route.Target, op arcgis.Op
 		e.say("policy", "depends on the visitor; add --claims JSON, or --claims '{}' for an anonymous one")
 		return nil
 	}
+	session, err := e.sessionFor(target.Route)
+	if err != nil {
+		return err
+	}
 	read, done, err := doctor.OpenReader(ctx, e.cfg, target.Mount)
 	if err != nil {
 		return err
 	}
 	defer done()
 	var view *policy.View
-	view, err = target.Route.Policy.View(e.claims, func(path string, params url.Values) ([]byte, error) {
+	view, err = target.Route.Policy.View(session, e.claims, func(path string, params url.Values) ([]byte, error) {
 		answer, err := read(path, params)
 		id, notLayer := strconv.Atoi(path)
 		if err == nil || notLayer != nil {
@@ -75,6 +79,22 @@ func (e explainer) narrow(ctx context.Context, target route.Target, op arcgis.Op
 		e.say("sent", p.Name+"="+p.Value)
 	}
 	return nil
+}
+
+// sessionFor returns the session whose visitor has the claims.
+func (e explainer) sessionFor(r *route.Route) (string, error) {
+	names := e.cfg.Guards[r.Guard].SessionNames()
+	if len(names) == 0 {
+		names = []string{r.Credential} // which counts if it is a user login
+	}
+	asked := slices.ContainsFunc(e.cfg.Routes[r.Name].Policy, func(rule config.PolicyRule) bool { return rule.Session != "" })
+	switch {
+	case slices.Contains(names, e.session):
+		return e.session, nil
+	case e.session == "" && (len(names) == 1 || !asked):
+		return names[0], nil
+	}
+	return "", usageError("--session must name one of this route's sessions: " + strings.Join(names, ", "))
 }
 
 // sqlName matches a quoted text, or a name and what shows its type, if anything.

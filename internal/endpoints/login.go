@@ -82,6 +82,9 @@ func (g *Handler) callback(c *Call) error {
 	if err != nil {
 		return err
 	}
+	if slices.ContainsFunc(g.cfg.Guards, func(g *guard.Guard) bool { return g.Outranks(proofs.Token, name) }) {
+		http.SetCookie(c.W, g.cfg.Issuer.Forget()) // it may be the last user's
+	}
 	username, err := login.Finish(c.In.Context(), c.W, proofs.Own, state, c.param("code"), c.param("error"))
 	if username != "" {
 		c.Record.Visitor = visitor.Name(name, username)

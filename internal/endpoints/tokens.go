@@ -81,21 +81,42 @@ func (g *Handler) exchange(c *Call) error {
 		}
 	}
 	claim, err := guard.Verify(c.In.Context(), c.Address, offers...)
+	if err == nil && claim.Expires <= time.Now().Unix() { // it passed only by the leeway for clocks
+		err = refusal.New(refusal.SessionRequired, "The session has expired. Sign in again.")
+	}
 	if err != nil {
+		if maySetCookie(c, open) {
+			http.SetCookie(c.W, g.cfg.Issuer.Forget()) // or the page would go on as the last user
+		}
 		return err
 	}
-	if claim.Expires <= time.Now().Unix() { // it passed only by the leeway for clocks
-		return refusal.New(refusal.SessionRequired, "The session has expired. Sign in again.")
+	proofs := offers[slices.IndexFunc(offers, func(o guard.Offer) bool { return o.Session.Name == claim.Source })].Proofs
+	open = taking(open, claim.Source)
+	return g.issue(c, open, sameVisitor(proofs.Token, claim), claim)
+}
+
+// sameVisitor returns what a visitor keeps of an earlier token after proving a
+// session. If that token has another name for the session, it is the last user's,
+// and only a solved CAPTCHA is kept.
+func sameVisitor(held visitor.Token, proved visitor.Claim) visitor.Token {
+	other := slices.ContainsFunc(held.Claims, func(old visitor.Claim) bool {
+		return old.Source == proved.Source && old.Subject != proved.Subject
+	})
+	if other {
+		held.Claims = slices.DeleteFunc(slices.Clone(held.Claims), func(old visitor.Claim) bool { return old.Source != visitor.Captcha })
 	}
-	proved := offers[slices.IndexFunc(offers, func(o guard.Offer) bool { return o.Session.Name == claim.Source })]
-	return g.issue(c, taking(open, claim.Source), proved.Proofs.Token, claim)
+	return held
+}
+
+// maySetCookie keeps a page that is not the app's from planting its own identity in
+// a browser, or removing the user's.
+func maySetCookie(c *Call, open []admitted) bool {
+	return trusted(open) || c.In.Header["Origin"] == nil
 }
 
 // taking returns the guards that take a session.
 func taking(open []admitted, session string) []admitted {
-	return slices.DeleteFunc(slices.Clone(open), func(a admitted) bool {
-		return !slices.ContainsFunc(a.Sessions, func(s *guard.Session) bool { return s.Name == session })
-	})
+	return slices.DeleteFunc(slices.Clone(open), func(a admitted) bool { return a.Session(session) == nil })
 }
 
 func trusted(open []admitted) bool {
@@ -127,8 +148,7 @@ func (g *Handler) issue(c *Call, open []admitted, held visitor.Token, claim visi
 	if err != nil {
 		return err
 	}
-	// A page that is not the app's must not plant its own identity in a browser.
-	if trusted(open) || c.In.Header["Origin"] == nil {
+	if maySetCookie(c, open) {
 		http.SetCookie(c.W, cookie)
 	}
 	if readable := g.readable(c, pass, claim); len(readable.Claims) < len(pass.Claims) {

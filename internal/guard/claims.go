@@ -3,64 +3,75 @@ package guard
 import (
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 )
 
-// Visitor is who passed a guard.
-type Visitor struct {
-	// Name is as logs, limits and bans spell it, or empty if it is not known.
-	Name string
-	// Claims are for a route's policy. They are nil unless a session names the visitor.
-	Claims claimset.Set
-}
-
-// claimsOf returns the claims of a visitor who has proved one of the sessions.
-func (g *Guard) claimsOf(c visitor.Claim) claimset.Set {
-	s := g.session(c.Source)
-	set := claimset.Set{}
+// Identity returns the visitor who has proved the session.
+func (s *Session) Identity(c visitor.Claim) visitor.Identity {
+	who := visitor.Identity{Session: s.Name, Subject: c.Subject, Unnamed: s.Unnamed, Expires: c.Expires}
 	switch {
-	case s.Nameless:
-		return nil
+	case s.Unnamed:
+		return who
 	case s.Keys != nil:
-		maps.Copy(set, s.Keys.Claims(c.Subject))
+		who.Key, who.Claims = c.Policy, s.Keys.Claims(c.Subject)
 	default:
-		maps.Copy(set, c.Values)
+		who.Claims = claimset.Set{}
+		maps.Copy(who.Claims, c.Values)
 		if !s.Carries.Has(claimset.Subject) {
-			set[claimset.Subject] = c.Subject
+			who.Claims[claimset.Subject] = c.Subject
 		}
 	}
-	if g.qualifies {
-		// Each session has its own names, and one's "ana" is not another's.
-		names := set.Values(claimset.Subject)
-		for i, name := range names {
-			names[i] = visitor.Name(s.Name, name)
-		}
-		if set[claimset.Subject] = claimset.List(names); len(names) == 1 {
-			set[claimset.Subject] = names[0]
-		}
-	}
-	return set
+	s.prefixSubject(who.Claims)
+	return who
 }
 
-func (g *Guard) session(name string) *Session {
+// prefixSubject puts the session's prefix before the claim sub, so that one
+// session's "ana" is not another's. It drops a name that would then read as one of
+// another session's, as a user called "partners:acme" would.
+func (s *Session) prefixSubject(claims claimset.Set) {
+	if s.Prefix == "" && s.Reserved == nil {
+		return
+	}
+	var names []string
+	for _, name := range claims.Values(claimset.Subject) {
+		name = s.Prefix + name
+		if !slices.ContainsFunc(s.Reserved, func(other string) bool { return strings.HasPrefix(strings.ToLower(name), other) }) {
+			names = append(names, name)
+		}
+	}
+	claims[claimset.Subject] = claimset.List(names)
+	if len(names) == 1 {
+		claims[claimset.Subject] = names[0]
+	}
+}
+
+// Session returns the guard's session of that name, or nil.
+func (g *Guard) Session(name string) *Session {
 	if i := slices.IndexFunc(g.Sessions, func(s *Session) bool { return s.Name == name }); i >= 0 {
 		return g.Sessions[i]
 	}
 	return nil
 }
 
-// Informed returns a visitor token without what was proved before policies read
-// the claims that they do now, if any claim in needs might be missing from it. A
-// visitor who seemed to lack one could pass a narrow rule by, and get a wide one.
-// A token from a release without policies stays, and counts as lacking every claim.
-func (g *Guard) Informed(t visitor.Token, needs claimset.Selection) visitor.Token {
+// Revoked reports whether a visitor's access key has ended since they were identified.
+func (g *Guard) Revoked(who visitor.Identity) bool {
+	s := g.Session(who.Session)
+	return s != nil && s.Keys != nil && !s.Keys.Live(who.Subject, who.Key)
+}
+
+// dropOutdatedClaims removes from a visitor token what was issued when policies read
+// other claims, if it might lack one of those in needs. A visitor who seemed to lack
+// a claim could miss a narrow rule, and get a wide one. A token from a release
+// without policies stays, and counts as lacking every claim.
+func (g *Guard) dropOutdatedClaims(t visitor.Token, needs claimset.Selection) visitor.Token {
 	if len(needs) == 0 {
 		return t
 	}
 	return visitor.Token{Claims: slices.DeleteFunc(slices.Clone(t.Claims), func(c visitor.Claim) bool {
-		if s := g.session(c.Source); s != nil && c.Selection != "" && c.Selection != s.Selection {
+		if s := g.Session(c.Source); s != nil && c.Selection != "" && c.Selection != s.Selection {
 			for name := range needs {
 				if s.Carries.Has(name) {
 					return true

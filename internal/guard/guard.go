@@ -44,8 +44,6 @@ type Guard struct {
 
 	addresses *ipfilter.Filter // nil admits all
 	limiter   *ratelimit.Limiter
-	// qualifies puts the session's name before the claim sub.
-	qualifies bool
 
 	// These are set by Only.
 	partial bool
@@ -58,7 +56,7 @@ func New(cfg Config) (_ *Guard, err error) {
 	if s.Captcha && cfg.Captcha == nil {
 		return nil, fmt.Errorf("guard %s lacks its CAPTCHA", cfg.Name)
 	}
-	g := &Guard{Name: cfg.Name, Report: s.Mode == "report", qualifies: len(s.SessionNames()) > 1}
+	g := &Guard{Name: cfg.Name, Report: s.Mode == "report"}
 	for _, name := range s.SessionNames() {
 		if cfg.Sessions[name] == nil {
 			return nil, fmt.Errorf("guard %s lacks its session %s", cfg.Name, name)

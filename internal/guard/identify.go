@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/captcha"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
@@ -25,9 +26,9 @@ type Captcha struct {
 	Lifetime time.Duration
 }
 
-// Policy digests the settings that decide who gets in. Released visitor tokens
+// Fingerprint digests the settings that decide who gets in. Released visitor tokens
 // hold the result, so a change to what goes in signs visitors out.
-func Policy(rules ...any) string {
+func Fingerprint(rules ...any) string {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q", rules))
 	return base64.RawURLEncoding.EncodeToString(sum[:6])
 }
@@ -41,24 +42,29 @@ func (g *Guard) Honours(c visitor.Claim) bool {
 		g.Captcha != nil && c.Source == visitor.Captcha && c.Policy == g.Captcha.Policy
 }
 
-// Identify checks the session and the CAPTCHA, and returns the visitor,
-// as far as it is known. Only a proof that the guard asks for gives a name:
-// otherwise a visitor could pick among several to escape a limit.
-func (g *Guard) Identify(ctx context.Context, proofs visitor.Proofs, addr netip.Addr) (who Visitor, err error) {
+// Identify checks the session and the CAPTCHA, and returns the visitor, as far as
+// it is known. Only a proof that the guard asks for gives a name: otherwise a
+// visitor could pick among several to escape a limit. needs holds the claims that
+// a visitor token must be able to tell of.
+func (g *Guard) Identify(ctx context.Context, proofs visitor.Proofs, addr netip.Addr, needs claimset.Selection) (who visitor.Identity, err error) {
+	proofs.Token = g.dropOutdatedClaims(proofs.Token, needs)
+	proofs.Sent = g.dropOutdatedClaims(proofs.Sent, needs)
 	if len(g.Sessions) > 0 {
-		claim, err := g.signedIn(ctx, proofs, addr)
+		claim, sent, err := g.signedIn(ctx, proofs, addr)
 		if err != nil {
 			return who, err
 		}
-		who = Visitor{visitor.Name(claim.Source, claim.Subject), g.claimsOf(claim)}
+		who = g.Session(claim.Source).Identity(claim)
+		who.Sent = sent
 	}
 	if g.Captcha != nil {
 		claim, ok := proofs.Token.Find(visitor.Captcha, g.Captcha.Policy)
 		if !ok {
 			return who, refusal.New(refusal.CaptchaRequired, "This route needs a solved CAPTCHA.")
 		}
-		if who.Name == "" {
-			who.Name = visitor.Name(claim.Source, claim.Subject)
+		if who.Session == "" {
+			_, sent := proofs.Sent.Find(visitor.Captcha, g.Captcha.Policy)
+			who = visitor.Identity{Session: visitor.Captcha, Subject: claim.Subject, Sent: sent, Expires: claim.Expires}
 		}
 	}
 	return who, nil

@@ -1,10 +1,10 @@
 package guard
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/netip"
 	"slices"
 	"time"
@@ -33,77 +33,34 @@ type Session struct {
 	// Carries is what those claims hold of a JWT's, and Selection is its digest.
 	Carries   claimset.Selection
 	Selection string
-	// Nameless is set if a subject is only the hash of a credential.
-	Nameless bool
+	// Prefix starts the claim sub. Reserved are the other sessions' prefixes that
+	// start with it.
+	Prefix   string
+	Reserved []string
+	// Unnamed is set if a subject is only the hash of a credential.
+	Unnamed bool
+	// AnyCookie is set if the session cannot tell its own cookies from the others.
+	AnyCookie bool
 }
 
-// honours reports whether a visitor token's claim proves this session.
+// honours reports whether a visitor token's claim proves this session. A claim
+// made with an access key holds its fingerprint, so it ends with that key.
 func (s *Session) honours(c visitor.Claim) bool {
-	if s.User != nil || c.Source != s.Name {
+	switch {
+	case s.User != nil || c.Source != s.Name:
 		return false
+	case s.Keys != nil:
+		return c.Policy != "" && s.Keys.Live(c.Subject, c.Policy)
 	}
-	policy, ok := s.policyFor(c.Subject)
-	return ok && c.Policy == policy
+	return c.Policy == s.Policy
 }
 
-// signedIn finds the visitor by any one of the guard's sessions: from a visitor
-// token, else an ArcGIS sign-in, else the app's own credential. A session that
-// cannot decide does not stop the search.
-func (g *Guard) signedIn(ctx context.Context, proofs visitor.Proofs, addr netip.Addr) (visitor.Claim, error) {
-	for _, claim := range proofs.Token.Claims {
-		if slices.ContainsFunc(g.Sessions, func(s *Session) bool { return s.honours(claim) }) {
-			return claim, nil
-		}
+// Held returns the first claim in a visitor token that the session honours.
+func (s *Session) Held(t visitor.Token) (visitor.Claim, bool) {
+	if i := slices.IndexFunc(t.Claims, s.honours); i >= 0 {
+		return t.Claims[i], true
 	}
-	var failure error
-	var offers []Offer
-	for _, s := range g.Sessions {
-		if g.partial && s.Keys != nil && !slices.ContainsFunc(proofs.Keys, s.Keys.Lists) {
-			offers = append(offers, Offer{Session: s})
-			continue
-		}
-		if s.User == nil {
-			offers = append(offers, Offer{s, proofs})
-			continue
-		}
-		user, err := s.User.Find(ctx, proofs.Own)
-		if err == nil {
-			return visitor.Claim{Source: s.Name, Subject: user.Name()}, nil
-		}
-		failure = worse(failure, err)
-	}
-	if len(offers) == 0 {
-		return visitor.Claim{}, failure
-	}
-	for _, s := range g.rivals {
-		offers = append(offers, Offer{s, visitor.Proofs{Header: http.Header{}}})
-	}
-	claim, err := Verify(ctx, addr, offers...)
-	if err != nil {
-		return claim, worse(failure, err)
-	}
-	return claim, nil
-}
-
-// Only returns the guard as it would be with just one of its sessions, for a
-// request that is put to many guards. That session is not shown a credential that
-// is clearly meant for one of rivals, nor a key that it does not list, so neither
-// counts as a failed sign-in. With no session, Only returns g.
-func (g *Guard) Only(s *Session, rivals []*Session) *Guard {
-	if s == nil {
-		return g
-	}
-	only := *g
-	only.Sessions, only.partial, only.rivals = []*Session{s}, true, rivals
-	return &only
-}
-
-// worse prefers "cannot decide" to "sign in", which might be untrue.
-func worse(earlier, err error) error {
-	if earlier != nil && refusal.From(earlier).Reason.Status() > refusal.From(err).Reason.Status() {
-		return earlier
-	}
-	return err
+	return visitor.Claim{}, false
 }
 
 // Offer is a session that has a Checker, with the proofs that may count for it.
@@ -113,23 +70,58 @@ type Offer struct {
 	Proofs  visitor.Proofs
 }
 
+// errAbsent is the cause of a refusal for offering no credential at all.
+var errAbsent = errors.New("no credential was offered")
+
 // Verify checks the app's own credential against any of several sessions. A
 // visitor token never counts here, or one could be renewed for ever.
+//
+// What the caller sent decides, even if it is bad. A cookie or a gateway's header
+// counts only when nothing was sent, since it may be the last user's.
 func Verify(ctx context.Context, addr netip.Addr, offers ...Offer) (visitor.Claim, error) {
+	claim, err := verify(ctx, addr, offers, sentPart)
+	if errors.Is(err, errAbsent) && !slices.ContainsFunc(offers, func(o Offer) bool { return sendsProof(o.Proofs) }) {
+		claim, err = verify(ctx, addr, offers, attachedPart)
+	}
+	if errors.Is(err, errAbsent) {
+		return claim, signInFirst(offers)
+	}
+	return claim, err
+}
+
+func sentPart(o Offer) session.Proof {
+	return session.Proof{Tokens: o.Proofs.Tokens, Keys: o.Proofs.Keys}
+}
+
+func attachedPart(o Offer) session.Proof {
+	return session.Proof{Cookies: o.Proofs.Cookies, Header: o.Proofs.Header}
+}
+
+// surelyProofs returns the bearer values that are meant to say who is calling.
+// Any other may be an ArcGIS token or API key, which clients add to every call.
+func surelyProofs(p visitor.Proofs) []string {
+	return slices.DeleteFunc(slices.Clone(p.Tokens), func(token string) bool {
+		return !session.IsJWT(token) && !slices.Contains(p.InAuthorization, token)
+	})
+}
+
+func sendsProof(p visitor.Proofs) bool { return len(p.Keys) > 0 || len(surelyProofs(p)) > 0 }
+
+// verify puts one part of each offer to its session.
+func verify(ctx context.Context, addr netip.Addr, offers []Offer, part func(Offer) session.Proof) (visitor.Claim, error) {
 	candidates := make([]session.Candidate, len(offers))
 	for i, o := range offers {
-		proof := session.Proof{Tokens: o.Proofs.Tokens, Keys: o.Proofs.Keys, Cookies: o.Proofs.Cookies, Header: o.Proofs.Header, Address: addr}
-		candidates[i] = session.Candidate{Checker: o.Session.Checker, Proof: proof}
+		candidates[i] = session.Candidate{Checker: o.Session.Checker, Proof: part(o)}
+		candidates[i].Proof.Address = addr
 	}
 	i, who, err := session.First(ctx, candidates)
 	if errors.Is(err, session.ErrAbsent) {
-		return visitor.Claim{}, signInFirst(offers)
+		return visitor.Claim{}, errAbsent
 	}
 	s := offers[i].Session
 	switch {
 	case errors.Is(err, session.ErrRejected):
-		return visitor.Claim{}, refusal.New(refusal.SessionRequired, "The session has expired or is not valid. Sign in again.").
-			Because(fmt.Errorf("session %s: %w", s.Name, err))
+		return visitor.Claim{}, signInAgain().Because(fmt.Errorf("session %s: %w", s.Name, err))
 	case errors.Is(err, session.ErrThrottled):
 		return visitor.Claim{}, refusal.New(refusal.RateLimited, "Too many failed sign-ins.").After(2 * time.Second)
 	case err != nil:
@@ -139,8 +131,14 @@ func Verify(ctx context.Context, addr netip.Addr, offers ...Offer) (visitor.Clai
 	if !who.Expires.IsZero() && who.Expires.Before(expires) {
 		expires = who.Expires
 	}
-	policy, _ := s.policyFor(who.Subject) // a key that has just expired gets none, and its claim is void
-	return visitor.Claim{Source: s.Name, Policy: policy, Subject: who.Subject, Expires: expires.Unix(), Values: who.Claims, Selection: s.Selection}, nil
+	return visitor.Claim{
+		Source: s.Name, Policy: cmp.Or(who.Key, s.Policy), Subject: who.Subject, Expires: expires.Unix(),
+		Values: who.Claims, Selection: s.Selection, Attached: who.Attached,
+	}, nil
+}
+
+func signInAgain() *refusal.Error {
+	return refusal.New(refusal.SessionRequired, "The session has expired or is not valid. Sign in again.")
 }
 
 // signInFirst refuses a request with no credential. The log says if a gateway's

@@ -26,7 +26,7 @@ type changes struct {
 
 // check refuses a row that is hidden, absent or another's, in the same words.
 func (ch *changes) check() error {
-	if own, err := ch.hasAll(ch.own, ch.key, ch.changed); err != nil || !own {
+	if own, err := ch.ownsAll(ch.key, ch.changed); err != nil || !own {
 		return cmp.Or(err, denied("A feature that this call would change does not exist, or is not yours. Nothing was changed."))
 	}
 	if len(ch.added) == 0 {

@@ -153,6 +153,9 @@ func (c *call) deleteFeatures() error {
 	if err := c.selectRows("where", ch.own); err != nil {
 		return err
 	}
+	if len(ch.changed) == 0 {
+		return ch.spareOthers(p)
+	}
 	return ch.check()
 }
 

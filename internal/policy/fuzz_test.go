@@ -21,7 +21,7 @@ func anasView(t testing.TB) *View {
 		Rows: map[string]config.RowRule{"region": {Claim: "regions"}}, Fields: []string{"name", "region"}, Owner: &config.Owner{Field: "owner", Claim: "sub"},
 	}
 	p := New([]config.PolicyRule{{Layers: config.PolicyLayers{ByID: map[int]config.LayerPolicy{0: rule}}}})
-	view, err := p.View(claimset.Set{"sub": "ana", "regions": []any{"north"}}, func(string, url.Values) ([]byte, error) { return []byte(metadata), nil })
+	view, err := p.View("staff", claimset.Set{"sub": "ana", "regions": []any{"north"}}, func(string, url.Values) ([]byte, error) { return []byte(metadata), nil })
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -80,12 +80,19 @@ type editor struct {
 	*layer
 	// own selects the rows that may change, and stamp is the owner of new ones.
 	own, stamp string
+	// exact has the text fields that must hold one of the visitor's own claims.
+	exact []choice
 }
 
 func (l *layer) editor() (*editor, error) {
 	e := &editor{layer: l, own: l.filter}
 	if l.fixed != "" {
 		return nil, denied("This layer is read-only for you.")
+	}
+	for _, row := range l.rows {
+		if row.Claim != "" && row.Type == sql.Text {
+			e.exact = append(e.exact, l.choices[row.Name])
+		}
 	}
 	if l.ownerClaim == "" {
 		return e, nil
@@ -102,6 +109,9 @@ func (l *layer) editor() (*editor, error) {
 		return nil, unfitClaim(l.ownerClaim, err)
 	}
 	e.own, e.stamp = and(l.filter, in(l.owner.Name, c.literals)), values[0]
+	if l.owner.Type == sql.Text {
+		e.exact = append(e.exact, c)
+	}
 	return e, nil
 }
 

@@ -57,9 +57,12 @@ type View struct {
 	read   Reader
 }
 
-// View applies the first rule that matches a visitor. It does not call read.
-func (p *Policy) View(claims Claims, read Reader) (*View, error) {
+// View applies the first rule that matches a visitor of a session. It does not call read.
+func (p *Policy) View(session string, claims Claims, read Reader) (*View, error) {
 	for i, rule := range p.rules {
+		if rule.Session != "" && rule.Session != session {
+			continue
+		}
 		if _, ok := claims.Match(rule.When); ok {
 			return &View{Rule: i, policy: p, claims: claims, read: read}, nil
 		}

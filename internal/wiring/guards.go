@@ -55,7 +55,7 @@ func (in *Instance) openSessions() error {
 	in.sessions = map[string]*guard.Session{}
 	for name, c := range in.credentials {
 		if c.user != nil {
-			in.sessions[name] = &guard.Session{Name: name, User: c.user}
+			in.sessions[name] = &guard.Session{Name: name, User: c.user, Prefix: in.Settings.Credentials[name].SubjectPrefix}
 		}
 	}
 	for name, c := range in.Settings.Sessions {
@@ -71,15 +71,29 @@ func (in *Instance) openSessions() error {
 			rules = append(rules, c.AudienceClaim)
 		}
 		s := &guard.Session{
-			Name: name, Checker: checker, Keys: checker.Keys(), Header: c.Header, Policy: guard.Policy(rules...), Lifetime: c.Lifetime,
-			Nameless: c.Type == "forward" && c.SubjectHeader == "",
+			Name: name, Checker: checker, Keys: checker.Keys(), Header: c.Header, Policy: guard.Fingerprint(rules...), Lifetime: c.Lifetime,
+			Prefix: c.SubjectPrefix, Unnamed: c.Type == "forward" && c.SubjectHeader == "", AnyCookie: c.Type == "forward" && len(c.Cookies) == 0,
 		}
 		if keep != nil {
-			s.Carries, s.Selection = keep, guard.Policy(keep)
+			s.Carries, s.Selection = keep, guard.Fingerprint(keep)
 		}
 		in.sessions[name] = s
 	}
+	reservePrefixes(in.sessions)
 	return nil
+}
+
+// reservePrefixes tells each session of the longer prefixes that its own could be
+// made to spell. They are in lower case, as a database may compare them.
+func reservePrefixes(sessions map[string]*guard.Session) {
+	for _, s := range sessions {
+		for _, other := range sessions {
+			own, theirs := strings.ToLower(s.Prefix), strings.ToLower(other.Prefix)
+			if own != theirs && strings.HasPrefix(theirs, own) {
+				s.Reserved = append(s.Reserved, theirs)
+			}
+		}
+	}
 }
 
 func (in *Instance) openCaptcha() error {
@@ -96,7 +110,7 @@ func (in *Instance) openCaptcha() error {
 	if err != nil {
 		return fmt.Errorf("captcha: %w", err)
 	}
-	in.captcha = &guard.Captcha{Verifier: verifier, OnResult: in.builder.Metrics.Captcha, Policy: guard.Policy(c.Provider, c.SiteKey), Lifetime: c.Lifetime}
+	in.captcha = &guard.Captcha{Verifier: verifier, OnResult: in.builder.Metrics.Captcha, Policy: guard.Fingerprint(c.Provider, c.SiteKey), Lifetime: c.Lifetime}
 	return nil
 }
 

@@ -166,7 +166,7 @@ func (in *Instance) assemble() (err error) {
 		}
 	}
 	in.Handler, err = b.newHandler(Config{
-		Settings: in.Settings, Routes: in.routes, Guards: in.guards, Logins: in.logins, Transport: in.transport,
+		Settings: in.Settings, Routes: in.routes, Guards: in.guards, Sessions: in.sessions, Logins: in.logins, Transport: in.transport,
 		Issuer: in.issuer, Endpoints: in.endpoints, Bans: in.Bans, Ready: in.Ready, Ring: in.ring, Closing: in.closing, Capacity: &b.Capacity, RouteLoads: b.routeLoads,
 		Cache: in.answers, Secrets: b.secrets, Observer: &telemetry.Observer{Metrics: b.Metrics, Logger: b.log, Access: in.Settings.Log.Access},
 	})

@@ -33,6 +33,8 @@ type Config struct {
 	// Guards are keyed by the names that routes use. The one named "" serves the
 	// routes that name none.
 	Guards map[string]*guard.Guard
+	// Sessions holds every session and user login, by name.
+	Sessions map[string]*guard.Session
 	// Logins has an entry for each mount of a route with a credential.
 	Logins map[*route.Mount]Login
 	// Issuer reads visitors' proofs, and Endpoints hands them out.

@@ -88,10 +88,6 @@ func TestCheckWarnsOfWhatIsOpenByOmission(t *testing.T) {
 
 		{guard: "session: staff", keys: strings.Replace(staffJWT, "}}", ", claims: {}}}", 1)}:                  "claims: is empty",
 		{guard: "session: staff", keys: strings.Replace(staffJWT, "id.example.com", "accounts.google.com", 1)}: "anyone can open an account",
-		{
-			guard: "session: staff, rate_limits: [{per: visitor, requests: 9, window: 1m}]",
-			keys:  "sessions: {staff: {type: forward, url: 'https://app.example.com/me'}}",
-		}: "has no subject_header",
 	} {
 		d.check(t, 0, want)
 	}

@@ -304,11 +304,11 @@ sessions:
 	r.WantUnseen(t, acmeKey, kioskKey, url.QueryEscape(kioskKey), otherKey)
 }
 
-func TestLinksRepeatOnlyAKeyFromTheURL(t *testing.T) {
+func TestALinkToAFileHoldsNoKey(t *testing.T) {
 	t.Parallel()
 	r := serve(t, strings.Replace(both(), simulator.TreesPath, simulator.ParksPath, 1))
 	export := r.URL + "/trees/rest/services/Parks/MapServer/export?bbox=-1,51,0,52&f=json"
-	proxytest.WantServed(t, proxytest.Get(t, export+"&token="+acmeKey), "/_proxy/output/", "?token="+acmeKey)
+	proxytest.WantAbsent(t, proxytest.WantServed(t, proxytest.Get(t, export+"&token="+acmeKey), "/_proxy/output/", "?token=agf1."), acmeKey)
 	proxytest.WantAbsent(t, proxytest.WantServed(t, proxytest.PostForm(t, export, url.Values{"token": {acmeKey}}), "/_proxy/output/"), acmeKey)
 	proxytest.WantAbsent(t, proxytest.WantServed(t, proxytest.Get(t, export, bearer(acmeKey)...), "/_proxy/output/"), acmeKey)
 }

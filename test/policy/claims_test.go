@@ -102,7 +102,10 @@ func TestAForwardSessionsSubjectIsSub(t *testing.T) {
 func TestOneSessionsNameIsNotAnothers(t *testing.T) {
 	t.Parallel()
 	ours, theirs := sessiontest.NewProvider(t), sessiontest.NewProvider(t)
-	r := serveParks(t, guarded(staff(ours)+", "+strings.Replace(staff(theirs), "staff", "partners", 1), "sessions: [staff, partners]", byOwner))
+	prefixed := func(name string, p *sessiontest.Provider) string {
+		return strings.Replace(staff(p), "staff: {", name+`: {subject_prefix: "`+name+`:", `, 1)
+	}
+	r := serveParks(t, guarded(prefixed("staff", ours)+", "+prefixed("partners", theirs), "sessions: [staff, partners]", byOwner))
 	s := parksService()
 	s.Layers[0].Rows[1].Attributes["app_user"], s.Layers[0].Rows[2].Attributes["app_user"] = "staff:ana", "partners:ana"
 	if err := r.SetService(s); err != nil {

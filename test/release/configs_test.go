@@ -107,6 +107,10 @@ func values(v reflect.Value, key string) (lines []string) {
 			lines = append(lines, fmt.Sprintf("%s = %s -> %s", key, m.Path, m.Upstream))
 		}
 		return lines
+	case config.Values:
+		if strings.HasSuffix(key, ".hash") { // the release had one
+			return []string{key + " = " + strings.Join(value, " ")}
+		}
 	case []string, fmt.Stringer:
 		return []string{fmt.Sprintf("%s = %v", key, value)}
 	}

@@ -3,10 +3,15 @@ package release_test
 import (
 	"net/http"
 	"net/url"
+	"path"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/job"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/seal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/proxytest"
 )
 
@@ -64,12 +69,20 @@ func TestKeysTokensAndTicketsOpenTheSameRows(t *testing.T) {
 	t.Parallel()
 	var s storedBySecond
 	readJSON(t, second+"/stored.json", &s)
-	r := startOn(t, storedConfig(t, second), "new", redisWith(t, s.Redis))
+	// The release put a session's name before sub only on a guard with several. So its
+	// other routes run with no upgrade step, and that guard's route with them.
+	before, after, _ := strings.Cut(read(t, second+"/stored.yaml"), "  several:\n")
+	alone := startOn(t, before+after[strings.Index(after, "  plain:"):], "new", redisWith(t, s.Redis))
+	several := startOn(t, storedConfig(t, second), "new", redisWith(t, s.Redis))
 	if len(s.Visits) != 25 {
 		t.Fatalf("found %d visits, want 25", len(s.Visits))
 	}
 	for _, v := range s.Visits {
 		t.Run(v.Route+"/"+v.Name, func(t *testing.T) {
+			r := alone
+			if v.Route == "several" {
+				r = several
+			}
 			got, regions := r.ask(t, v, "0")
 			if !slices.Equal(regions, v.Regions) {
 				t.Errorf("it sees the regions %q, want %q", regions, v.Regions)
@@ -116,7 +129,14 @@ func TestCacheRecordsHold(t *testing.T) {
 
 	wantCache("busy", "detail=edit")
 	before := db.Client().Get(t.Context(), s.Versions["busy"]).Val()
-	proxytest.WantStatus(t, r.get(t, s.Job+"?f=json", "Authorization", "Bearer "+s.JWT), http.StatusOK)
+	// The job was started through a replica of the release, and is seen to end through
+	// this build, where it has an ID of the visitor's own.
+	ring, err := seal.New([]config.Secret{secret.New(matches(`secret_keys: \["?([\w-]+)`, storedConfig(t, second))[0][1])})
+	if err != nil {
+		t.Fatal(err)
+	}
+	status := job.New(ring, "staff:ana", path.Base(s.Job)).ForVisitor([]byte(s.Job))
+	proxytest.WantStatus(t, r.get(t, string(status)+"?f=json", "Authorization", "Bearer "+s.JWT), http.StatusOK)
 	wantCache("busy", "stored")
 	if db.Client().Get(t.Context(), s.Versions["busy"]).Val() == before {
 		t.Error("the job ended, and the version that the release reads is the same")

@@ -23,6 +23,8 @@ type upgradeStep struct {
 func upgradeSteps() []upgradeStep {
 	return []upgradeStep{
 		// One step to a line.
+		{file: second + "/stored.yaml", asks: "adding `session: staff`", edit: []string{"- {layers: *own, when: {groups: wardens}}", "- {layers: *own, when: {groups: wardens}, session: staff}\n      - {layers: *own, when: {groups: wardens}, session: partners}"}},
+		{file: second + "/stored.yaml", asks: "add `subject_prefix: \"staff:\"`", edit: []string{"  staff:\n    type: jwt\n", "  staff:\n    subject_prefix: \"staff:\"\n    type: jwt\n", "  partners:\n    type: keys\n", "  partners:\n    subject_prefix: \"partners:\"\n    type: keys\n"}},
 	}
 }
 

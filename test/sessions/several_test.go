@@ -60,15 +60,15 @@ func TestAnyOneSessionAdmits(t *testing.T) {
 		{"partners:visitor-1", bearer(partner)},
 		{"site:ana", bearer(p.site.SignIn("ana"))},
 		{"site:bo", []string{"Cookie", cookie}},
-		// What the caller chose beats what was attached, and a bad proof spoils nothing.
+		// What the caller chose beats what was attached.
 		{"partners:visitor-1", bearer(partner, "Cookie", cookie, "X-Gateway", staff)},
 		{"site:ana", bearer(p.site.SignIn("ana"), "X-Gateway", staff)},
-		{"site:bo", bearer(p.ours.Sign(claims{"exp": 1}), "Cookie", cookie)},
 	} {
 		s.admits(tt.visitor, s.get("any", tt.headers...))
 		s.admits(tt.visitor, s.get("any", bearer(s.token("", tt.headers...))...))
 	}
 	s.refuses(refusal.SessionRequired, s.get("any"))
+	s.refuses(refusal.SessionRequired, s.get("any", bearer(p.ours.Sign(claims{"exp": 1}), "Cookie", cookie)...))
 	s.refuses(refusal.SessionRequired, s.get("any", bearer("unknown")...))
 	s.refuses(refusal.SessionRequired, s.get("narrow", bearer(s.token("", bearer(staff)...))...))
 	s.refuses(refusal.SessionRequired, s.exchange("?session=admins,partners", bearer(staff)...))
@@ -244,7 +244,6 @@ func TestCommands(t *testing.T) {
 		{"explain", "sessions: [a, b]", "", false, "session: any one of a, b", ""},
 		{"check", "sessions: [a, b]", "", false, "sessions.c", "sessions.b"},
 		{"check", "sessions: [a, b], ip: {allow: [10.0.0.0/8]}", "", false, "", "lists no origins"},
-		{"check", "sessions: [a, b], rate_limits: [{per: visitor, requests: 1, window: 1m}]", "", false, "has no subject_header", ""},
 		{"check", "sessions: [a], session: b", "", true, "cannot be used together with session", ""},
 		{"check", "sessions: []", "", true, "is an empty list", ""},
 		{"check", `sessions: [a, ""]`, "", true, "sessions[1]", ""},

@@ -7,6 +7,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -41,10 +42,12 @@ func hashKey(key string) string {
 // A key is found by its hash, so the time that a lookup takes depends neither on
 // how many keys there are nor on how nearly a guess matches one.
 type Keys struct {
-	byHash, byName map[string]*accessKey
-	now            func() time.Time
+	byHash map[string]*accessKey
+	byName map[string][]*accessKey
+	now    func() time.Time
 }
 
+// An accessKey is one of a name's hashes.
 type accessKey struct {
 	config.Key
 	name, fingerprint string
@@ -56,11 +59,14 @@ func (k *accessKey) expired(now time.Time) bool {
 
 // newKeys returns a Checker of the keys in a loaded configuration.
 func newKeys(configured map[string]config.Key, now func() time.Time) *Checker {
-	keys := &Keys{byHash: map[string]*accessKey{}, byName: map[string]*accessKey{}, now: now}
+	keys := &Keys{byHash: map[string]*accessKey{}, byName: map[string][]*accessKey{}, now: now}
 	for name, c := range configured {
-		sum := sha256.Sum256([]byte(c.Hash))
-		key := &accessKey{Key: c, name: name, fingerprint: base64.RawURLEncoding.EncodeToString(sum[:12])}
-		keys.byHash[c.Hash], keys.byName[name] = key, key
+		for _, hash := range c.Hash {
+			sum := sha256.Sum256([]byte(hash))
+			key := &accessKey{Key: c, name: name, fingerprint: base64.RawURLEncoding.EncodeToString(sum[:12])}
+			keys.byHash[hash] = key
+			keys.byName[name] = append(keys.byName[name], key)
+		}
 	}
 	return newChecker(keys, tokenCacheFor, now)
 }
@@ -71,25 +77,23 @@ func (c *Checker) Keys() *Keys {
 	return keys
 }
 
-// Fingerprint tells the key that name has now from any other that it has had.
-// It reports false if there is no such key, or it has expired.
-func (k *Keys) Fingerprint(name string) (string, bool) {
-	key := k.byName[name]
-	if key == nil || key.expired(k.now()) {
-		return "", false
-	}
-	return key.fingerprint, true
+// Live reports whether name still has the key with a fingerprint, and that has not
+// expired. With no fingerprint, any of name's keys will do.
+func (k *Keys) Live(name, fingerprint string) bool {
+	return slices.ContainsFunc(k.byName[name], func(key *accessKey) bool {
+		return (fingerprint == "" || key.fingerprint == fingerprint) && !key.expired(k.now())
+	})
 }
 
 // Claims returns the claims of name's key as now configured, with the name as sub.
 // They are looked up, so a visitor token need not carry them.
 func (k *Keys) Claims(name string) claimset.Set {
-	key := k.byName[name]
-	if key == nil {
+	keys := k.byName[name]
+	if keys == nil {
 		return nil
 	}
 	set := claimset.Set{claimset.Subject: name}
-	for claim, values := range key.Claims {
+	for claim, values := range keys[0].Claims {
 		set[claim] = claimset.List(values)
 	}
 	return set
@@ -104,7 +108,7 @@ func (k *Keys) credentials(proof Proof) []credential {
 	if len(proof.Keys) > 0 {
 		return bearers(proof.Keys, func(string) bool { return true })
 	}
-	return bearers(proof.Tokens, func(token string) bool { return !looksLikeJWT(token) })
+	return bearers(proof.Tokens, func(token string) bool { return !IsJWT(token) })
 }
 
 func (k *Keys) verify(_ context.Context, cred credential) verdict {
@@ -121,7 +125,7 @@ func (k *Keys) verify(_ context.Context, cred credential) verdict {
 	case key.expired(until):
 		until = key.Expires
 	}
-	return verdict{identity: Identity{Subject: key.name, Expires: key.Expires}, until: until}
+	return verdict{identity: Identity{Subject: key.name, Key: key.fingerprint, Expires: key.Expires}, until: until}
 }
 
 func (*Keys) probe(context.Context) error { return nil }
@@ -136,7 +140,9 @@ func KeyRecognizer(sessions map[string]config.Session) func(text string) bool {
 	listed := map[string]bool{}
 	for _, s := range sessions {
 		for _, key := range s.Keys {
-			listed[key.Hash] = true
+			for _, hash := range key.Hash {
+				listed[hash] = true
+			}
 		}
 	}
 	return func(text string) bool {

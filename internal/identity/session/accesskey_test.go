@@ -15,7 +15,7 @@ func someKeys(tb testing.TB, n int) (*Checker, []string) {
 	configured, keys := map[string]config.Key{}, make([]string, n)
 	for i := range keys {
 		key, hash := NewKey()
-		keys[i], configured[fmt.Sprint("k", i)] = key, config.Key{Hash: hash}
+		keys[i], configured[fmt.Sprint("k", i)] = key, config.Key{Hash: config.Values{hash}}
 	}
 	c := newKeys(configured, time.Now)
 	tb.Cleanup(c.Close)
@@ -25,7 +25,7 @@ func someKeys(tb testing.TB, n int) (*Checker, []string) {
 // Nothing but a key itself is admitted: not its hash, and not its fingerprint.
 func FuzzOnlyAKeyIsAdmitted(f *testing.F) {
 	c, keys := someKeys(f, 1)
-	fingerprint, _ := c.Keys().Fingerprint("k0")
+	fingerprint := c.Keys().byName["k0"][0].fingerprint
 	for _, seed := range []string{keys[0], keys[0] + "a", keys[0][1:], hashKey(keys[0]), fingerprint, KeyPrefix, ""} {
 		f.Add(seed)
 	}
@@ -40,11 +40,11 @@ func FuzzOnlyAKeyIsAdmitted(f *testing.F) {
 func TestAKeyEndsAtItsExpiryThoughCached(t *testing.T) {
 	now := time.Now()
 	key, hash := NewKey()
-	c := newKeys(map[string]config.Key{"acme": {Hash: hash, Expires: now.Add(time.Second)}}, func() time.Time { return now })
+	c := newKeys(map[string]config.Key{"acme": {Hash: config.Values{hash}, Expires: now.Add(time.Second)}}, func() time.Time { return now })
 	defer c.Close()
 	for _, want := range []error{nil, ErrRejected} {
 		_, err := c.Identify(t.Context(), Proof{Keys: []string{key}, Address: netip.IPv6Loopback()})
-		if _, live := c.Keys().Fingerprint("acme"); !errors.Is(err, want) || live != (want == nil) {
+		if live := c.Keys().Live("acme", ""); !errors.Is(err, want) || live != (want == nil) {
 			t.Errorf("got %v and live = %t, want %v", err, live, want)
 		}
 		now = now.Add(time.Second)
@@ -52,7 +52,7 @@ func TestAKeyEndsAtItsExpiryThoughCached(t *testing.T) {
 }
 
 func TestAKeysClaimsMatchAsAJWTs(t *testing.T) {
-	c := newKeys(map[string]config.Key{"acme": {Claims: map[string]config.Values{"regions": {"north", "south"}}}}, time.Now)
+	c := newKeys(map[string]config.Key{"acme": {Hash: config.Values{hashKey("a key")}, Claims: map[string]config.Values{"regions": {"north", "south"}}}}, time.Now)
 	defer c.Close()
 	for name, want := range map[string]bool{"acme": true, "other": false} {
 		if _, got := c.Keys().Claims(name).Match(map[string]string{"sub": name, "regions": "south"}); got != want {

@@ -142,14 +142,14 @@ func (t *tokens) credentials(proof Proof) []credential {
 			values = append(values, c.Value)
 		}
 	}
-	own := func(token string) bool { return looksLikeJWT(token) && !proof.isForeign(token) }
+	own := func(token string) bool { return IsJWT(token) && !proof.isForeign(token) }
 	return append(bearers(proof.Tokens, own), bearers(values, own)...)
 }
 
 // statedIssuer returns a JWT's iss unverified, or "". It serves only to choose
 // who verifies the token.
 func statedIssuer(token string) string {
-	if !looksLikeJWT(token) {
+	if !IsJWT(token) {
 		return ""
 	}
 	var claims struct {
@@ -160,8 +160,8 @@ func statedIssuer(token string) string {
 	return claims.Issuer
 }
 
-// looksLikeJWT tells a JWT from the other things that clients send as tokens.
-func looksLikeJWT(token string) bool {
+// IsJWT tells a JWT from the other things that clients send as tokens.
+func IsJWT(token string) bool {
 	if strings.Count(token, ".") != 2 {
 		return false
 	}

@@ -57,6 +57,11 @@ type Proof struct {
 type Identity struct {
 	// Subject is printable, not empty, and at most 256 bytes long.
 	Subject string
+	// Key is the fingerprint of an access key: it tells that key from any other
+	// that the subject has had.
+	Key string
+	// Attached is set if the credential was a cookie or a gateway's header.
+	Attached bool
 	// Expires is zero if unknown. It may have just passed, since clocks are
 	// allowed to differ a little.
 	Expires time.Time

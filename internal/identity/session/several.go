@@ -39,6 +39,7 @@ func First(ctx context.Context, candidates []Candidate) (index int, who Identity
 					candidates[earlier.index].Checker.forgive(network)
 				}
 			}
+			v.identity.Attached = !c.Proof.sent(a.cred)
 			return a.index, v.identity, nil
 		}
 		if v.counted {
@@ -73,7 +74,7 @@ func plan(candidates []Candidate) (attempts []attempt) {
 		if _, remote := candidates[a.index].Checker.method.(*forward); remote {
 			n++
 		}
-		if p := candidates[a.index].Proof; !slices.Contains(p.Tokens, a.cred.text) && !slices.Contains(p.Keys, a.cred.text) {
+		if !candidates[a.index].Proof.sent(a.cred) {
 			n += 2
 		}
 		return n
@@ -108,3 +109,8 @@ func (c *Checker) fit(text string) fit {
 
 // isForeign reports whether a credential is meant for another session.
 func (p Proof) isForeign(text string) bool { return p.foreign != nil && p.foreign(text) }
+
+// sent reports whether the caller chose to send a credential.
+func (p Proof) sent(c credential) bool {
+	return slices.Contains(p.Tokens, c.text) || slices.Contains(p.Keys, c.text)
+}

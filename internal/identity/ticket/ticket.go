@@ -1,10 +1,9 @@
-// Package ticket makes the short-lived passes with which a print server reads a
-// visitor's layers.
+// Package ticket makes the short-lived tokens that stand in for a visitor's own
+// proof, and allow less: a print ticket reads the layers of one map, and a file
+// ticket opens one file.
 package ticket
 
 import (
-	"encoding/base64"
-	"encoding/json"
 	"net/netip"
 	"strings"
 	"time"
@@ -38,8 +37,14 @@ type Grant struct {
 	Policy string `json:"pol"`
 	// Visitor is empty if the guard does not ask.
 	Visitor string `json:"sub,omitempty"`
-	// SignIn is the visitor's session, on a route that uses its ArcGIS sign-in.
-	SignIn string `json:"user,omitempty"`
+	// Key is the fingerprint of the visitor's access key, so that the grant ends
+	// with it. Unnamed is set if Visitor is only the hash of a credential.
+	Key     string `json:"key,omitempty"`
+	Unnamed bool   `json:"unnamed,omitempty"`
+	// SignIn is the visitor's session at ArcGIS, on a route that uses it. Visitor is
+	// then the user's name, and Session says who vouched for Claims.
+	Session string `json:"session,omitempty"`
+	SignIn  string `json:"user,omitempty"`
 	// Claims are those of the visitor's that the route's policy reads.
 	Claims claimset.Set `json:"claims,omitempty"`
 }
@@ -52,22 +57,14 @@ func In(text string) bool { return strings.Contains(text, marker) }
 
 // Encode returns the ticket as a token, which is safe in a URL as it is.
 func (t Ticket) Encode(ring *seal.Keyring) (string, error) {
-	plain, err := json.Marshal(t)
-	if err != nil {
-		return "", err
-	}
-	return prefix + base64.RawURLEncoding.EncodeToString(ring.Seal(purpose, plain)), nil
+	text, err := ring.SealJSON(purpose, t)
+	return prefix + text, err
 }
 
 // Decode returns the content of a genuine ticket that has not expired.
 func Decode(ring *seal.Keyring, token string, now time.Time) (t Ticket, ok bool) {
 	text, ok := strings.CutPrefix(token, prefix)
-	sealed, err := base64.RawURLEncoding.Strict().DecodeString(text)
-	if !ok || err != nil {
-		return Ticket{}, false
-	}
-	plain, err := ring.Open(purpose, sealed)
-	if err != nil || json.Unmarshal(plain, &t) != nil || now.Unix() >= t.Expires {
+	if !ok || ring.OpenJSON(purpose, text, &t) != nil || now.Unix() >= t.Expires {
 		return Ticket{}, false
 	}
 	return t, true

@@ -47,8 +47,13 @@ func NewIssuer(publicURL string, ring *seal.Keyring) (*Issuer, error) {
 
 // Proofs are what one request offers. None of them is forwarded as it came.
 type Proofs struct {
-	// Token holds the live claims of every visitor token offered.
-	Token Token
+	// Token holds the live claims of every visitor token offered, and Sent those
+	// of all but the cookie.
+	Token, Sent Token
+	// Sources names what each claim of the sent tokens proved, live or expired.
+	// Unreadable is set if one of those tokens is not ours.
+	Sources    []string
+	Unreadable bool
 	// Keys are access keys. They are kept apart so that none is sent to another server.
 	Keys []string
 	// Tokens are the other bearer values: an app's JWT, say.
@@ -95,14 +100,16 @@ func (d *Issuer) Read(h http.Header, parameters []string, withCookies bool) (Pro
 			return p, refusal.New(refusal.Malformed, "A token is longer than %d bytes.", maxTokenLength)
 		case ticket.Is(token):
 			return p, refusal.New(refusal.TicketRejected, "A print ticket does not open this URL.")
+		case ticket.IsFile(token): // it proves nothing here, and must go to no other server
 		case strings.HasPrefix(token, tokenPrefix):
-			p.Token.merge(d.open(token), now)
+			p.addSent(d.open(token), now)
 		case d.IsKey(token):
 			p.Keys = append(p.Keys, token)
 		case !scrub.IsMask(token): // a client repeats the mask that it was sent
 			p.Tokens = append(p.Tokens, token)
 		}
 	}
+	p.Token.Claims = slices.Clone(p.Sent.Claims)
 	if withCookies {
 		p.Header = h
 	}
@@ -110,6 +117,14 @@ func (d *Issuer) Read(h http.Header, parameters []string, withCookies bool) (Pro
 		d.readCookies(&p, h, now)
 	}
 	return p, nil
+}
+
+func (p *Proofs) addSent(t Token, now time.Time) {
+	p.Sent.merge(t, now)
+	p.Unreadable = p.Unreadable || t.Claims == nil
+	for _, c := range t.Claims {
+		p.Sources = append(p.Sources, c.Source)
+	}
 }
 
 // RefuseStrayKey refuses an access key in a parameter other than token, such as

@@ -4,8 +4,6 @@ package visitor
 
 import (
 	"crypto/rand"
-	"encoding/base64"
-	"encoding/json"
 	"reflect"
 	"slices"
 	"strings"
@@ -40,6 +38,8 @@ type Claim struct {
 	// is a digest of what they read then. Early tokens have neither.
 	Values    claimset.Set `json:"val,omitempty"`
 	Selection string       `json:"sel,omitempty"`
+	// Attached is set if the proof came with the browser, and will come again.
+	Attached bool `json:"att,omitempty"`
 }
 
 // Equal reports whether two claims are the same in every way.
@@ -50,9 +50,6 @@ func (c Claim) Equal(other Claim) bool { return reflect.DeepEqual(c, other) }
 type Token struct {
 	Claims []Claim `json:"claims"`
 }
-
-// Name returns the visitor as logs, limits and bans spell it.
-func Name(source, subject string) string { return source + ":" + subject }
 
 // NewSubject returns a random name.
 func NewSubject() string { return strings.ToLower(rand.Text()[:16]) }
@@ -94,18 +91,11 @@ func (p *Token) merge(other Token, now time.Time) {
 }
 
 func encode(ring *seal.Keyring, p Token) (string, error) {
-	plain, err := json.Marshal(p)
-	if err != nil {
-		return "", err
-	}
-	return tokenPrefix + base64.RawURLEncoding.EncodeToString(ring.Seal(tokenPurpose, plain)), nil
+	text, err := ring.SealJSON(tokenPurpose, p)
+	return tokenPrefix + text, err
 }
 
 func decode(ring *seal.Keyring, token string) (p Token, ok bool) {
-	sealed, err := base64.RawURLEncoding.Strict().DecodeString(strings.TrimPrefix(token, tokenPrefix))
-	if err != nil {
-		return Token{}, false
-	}
-	plain, err := ring.Open(tokenPurpose, sealed)
-	return p, err == nil && json.Unmarshal(plain, &p) == nil
+	err := ring.OpenJSON(tokenPurpose, strings.TrimPrefix(token, tokenPrefix), &p)
+	return p, err == nil
 }

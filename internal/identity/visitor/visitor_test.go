@@ -43,9 +43,9 @@ func issue(t *testing.T, issuer *visitor.Issuer, claims ...visitor.Claim) (strin
 func TestVersion1TokenStillCounts(t *testing.T) {
 	const token = "agp1.Aa1LT7-gnRCCevP7ZGCZq7QRBU6UZc_-DsfVZUoP5mF8JZiO5hPLw8E7EAjT1aIuEYkqNL9omUe5i2l6pYmYPS79LLFRnfH2xy9aQ8A4kKWAC_7qcfED1QDM7_KnmY7uQF_55ZK-67JfXxfiGfC1YEeZiHEQlQI-llUViXCDR24Zi4HUcUYI-zzPABGaiGei6CqgRr8ZYjuFL_x87zFYwTNfnJm93eKlDEccRLIPMbFMyAAc_g06IqNgtrpiADQXliPpmqfBsOXZUPfSOyi0itSENjzFEN69cPxL0eGObKEnAApxNw0JVi1QxDhgedeynJPXcL5Xt9SoGpog"
 	want := []visitor.Claim{
-		{Source: "staff", Policy: guard.Policy("jwt", "https://id.example.com", "maps", "sub", map[string]string{"role": "admin", "org": "parks"}, "", ""), Subject: "ana", Expires: year2100},
-		{Source: "site", Policy: guard.Policy("forward", "", "", "", map[string]string(nil), "https://app.example.com/whoami", "X-User"), Subject: "bo", Expires: year2100},
-		{Source: visitor.Captcha, Policy: guard.Policy("altcha", ""), Subject: "abcdefghijklmnop", Expires: year2100},
+		{Source: "staff", Policy: guard.Fingerprint("jwt", "https://id.example.com", "maps", "sub", map[string]string{"role": "admin", "org": "parks"}, "", ""), Subject: "ana", Expires: year2100},
+		{Source: "site", Policy: guard.Fingerprint("forward", "", "", "", map[string]string(nil), "https://app.example.com/whoami", "X-User"), Subject: "bo", Expires: year2100},
+		{Source: visitor.Captcha, Policy: guard.Fingerprint("altcha", ""), Subject: "abcdefghijklmnop", Expires: year2100},
 	}
 	got, err := newIssuer(t, "https://maps.example.com").Read(nil, []string{token}, false)
 	if diff := cmp.Diff(want, got.Token.Claims); err != nil || diff != "" {

@@ -1,0 +1,107 @@
+package policy
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// Many databases ignore case and accents, so their "owner = 'Ana'" selects the rows
+// of ana too. Before an edit, the policy reads those fields and compares them itself.
+
+// ownsAll reports whether each of the IDs, which are literals, names a row that the
+// visitor may change.
+func (e *editor) ownsAll(key field, ids []string) (bool, error) {
+	if len(e.exact) == 0 || len(ids) == 0 {
+		return e.hasAll(e.own, key, ids)
+	}
+	ids = slices.Compact(slices.Sorted(slices.Values(ids)))
+	own, others, err := e.sortRows(params{"where": and(e.own, in(key.Name, ids))})
+	if key == e.objectID {
+		return slices.Equal(slices.Sorted(slices.Values(own)), ids), err
+	}
+	return len(own) == len(ids) && len(others) == 0, err
+}
+
+// spareOthers takes the rows that only seem to be the visitor's out of a delete's where.
+func (e *editor) spareOthers(p params) error {
+	if len(e.exact) == 0 {
+		return nil
+	}
+	selection := params{}
+	for _, name := range strings.Fields("where geometry geometryType inSR spatialRel") {
+		selection[name] = p[name]
+	}
+	_, others, err := e.sortRows(selection)
+	if len(others) > 0 {
+		p["where"] = and(p["where"], "NOT ("+in(e.objectID.Name, others)+")")
+	}
+	return err
+}
+
+// sortRows returns the object IDs of the rows that a query selects: those whose
+// fields hold exactly the visitor's claims, and the others.
+func (e *editor) sortRows(selection params) (own, others []string, _ error) {
+	names := []string{e.objectID.Name}
+	for _, c := range e.exact {
+		names = append(names, c.Name)
+	}
+	query := maps.Clone(selection)
+	query["outFields"] = strings.Join(slices.Compact(slices.Sorted(slices.Values(names))), ",")
+	query["orderByFields"], query["returnGeometry"] = e.objectID.Name, "false"
+	for {
+		var page struct {
+			Features              []struct{ Attributes map[string]jsontext.Value }
+			ExceededTransferLimit bool
+		}
+		if err := e.ask("query", query, &page); err != nil {
+			return nil, nil, err
+		}
+		var id string
+		for _, f := range page.Features {
+			id = attribute(f.Attributes, e.objectID.Name)
+			if _, err := strconv.ParseInt(id, 10, 64); err != nil {
+				return nil, nil, unreadable(errors.New("a lookup's row has no object ID"))
+			}
+			if e.holdsClaims(f.Attributes) {
+				own = append(own, id)
+			} else {
+				others = append(others, id)
+			}
+		}
+		switch {
+		case len(own)+len(others) > maxIDs:
+			return nil, nil, tooMany()
+		case !page.ExceededTransferLimit:
+			return own, others, nil
+		case id == "":
+			return nil, nil, unreadable(errors.New("a lookup's page is empty, and not the last"))
+		}
+		query["where"] = and(selection["where"], e.objectID.Name+" > "+id)
+	}
+}
+
+func (e *editor) holdsClaims(row map[string]jsontext.Value) bool {
+	for _, c := range e.exact {
+		value := attribute(row, c.Name)
+		unpadded := strings.TrimRight(value, " ") // a CHAR column pads its text
+		if !slices.Contains(c.values, value) && !slices.Contains(c.values, unpadded) {
+			return false
+		}
+	}
+	return true
+}
+
+// attribute returns a row's value as text, or "". Servers differ in how they spell its name.
+func attribute(row map[string]jsontext.Value, name string) string {
+	for spelling, value := range row {
+		if text, ok := textOf(value); ok && strings.EqualFold(spelling, name) {
+			return text
+		}
+	}
+	return ""
+}
