@@ -212,7 +212,7 @@ type Route struct {
 	// Guard names the guard that says who may call. A route with a credential
 	// must have one, or say "none".
 	Guard string `yaml:"guard"`
-	// Allow lists what visitors may do: read, edit, jobs, all, or an operation's name.
+	// Allow lists what visitors may do: read, edit, jobs, all, or the name of an operation or a format.
 	// Default: read, or what the preset allows.
 	Allow []string `yaml:"allow"`
 	// Items are the IDs of the items that the portal preset serves, or of the
@@ -222,6 +222,8 @@ type Route struct {
 	Params map[string]ParamRule `yaml:"params"`
 	// Policy narrows what each visitor sees and edits. The first rule that matches
 	// applies, and a visitor whom none matches is refused. Default: no narrowing.
+	// The one rule "layers: all" says that the route is meant to serve what another
+	// route's policy hides, and loads as no policy.
 	Policy []PolicyRule `yaml:"policy"`
 	// Prices are for each call of an operation or a geoprocessing task, by name.
 	// They override the price table.

@@ -77,7 +77,7 @@ func notService(text string) string {
 	address, _, _ = strings.Cut(address, "#")
 	_, address, _ = strings.Cut(strings.TrimRight(address, "/"), "://")
 	// A folder or a service may have any name.
-	isREST := servicesPath.MatchString(address)
+	isREST := directoryTail(address) != ""
 	for _, p := range pastedURLs {
 		if (p.anywhere || !isREST) && p.pattern.MatchString(address) {
 			return p.what
@@ -118,7 +118,7 @@ func (v *validator) pastedUpstream(key string, r *Route) {
 // pastedPortal notes a portal's root that is something else.
 func (v *validator) pastedPortal(key, root string) {
 	what := notService(root)
-	if servicesPath.MatchString(root) {
+	if directoryTail(root) != "" {
 		what = "is a service's URL"
 	}
 	if what != "" {

@@ -78,7 +78,7 @@ func TestPolicyLoads(t *testing.T) {
 }
 
 func TestPolicyMistakes(t *testing.T) {
-	const all, own = "policy: [{layers: all}]", "policy: [{layers: {0: {rows: {a: {claim: sub}}}}}]"
+	const one, own = "policy: [{layers: {0: {}}}]", "policy: [{layers: {0: {rows: {a: {claim: sub}}}}}]"
 	layer := func(keys string) string { return "policy: [{layers: {0: {" + keys + "}}}]" }
 	for keys, want := range map[string]string{
 		"policy: []":                                      "policy: is empty",
@@ -112,13 +112,13 @@ func TestPolicyMistakes(t *testing.T) {
 		layer("owner: {claim: sub}"):                      "owner.field: is missing",
 		layer("owner: {field: a}, where: a=1"):            "read-only",
 		"policy: [{layers: all}, {layers: {0: {}}}]":      "policy[1]: is never reached",
-		all + ", preset: geocode":                         "one FeatureServer or MapServer",
-		all + ", upstream: '" + parksURL + "/0/query'":    "one FeatureServer or MapServer",
-		all + ", upstream: 'https://a.example/arcgis'":    "one FeatureServer or MapServer",
-		all + ", credential: own":                         "a broker's users",
-		all + ", guard: trial":                            "only reports",
-		all + ", params: {WHERE: {set: a=1}}":             "chooses rows or fields",
-		all + ", params: {outFields: {one_of: [a]}}":      "chooses rows or fields",
+		one + ", preset: geocode":                         "one FeatureServer or MapServer",
+		one + ", upstream: '" + parksURL + "/0/query'":    "one FeatureServer or MapServer",
+		one + ", upstream: 'https://a.example/arcgis'":    "one FeatureServer or MapServer",
+		one + ", credential: own":                         "a broker's users",
+		one + ", guard: trial":                            "only reports",
+		one + ", params: {WHERE: {set: a=1}}":             "chooses rows or fields",
+		one + ", params: {outFields: {one_of: [a]}}":      "chooses rows or fields",
 		own + ", upstream: '" + parksURL + "/1'":          "not the layer that the upstream names",
 		own + ", guard: pages":                            "anonymous",
 		own + ", guard: none":                             "anonymous",
@@ -141,69 +141,6 @@ func TestPolicyMistakes(t *testing.T) {
 		"policy: [{when: {a: b, c: d}, layers: all}, {when: {a: b}, layers: all}, {when: {a: c}, layers: all}]",
 	} {
 		parse(t, policyHead+parks(keys), nil)
-	}
-}
-
-func TestRoutesThatGoRoundAPolicy(t *testing.T) {
-	const (
-		services = "https://gis.example.com/arcgis/rest/services"
-		hosted   = "https://services3.arcgis.com/ORG/arcgis/rest/services/Parks/FeatureServer"
-		refused  = "refused: routes.other: serves the layers of routes.parks to the same visitors"
-	)
-	for _, c := range []struct{ own, other, keys, want string }{
-		{parksURL, parksURL, "guard: staff", refused},
-		{parksURL, parksURL, "guard: none", refused},
-		{parksURL, parksURL, "", refused},
-		{parksURL, parksURL, "guard: trial", refused},
-		{parksURL, "https://GIS.example.com.:443/ArcGIS/REST/services/city/%50arks/featureserver/", "", refused},
-		{parksURL, parksURL + "/0", "", refused},
-		{parksURL, parksURL + "/0/query", "exact: true", refused},
-		{parksURL + "/0", parksURL, "", refused},
-		{parksURL, services + "/City", "", refused},
-		{parksURL, services, "", refused},
-		{parksURL, "https://gis.example.com/arcgis/rest", "", refused},
-		{parksURL, "https://gis.example.com", "", refused},
-		{parksURL, services + "/City/Parks/MapServer/0", "", refused},
-		{parksURL, services + "/City/Parks/OGCFeatureServer", "", refused},
-		{parksURL, services + "/City/Parks/SceneServer/layers/3", "", refused},
-		{parksURL, "https://gis.example.com/arcgis/services/City/Parks/MapServer/WFSServer", "", refused},
-		{parksURL, "https://inside.example.com/gis/rest/services", "aliases: ['" + services + "']", refused},
-		{hosted, "https://tiles.arcgis.com/tiles/org/arcgis/rest/services/Parks/VectorTileServer", "", refused},
-		{hosted, "https://dservices3.arcgis.com/ORG/arcgis/services/Parks/WFSServer", "", refused},
-		{hosted, "https://services3.arcgis.com/ORG", "", refused},
-		{"http://localhost:6080/services/rest/services/A/MapServer", "http://127.0.0.1:6080/services/rest/services", "", refused},
-
-		{parksURL, parksURL, "guard: pages", "may pass this guard too"},
-		{parksURL, parksURL, "guard: both", "may pass this guard too"},
-		{parksURL, "https://gis.example.com:6443/server/rest/services", "", "if both URLs lead to one server"},
-		{parksURL, parksURL + "/1", "", "related records"},
-
-		{parksURL, parksURL + "/1", "allow: [metadata, query]", ""},
-		{parksURL, parksURL, "guard: admins", ""},
-		{parksURL, parksURL, "guard: office", ""},
-		{parksURL, parksURL, "guard: staff, policy: [{layers: all}]", ""},
-		{parksURL, services, "guard: staff, credential: people", ""},
-		{parksURL, services, "exact: true", ""},
-		{parksURL, services + "/Cit", "", ""},
-		{parksURL, services + "/City/Parks2/FeatureServer", "", ""},
-		{parksURL, services + "/City/Parks/GPServer", "", ""},
-		{hosted, "https://services3.arcgis.com/OTHER/arcgis/rest/services", "", ""},
-	} {
-		text := policyHead + parks("policy: [{layers: {0: {owner: {field: a}}}}], upstream: '"+c.own+"'") + "  other: {upstream: '" + c.other + "', " + c.keys + "}\n"
-		var got string
-		if cfg, err := config.Parse([]byte(text), "", nil); err != nil {
-			p := problemsOf(t, err)[0]
-			got = "refused: " + p.Key + ": " + p.Message
-		} else {
-			for _, w := range cfg.Warnings {
-				if strings.Contains(w.Message, "routes.") {
-					got += w.Message
-				}
-			}
-		}
-		if !strings.Contains(got, c.want) || (got == "") != (c.want == "") || strings.HasPrefix(got, "refused") != (c.want == refused) {
-			t.Errorf("%s beside %s {%s}:\ngot %q\nwant %q", c.own, c.other, c.keys, got, c.want)
-		}
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/net/idna"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
 )
 
@@ -95,6 +96,25 @@ func normalPath(escaped string) (string, error) {
 	return strings.Join(segments, "/"), nil
 }
 
+// serviceOf takes apart the path of a URL. It finds nothing in a malformed one.
+func serviceOf(address string) arcgis.Path {
+	u, err := parseURL(address)
+	if err != nil {
+		return arcgis.Path{}
+	}
+	return arcgis.ParsePath(arcgis.Segments(u.Path))
+}
+
+// directoryTail returns a URL or a path from its /rest/services on, or "".
+func directoryTail(address string) string {
+	segments := strings.Split(address, "/")
+	site, _, found := arcgis.CutDirectory(segments)
+	if !found {
+		return ""
+	}
+	return arcgis.JoinSegments(segments[len(site):])
+}
+
 func escapePath(path string) string { return (&url.URL{Path: path}).EscapedPath() }
 
 // outboundURL checks a URL that the proxy will call. It returns nil after a
@@ -112,8 +132,6 @@ func (v *validator) outboundURL(key, text string) *url.URL {
 }
 
 var (
-	hostedHost = regexp.MustCompile(`^(tiles|features|[a-z]*services)\d*(-[a-z]+\d*)?\.arcgis\.com$`)
-	unpinned   = regexp.MustCompile(`(?i)^(/tiles)?($|/(arcgis|rest)($|/))`)
 	portalHost = regexp.MustCompile(`^((www|cdn|utility|maps|[^.]+\.maps)\.)?arcgis\.com$`)
 	pinnedItem = regexp.MustCompile(`(?i)^/(sharing/rest/content/items|(sharing|usrsvcs)/(servers|appservices))/[^/]+`)
 )
@@ -121,13 +139,11 @@ var (
 // checkPinned refuses an upstream that spans Esri's customers. Through one,
 // a visitor could send the proxy's token to a service of the visitor's own.
 func checkPinned(u *url.URL) error {
-	switch host := u.Hostname(); {
-	case hostedHost.MatchString(host):
-		if unpinned.MatchString(u.Path) {
-			return errors.New("is on a host that all ArcGIS Online organisations share; " +
-				"include your organisation's ID, as in https://services3.arcgis.com/ORGID/arcgis/rest/services")
-		}
-	case portalHost.MatchString(host) && !pinnedItem.MatchString(u.Path):
+	switch organization, hosted := arcgis.HostedOrganization(u.Hostname(), u.Path); {
+	case hosted && organization == "":
+		return errors.New("is on a host that all ArcGIS Online organisations share; " +
+			"include your organisation's ID, as in https://services3.arcgis.com/ORGID/arcgis/rest/services")
+	case portalHost.MatchString(u.Hostname()) && !pinnedItem.MatchString(u.Path):
 		return errors.New("is on a host that serves every ArcGIS Online organisation's content; " +
 			"name one item, as in https://www.arcgis.com/sharing/rest/content/items/ID, or use the service's own URL")
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"reflect"
 	"regexp"
 	"slices"
 	"strconv"
@@ -13,18 +14,19 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/sql"
 )
 
-// policyUpstream matches a service that a policy can narrow, or one of its layers.
-var policyUpstream = regexp.MustCompile(`(?i)[^/]/[^/]+/(?:feature|map)server(?:/(0|[1-9]\d{0,8}))?$`)
-
 func (v *validator) routePolicy(route string, r *Route) {
 	key := route + ".policy"
 	if !v.given(key) {
 		return
 	}
-	v.policyGaps(key)
-	upstream := policyUpstream.FindStringSubmatch(r.Upstream)
+	if reflect.DeepEqual(r.Policy, []PolicyRule{{Layers: PolicyLayers{All: true}}}) {
+		r.Policy = nil // it restricts nobody, and only tells policyOverlaps that this is meant
+		return
+	}
+	upstream := serviceOf(r.Upstream)
+	narrowable := upstream.HasLayers() && len(upstream.Rest) == 0
 	switch {
-	case r.Preset != "" || r.Print || upstream == nil && !v.failed(route+".upstream"):
+	case r.Preset != "" || r.Print || !narrowable && !v.failed(route+".upstream"):
 		v.fail(key, "needs an upstream that is one FeatureServer or MapServer, or one of its layers; give each service a route of its own")
 	case v.cfg.Credentials[r.Credential].Type == "broker":
 		v.fail(key, "cannot restrict a broker's users, who hold their own ArcGIS token; use another type of credential")
@@ -35,8 +37,8 @@ func (v *validator) routePolicy(route string, r *Route) {
 		at := item(key, i)
 		v.require(at+".layers", "list the layers that these visitors may see, or write `layers: all`")
 		for id, layer := range rule.Layers.ByID {
-			if upstream != nil && upstream[1] != "" && upstream[1] != strconv.Itoa(id) {
-				v.fail(layerKey(at, id), "is not the layer that the upstream names; use "+upstream[1]+", or end the upstream at the service")
+			if upstream.Layer != "" && upstream.Layer != strconv.Itoa(id) {
+				v.fail(layerKey(at, id), "is not the layer that the upstream names; use "+upstream.Layer+", or end the upstream at the service")
 			}
 			v.layerPolicy(layerKey(at, id), layer)
 		}
@@ -51,12 +53,14 @@ func (v *validator) routePolicy(route string, r *Route) {
 	v.policyParams(route+".params", r)
 }
 
+var policyPart = regexp.MustCompile(`^routes\.[^.]+\.policy($|\[)`)
+
 // policyGaps refuses every part of a policy that comes to nothing, since a part
 // that is absent restricts nothing.
-func (v *validator) policyGaps(policy string) {
+func (v *validator) policyGaps() {
 	for _, key := range slices.Sorted(maps.Keys(v.nodes)) {
 		switch {
-		case key != policy && !strings.HasPrefix(key, policy+"["):
+		case !v.blank[key] && !v.empty[key], !policyPart.MatchString(key):
 		case v.blank[key]:
 			v.fail(key, "is empty, because its variable is empty or not set; set the variable")
 		case v.empty[key] && strings.HasSuffix(key, "].layers"):

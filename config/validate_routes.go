@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -16,6 +15,7 @@ func (v *validator) routes() {
 	if len(v.cfg.Routes) == 0 {
 		v.fail("routes", "is empty, so there is nothing to serve; add one, such as `geocode: {preset: geocode, credential: app, guard: public}`")
 	}
+	v.policyGaps()
 	owners := map[string]string{} // of each mount path, in lower case
 	each(v, "routes", v.cfg.Routes, func(key, name string, r *Route) {
 		defaults := preset.Preset{Allow: []string{"read"}, TokenIn: "auto"}
@@ -122,14 +122,12 @@ func (v *validator) routePath(key, name string, r *Route) string {
 	return escapePath(path)
 }
 
-var servicesPath = regexp.MustCompile(`(?i)/rest/services(/.*)?$`)
-
 // mounts works out what a route serves. Paths keep /rest/services because
 // ArcGIS clients read a service's type and name from what follows it.
 func mounts(r *Route, prefix string, upstream *url.URL, services []preset.Service) []Mount {
 	var root string // where a preset's services are moved to
 	if upstream != nil {
-		tail := servicesPath.FindString(upstream.EscapedPath())
+		tail := directoryTail(upstream.EscapedPath())
 		switch {
 		case r.Preset == "" && r.Path != "":
 			return []Mount{{Path: prefix, Upstream: r.Upstream}}

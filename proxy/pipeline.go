@@ -28,6 +28,7 @@ func (x *exchange) serve() error {
 		(*exchange).admit,
 		(*exchange).narrow,
 		(*exchange).checkOwner,
+		(*exchange).followRelationship,
 		(*exchange).preparePrint,
 		(*exchange).answerInfo,
 		(*exchange).answerListing,

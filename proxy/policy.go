@@ -50,11 +50,7 @@ func (x *exchange) narrow() error {
 		return err
 	}
 	if !view.Whole() {
-		var size int64
-		for _, p := range x.req.Params.All() {
-			size += int64(len(p.Value))
-		}
-		if err := x.reserve(false, narrowWeight*size+min(sqlWeight*size, sqlCost)); err != nil {
+		if err := x.reserveToNarrow(); err != nil {
 			return err
 		}
 		plan, err := view.Narrow(x.op, x.target.BelowService(), x.req)
@@ -68,6 +64,15 @@ func (x *exchange) narrow() error {
 	}
 	x.makePersonal()
 	return nil
+}
+
+// reserveToNarrow counts the memory that a policy needs for the call's parameters.
+func (x *exchange) reserveToNarrow() error {
+	var size int64
+	for _, p := range x.req.Params.All() {
+		size += int64(len(p.Value))
+	}
+	return x.reserve(false, narrowWeight*size+min(sqlWeight*size, sqlCost))
 }
 
 func (x *exchange) view() (*policy.View, error) {

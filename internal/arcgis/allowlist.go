@@ -12,6 +12,7 @@ import (
 type Allowlist struct {
 	classes [Forbidden]bool
 	named   map[serviceOp]bool
+	formats []string // those of packedFormats that are named
 	ownData bool
 	maps    bool // exported maps, which share the name "output" with the files of jobs
 }
@@ -34,9 +35,16 @@ func NewAllowlist(entries []string) (Allowlist, error) {
 				a.classes[class] = true
 			}
 		}
+		if listed(packedFormats, entry) {
+			a.formats = append(a.formats, strings.ToLower(entry))
+		}
 		for _, op := range indexed().operations {
-			if equalASCII(entry, op.Name) || equalASCII(entry, op.Class.String()) {
+			named := equalASCII(entry, op.Name)
+			if named || equalASCII(entry, op.Class.String()) && !op.Is(Sweeping) {
 				a.admit(op)
+			}
+			if format := op.PackedFormat(); named && format != "" {
+				a.formats = append(a.formats, format)
 			}
 		}
 	}
@@ -69,7 +77,27 @@ func (a *Allowlist) admit(op Operation) {
 
 // Allows reports whether the list admits the operation.
 func (a Allowlist) Allows(op Operation) bool {
-	return op.Class < Forbidden && (a.classes[op.Class] || a.named[serviceOp{op.Service, op.Name}] || a.maps && isExportedMap(op))
+	if op.Class == Forbidden {
+		return false
+	}
+	byClass := a.classes[op.Class] && (!op.Is(Sweeping) || a.AllowsAll())
+	return byClass || a.named[serviceOp{op.Service, op.Name}] || a.maps && isExportedMap(op)
+}
+
+// AllowsFormat reports whether the list names a format that PackedFormat returned.
+// Not even "all" stands for one, since it may give the token away.
+func (a Allowlist) AllowsFormat(format string) bool { return slices.Contains(a.formats, format) }
+
+// ReachesLayers reports whether the list admits a call that shows or changes
+// layers at a service of this type or, if that is empty, of any type.
+func (a Allowlist) ReachesLayers(service string) bool {
+	if service != "" && !SharesLayers(service) {
+		return false
+	}
+	return a.AllowsAll() || slices.ContainsFunc(indexed().operations, func(op Operation) bool {
+		below := service == "" || service == op.Service || hostsOGC(service) && op.IsOGC()
+		return below && SharesLayers(op.Service) && a.Allows(op)
+	})
 }
 
 func isExportedMap(op Operation) bool { return op.Name == "output" && op.Class == Read }
@@ -88,23 +116,15 @@ func CheckAllowEntry(entry string) error {
 	if _, banned := lookup(bans(), entry); banned || equalASCII(entry, urlInput) {
 		return fmt.Errorf("%q is always refused, because it mints or reveals credentials, administers, or makes ArcGIS fetch a URL", entry)
 	}
-	return fmt.Errorf("%q is not read, edit, jobs, all, dynamicData or an operation in docs/operations-allowlist.md", entry)
+	return fmt.Errorf("%q is not read, edit, jobs, all, dynamicData, a format or an operation in docs/operations-allowlist.md", entry)
 }
 
-// AllowEntries returns every valid entry: the classes, "all" and "dynamicData",
-// then the operation names.
+// AllowEntries returns every valid entry: the classes, "all", "dynamicData" and
+// the formats, then the operation names.
 func AllowEntries() []string {
-	return append([]string{Read.String(), Edit.String(), Job.String(), "all", dynamicData}, OperationNames()...)
+	groups := []string{Read.String(), Edit.String(), Job.String(), "all", dynamicData}
+	return slices.Concat(groups, strings.Fields(packedFormats), indexed().names)
 }
 
 // OperationNames returns the names in the table, in alphabetical order.
-func OperationNames() []string {
-	var names []string
-	for _, op := range indexed().operations {
-		if !slices.Contains(names, op.Name) {
-			names = append(names, op.Name)
-		}
-	}
-	slices.SortFunc(names, func(a, b string) int { return strings.Compare(strings.ToLower(a), strings.ToLower(b)) })
-	return names
-}
+func OperationNames() []string { return slices.Clone(indexed().names) }

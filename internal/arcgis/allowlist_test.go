@@ -10,10 +10,15 @@ import (
 
 func TestAllowlist(t *testing.T) {
 	const layer, task = "~/T/FeatureServer/0", "~/T/GPServer/Buffer"
+	const sweeping = layer + "/truncate " + layer + "/append " + layer + "/cleanupAssets ~/T/FeatureServer/append " +
+		"~/T/FeatureServer/cleanupChangeTracking ~/T/FeatureServer/unRegisterReplica ~/T/FeatureServer/sharedTemplates/delete"
 	for _, tc := range []struct{ entries, admitted, refused string }{
 		{"", "", layer},
 		{"READ", layer + "/query " + task + " ~ @/content/items/$", layer + "/applyEdits " + task + "/jobs/j1 @/search x"},
 		{"edit", layer + " " + layer + "/applyEdits", layer + "/query ~/T/GPServer/uploads/upload ~/T/GeocodeServer"},
+		{"edit", layer + "/deleteFeatures ~/T/FeatureServer/synchronizeReplica", sweeping},
+		{"all", sweeping, ""},
+		{"truncate append cleanupAssets cleanupChangeTracking unRegisterReplica editSharedTemplates", sweeping, layer + "/applyEdits"},
 		{"jobs", task + " " + task + "/execute " + task + "/jobs/j1/cancel", layer + "/query ~/T/FeatureServer/uploads/upload"},
 		{"addfeatures", layer + " " + layer + "/addFeatures", layer + "/query " + layer + "/applyEdits ~/T/MapServer ~"},
 		{"submitJob", task + " " + task + "/jobs/j1 " + task + "/jobs/j1/results/out arcgisjobs/a", task + "/execute " + task + "/jobs/j1/cancel ~/T/MapServer/jobs/j1"},
@@ -79,7 +84,8 @@ func TestManual(t *testing.T) {
 		for _, class := range []Class{Read, Edit, Job, Unknown} {
 			var names []string
 			for _, op := range indexed().operations {
-				if op.Service == s.service && op.Class == class {
+				byName := op.Class == Unknown || op.Is(Sweeping)
+				if op.Service == s.service && (byName && class == Unknown || !byName && op.Class == class) {
 					names = append(names, op.Name)
 				}
 			}

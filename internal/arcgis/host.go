@@ -1,6 +1,28 @@
 package arcgis
 
-import "strings"
+import (
+	"regexp"
+	"strings"
+)
+
+var hostedHost = regexp.MustCompile(`^(tiles|features|[a-z]*services)\d*(-[a-z]+\d*)?\.arcgis\.com$`)
+
+// HostedOrganization reports whether a host, in lower case, is one that ArcGIS
+// Online's organisations share for their services. If so it returns the segment
+// of the path that names the organisation, or "".
+func HostedOrganization(host, path string) (id string, hosted bool) {
+	if !hostedHost.MatchString(host) {
+		return "", false
+	}
+	segments := Segments(path)
+	if startsWith(segments, "tiles") {
+		segments = segments[1:]
+	}
+	if len(segments) == 0 || listed("arcgis rest", segments[0]) {
+		return "", true
+	}
+	return segments[0], true
+}
 
 // HostKey is the same for all the names of one service. It leaves out the
 // scheme's default port, because old documents and old clients say http for

@@ -10,6 +10,7 @@ import (
 type index struct {
 	trees      map[string][]tree // by service, in the table's order
 	operations []Operation
+	names      []string // of the operations, in alphabetical order
 }
 
 type tree struct {
@@ -57,6 +58,11 @@ var indexed = sync.OnceValue(func() *index {
 		}
 		ix.trees[s.service] = append(ix.trees[s.service], t)
 	}
+	for _, op := range ix.operations {
+		ix.names = append(ix.names, op.Name)
+	}
+	slices.SortFunc(ix.names, func(a, b string) int { return strings.Compare(strings.ToLower(a), strings.ToLower(b)) })
+	ix.names = slices.Compact(ix.names)
 	return ix
 })
 

@@ -30,6 +30,16 @@ var serviceTypes = sync.OnceValue(func() map[string]string {
 	return types
 })
 
+// standalone are the types that ArcGIS never publishes from a map's layers. Any
+// other may be one more face of the feature service that has its name.
+const standalone = "GPServer GeocodeServer GeometryServer GeoEnrichmentServer ImageServer SymbolServer"
+
+// SharesLayers reports whether a service of this type may show or change the
+// layers of a feature service or a map service that has the same name.
+func SharesLayers(service string) bool {
+	return isOGC(service) || typeAt([]string{service}, 0) != "" && !listed(standalone, service)
+}
+
 // withoutRelay drops "usrsvcs/servers/ID" and its kin, under which a portal relays
 // one service with credentials that it stores. The operator's upstream must hold
 // the ID: a visitor who chose it could reach any such service, or one of their own.

@@ -48,6 +48,9 @@ const (
 	GetOnly
 	// Binary operations take a Protocol Buffers body.
 	Binary
+	// Sweeping edits are an owner's work: one call can empty a layer, or discard
+	// what other visitors rely on. The class "edit" leaves them out.
+	Sweeping
 )
 
 // Operation is what a request asks ArcGIS to do. Its strings come from the

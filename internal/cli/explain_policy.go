@@ -32,6 +32,9 @@ func parseClaims(text string) (claims claimset.Set, err error) {
 // narrow says what the route's policy makes of a call. It asks ArcGIS what serve
 // would ask, which is free and changes nothing.
 func (e explainer) narrow(ctx context.Context, target route.Target, op arcgis.Operation, req *request.Request) error {
+	if target.LeavesLayer(op) {
+		e.say("related", "served only if the visitor may query the related layer, and under that layer's policy")
+	}
 	rules := e.cfg.Routes[target.Route.Name].Policy
 	if rules == nil || op.Name == "info" {
 		return nil

@@ -46,14 +46,18 @@ routes:
     credential: app
     guard: local
     allow: [read]
+    # These three routes are meant to serve the rows that the route "own" hides.
+    policy: [{layers: all}]
   gated:
     upstream: ${TREES_URL}
     credential: app
     guard: gated
+    policy: [{layers: all}]
   limited:
     upstream: ${TREES_URL}
     credential: app
     guard: limited
+    policy: [{layers: all}]
   geocode:
     upstream: ${GEOCODE_URL}
     credential: app

@@ -138,12 +138,17 @@ func (l *layer) related(id int) (*layer, error) {
 			continue
 		}
 		other, err := l.view.layer(r.RelatedTableID)
-		if err != nil || slices.ContainsFunc(other.Relationships, func(back relationship) bool { return back.ID == id && !other.shows(back.KeyField) }) {
+		if err != nil || other.hidesKey(id) {
 			return nil, err
 		}
 		return other, nil
 	}
 	return nil, nil
+}
+
+// hidesKey reports whether the layer's key in a relationship is hidden.
+func (l *layer) hidesKey(id int) bool {
+	return slices.ContainsFunc(l.Relationships, func(r relationship) bool { return r.ID == id && !l.shows(r.KeyField) })
 }
 
 // and joins the conditions that are not empty.

@@ -154,8 +154,19 @@ func (c *call) queryRelated() error {
 	id, isID := parseID(p["relationshipId"])
 	other, err := c.related(id)
 	if err != nil || other == nil || !isID || other.objectID.Name == "" {
-		return cmp.Or(err, malformed("The layer has no such relationship."))
+		return cmp.Or(err, NoRelationship())
 	}
+	if err := p.selectRelated(other); err != nil {
+		return err
+	}
+	if err := c.keepVisible("where", "relatedRecordGroups"); err != nil || c.Answer != nil {
+		return err
+	}
+	return c.checkRelated(other)
+}
+
+// selectRelated limits the records, and their fields, to the visible ones of other.
+func (p params) selectRelated(other *layer) (err error) {
 	if p["objectIds"] == "" {
 		return malformed("The parameter objectIds is required.")
 	}
@@ -166,15 +177,15 @@ func (c *call) queryRelated() error {
 		return err
 	}
 	p["definitionExpression"] = and(other.filter, p["definitionExpression"])
-	if err := c.keepVisible("where", "relatedRecordGroups"); err != nil || c.Answer != nil || other.filter == "" {
-		return err
-	}
-	return c.checkRelated(other)
+	return nil
 }
 
 // checkRelated makes the call for IDs alone, and refuses if the server has not
 // applied the filter to the related layer.
 func (c *call) checkRelated(other *layer) error {
+	if other.filter == "" {
+		return nil
+	}
 	trial := params{"outFields": other.objectID.Name, "returnGeometry": "false"}
 	names := []string{"objectIds", "relationshipId", "definitionExpression", "orderByFields", "resultOffset", "resultRecordCount"}
 	counts := c.params["returnCountOnly"] == "true"

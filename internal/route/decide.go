@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
@@ -39,7 +40,7 @@ func (t Target) Decide(op arcgis.Operation, req *request.Request) (d Decision, e
 	if d.Pinned, err = t.Route.pin(op, req); err != nil {
 		return d, err
 	}
-	if err := t.Route.checkEquivalents(op, req); err != nil {
+	if err := cmp.Or(t.Route.checkEquivalents(op, req), t.Route.checkFormat(op, req), t.keepToLayer(op, req)); err != nil {
 		return d, err
 	}
 	if err := t.Route.checkLayout(op, req); err != nil {
@@ -97,6 +98,8 @@ func (t Target) Authorize(op arcgis.Operation) error {
 		return nil
 	case op.Class == arcgis.Forbidden:
 		return refusal.New(refusal.OperationDenied, "The proxy never forwards this operation (%s).", op.Name)
+	case op.Is(arcgis.Sweeping):
+		return refusal.New(refusal.OperationDenied, "This route does not allow the operation %s, which allow must name.", op.Name)
 	case op.Name == "unknown":
 		return refusal.New(refusal.OperationDenied, "The proxy does not know this operation, so this route does not allow it.")
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 )
 
@@ -88,16 +89,6 @@ func (p *place) find(segments []string) (found place, own []string) {
 
 func restServices(site ...string) []string { return slices.Concat(site, []string{"rest", "services"}) }
 
-// belowServices returns what follows rest/services in a path.
-func belowServices(path []string) ([]string, bool) {
-	for i := 1; i < len(path); i++ {
-		if strings.EqualFold(path[i-1], "rest") && strings.EqualFold(path[i], "services") {
-			return path[i+1:], true
-		}
-	}
-	return nil, false
-}
-
 // addDirectory lists every mount that a client can open by name.
 func (t *Table) addDirectory() {
 	var listed [][]string
@@ -113,7 +104,7 @@ func (t *Table) addDirectory() {
 		}
 		// A path of the operator's choosing may be in a directory already.
 		paths := [][]string{slices.Concat(restServices(m.Route.Name), name)}
-		below, inDirectory := belowServices(own)
+		_, below, inDirectory := arcgis.CutDirectory(own)
 		if inDirectory = inDirectory && layer == "" && slices.EqualFunc(below, name, strings.EqualFold); inDirectory {
 			listed = append(listed, own)
 		}
@@ -141,20 +132,20 @@ func (t *Table) addDirectory() {
 // the layer's ID too.
 func (m *Mount) listing() (name, own []string, layer string, ok bool) {
 	var rest []string
-	name, named := belowServices(m.prefix)
+	_, name, named := arcgis.CutDirectory(m.prefix)
 	op := m.target(nil, false).Classify(&request.Request{Method: http.MethodGet})
-	at := slices.IndexFunc(m.prefix, func(segment string) bool { return strings.EqualFold(segment, op.Service) })
 	switch {
 	case m.Route.exact || len(m.prefix) == 0:
 		return nil, nil, "", false
-	case op.Name == "metadata" && at > 0:
-		if !named {
-			name = m.prefix[at-1:]
-		}
-		if last := m.prefix[len(m.prefix)-1]; at == len(m.prefix)-2 && (op.Service == "FeatureServer" || op.Service == "MapServer") && strings.Trim(last, "0123456789") == "" {
-			name, layer = name[:len(name)-1], last
-		} else if at != len(m.prefix)-1 {
+	case op.Name == "metadata" && m.parsed.Type != "":
+		if len(m.parsed.Rest) > 0 {
 			return nil, nil, "", false
+		}
+		if !named {
+			name = m.prefix[len(m.parsed.Site):]
+		}
+		if layer = m.parsed.Layer; layer != "" {
+			name = name[:len(name)-1]
 		}
 	case m.Route.Preset != "": // Esri's hosts promise no catalog
 		return nil, nil, "", false
@@ -194,7 +185,7 @@ func (t *Table) list(path []string) {
 		case !slices.Contains(p.entry.Mounts, mount):
 			p.entry.Mounts = append(p.entry.Mounts, mount)
 		}
-		name, _ := belowServices(parent)
+		_, name, _ := arcgis.CutDirectory(parent)
 		path, entry = parent, &Entry{Name: strings.Join(name, "/"), Mounts: []*Mount{mount}}
 	}
 }
@@ -222,7 +213,7 @@ func (t *Table) entry(segments []string) (*Entry, bool) {
 	if _, err := target.Decide(op, req); err != nil {
 		return nil, false
 	}
-	name, _ := belowServices(segments)
+	_, name, _ := arcgis.CutDirectory(segments)
 	entry := &Entry{Name: strings.Join(name, "/"), Mounts: []*Mount{target.Mount}}
 	if n := len(name) - 1; op.Name == "metadata" && n > 0 && strings.EqualFold(name[n], op.Service) {
 		entry.Name, entry.Type = strings.Join(name[:n], "/"), op.Service

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 )
 
@@ -12,8 +13,7 @@ import (
 // Directory, whose header names the account that is signed in. It reports whether
 // it changed f. A route's own rule for f decides instead.
 func (t Target) avoidPage(op arcgis.Operation, req *request.Request) bool {
-	if !t.Route.shared || !op.Is(arcgis.Postable) ||
-		slices.ContainsFunc(t.Route.params, func(rule paramRule) bool { return strings.EqualFold(rule.name, "f") && rule.Binds(op.Name) }) {
+	if !t.Route.shared || !op.Is(arcgis.Postable) || t.Route.hasRule("f", op) {
 		return false
 	}
 	f, _ := req.Params.Lookup("f")
@@ -27,3 +27,22 @@ func (t Target) avoidPage(op arcgis.Operation, req *request.Request) bool {
 	req.Set("f", "json")
 	return true
 }
+
+// checkFormat refuses, under a shared login, a format in which the token could not
+// be masked, unless allow or a rule for the parameter names it.
+func (r *Route) checkFormat(op arcgis.Operation, req *request.Request) error {
+	if !r.shared {
+		return nil
+	}
+	if format := op.PackedFormat(); format != "" && !r.allow.AllowsFormat(format) {
+		return refusal.New(refusal.OperationDenied, unnamedFormat, format)
+	}
+	for _, p := range req.Params.All() {
+		if format := arcgis.PackedFormat(p); format != "" && !r.allow.AllowsFormat(format) && !r.hasRule(p.Name, op) {
+			return refusal.New(refusal.ParamDenied, unnamedFormat, format)
+		}
+	}
+	return nil
+}
+
+const unnamedFormat = "This route does not allow the format %s, which allow must name."

@@ -29,15 +29,10 @@ type Offer struct {
 
 // Offer returns the offer of the service that a call for op led to.
 func (t *Table) Offer(from Target, op arcgis.Operation, legacyHost string) *Offer {
-	o := &Offer{table: t, from: from, legacyHost: legacyHost, service: op.Service, root: from.Path.Segments}
-	for i, segment := range slices.Backward(o.root) {
-		if strings.EqualFold(segment, op.Service) {
-			if rest := o.root[i+1:]; len(rest) > 0 && strings.Trim(rest[0], "0123456789") == "" {
-				o.layer = rest[0]
-			}
-			o.root = o.root[:i+1]
-			break
-		}
+	path := arcgis.ParsePath(from.Path.Segments)
+	o := &Offer{table: t, from: from, legacyHost: legacyHost, service: op.Service, root: path.Service, layer: path.Layer}
+	if path.Type == "" || path.IsOGC() {
+		o.root = from.Path.Segments
 	}
 	return o
 }

@@ -51,6 +51,11 @@ func (r *Route) FixesFilter() bool {
 	})
 }
 
+// hasRule reports whether the route has a rule for a parameter of an operation.
+func (r *Route) hasRule(param string, op arcgis.Operation) bool {
+	return slices.ContainsFunc(r.params, func(rule paramRule) bool { return strings.EqualFold(rule.name, param) && rule.Binds(op.Name) })
+}
+
 // pin applies the route's rules, and returns the parameters whose value they
 // changed. Each parameter that passes is written again under its configured
 // name, since a service that minds case would ignore the visitor's spelling.

@@ -2,15 +2,11 @@ package route
 
 import (
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 )
-
-// withoutFeatures matches the path of a service whose features cannot be edited.
-var withoutFeatures = regexp.MustCompile(`/(map|image|vectortile|scene|stream|geocode|na|gp|geometry|geoenrichment)server(/|$)`)
 
 // Privileges returns the portal privileges that the routes amount to. Clients
 // hide the tools for what their user lacks.
@@ -35,8 +31,9 @@ func (t *Table) Privileges() []string {
 	found := map[string]bool{}
 	for _, m := range t.mounts {
 		place := m.Route.Preset + " " + strings.ToLower(m.Upstream.Path)
+		mayEdit := m.parsed.Type == "" || m.parsed.Type == "FeatureServer" // a folder may hold one
 		for _, g := range grants {
-			serves := g.under == "" && m.Route.Preset == "" && !withoutFeatures.MatchString(place) ||
+			serves := g.under == "" && m.Route.Preset == "" && mayEdit ||
 				slices.ContainsFunc(strings.Fields(g.under), func(part string) bool { return strings.Contains(place, part) })
 			allows := slices.ContainsFunc(strings.Fields(g.operation), func(name string) bool {
 				return m.Route.allow.Allows(arcgis.Operation{Service: g.service, Name: name, Class: g.class})

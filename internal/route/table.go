@@ -28,8 +28,9 @@ type Mount struct {
 	// Info marks a server's rest/info, which has nothing below it.
 	Info bool
 
-	path   []string // below the public URL's
-	prefix []string // Upstream's path
+	path   []string    // below the public URL's
+	prefix []string    // Upstream's path
+	parsed arcgis.Path // prefix, taken apart
 }
 
 // Target is a place within a mount.
@@ -110,8 +111,8 @@ func (t *Table) addInfo(route *Route, publicURL, local, site string) {
 
 // siteOf returns what precedes /rest/services in a percent-encoded URL.
 func siteOf(address string) (string, bool) {
-	i := strings.Index(strings.ToLower(address)+"/", "/rest/services/")
-	return address[:max(i, 0)], i >= 0
+	site, _, found := arcgis.CutDirectory(strings.Split(address, "/"))
+	return strings.Join(site, "/"), found
 }
 
 func (t *Table) add(name string, cfg *config.Config, publicURL string) error {
@@ -128,7 +129,7 @@ func (t *Table) add(name string, cfg *config.Config, publicURL string) error {
 		if err != nil {
 			return err
 		}
-		m := &Mount{Route: route, Upstream: upstream, URL: publicURL + mount.Path, path: path, prefix: prefix}
+		m := &Mount{Route: route, Upstream: upstream, URL: publicURL + mount.Path, path: path, prefix: prefix, parsed: arcgis.ParsePath(prefix)}
 		if all := t.byPath.add(path, m); len(all) > 1 {
 			return fmt.Errorf("%s is also the path of the route %s; give one of them another path", mount.Path, all[0].Route.Name)
 		}

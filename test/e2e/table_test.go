@@ -30,7 +30,7 @@ func startEchoRig(t *testing.T, routes string) *rig {
 
 func TestReadAdmitsWhatRealClientsReadAndNothingElse(t *testing.T) {
 	t.Parallel()
-	r := startEchoRig(t, "  site: {upstream: UP, credential: app, guard: none}")
+	r := startEchoRig(t, "  site: {upstream: UP, credential: app, guard: none, allow: [read, kmz]}")
 	shapes, err := os.ReadFile(filepath.Join(proxytest.Root(t), "internal/route/testdata/shapes.tsv"))
 	if err != nil {
 		t.Fatal(err)

@@ -54,7 +54,7 @@ func TestMetadataFollowsTheRoute(t *testing.T) {
 		{"allow: [all], params: {limit: {max: 100}}", "OGCFeatureServer/api", `{"components":{"parameters":{"limit":{"schema":{"maximum":2000,"default":10}}}}}`, `{"maximum":100,"default":10}`},
 
 		{"allow: [read]", layer, generousLayer, `"Query,Novel" "allowGeometryUpdates":false "supportsAppend":false "supportsCalculate":false "hasAttachments":true "maxRecordCount":1000,`},
-		{"allow: [read, edit, jobs]", layer, generousLayer, generousLayer},
+		{"allow: [read, edit, jobs, append]", layer, generousLayer, generousLayer},
 		{"allow: [query, addFeatures]", layer, generousLayer, `"Create,Query,Editing,Novel" "allowGeometryUpdates":true "hasAttachments":false "supportsQueryAttachments":false`},
 		{"allow: [read, deleteFeatures]", layer, `{"capabilities":"Query,Create,Editing"}`, `"Query"`},
 		{"allow: [read, updateFeatures]", layer, `{"capabilities":"Query,Editing"}`, `"Query,Editing,Update"`},

@@ -25,6 +25,9 @@ func upgradeSteps() []upgradeStep {
 		// One step to a line.
 		{file: second + "/stored.yaml", asks: "adding `session: staff`", edit: []string{"- {layers: *own, when: {groups: wardens}}", "- {layers: *own, when: {groups: wardens}, session: staff}\n      - {layers: *own, when: {groups: wardens}, session: partners}"}},
 		{file: second + "/stored.yaml", asks: "add `subject_prefix: \"staff:\"`", edit: []string{"  staff:\n    type: jwt\n", "  staff:\n    subject_prefix: \"staff:\"\n    type: jwt\n", "  partners:\n    type: keys\n", "  partners:\n    subject_prefix: \"partners:\"\n    type: keys\n"}},
+		{file: second + "/configs/demo.yaml", asks: "add `policy: [{layers: all}]`", edit: []string{"guard: local\n", "guard: local\n    policy: [{layers: all}]\n"}},
+		{file: second + "/configs/demo.yaml", asks: "add `policy: [{layers: all}]`", edit: []string{"guard: gated\n", "guard: gated\n    policy: [{layers: all}]\n"}},
+		{file: second + "/configs/demo.yaml", asks: "add `policy: [{layers: all}]`", edit: []string{"guard: limited\n", "guard: limited\n    policy: [{layers: all}]\n"}},
 	}
 }
 
