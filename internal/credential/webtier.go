@@ -8,12 +8,12 @@ import (
 	"net/http"
 	"net/url"
 	"path"
-	"regexp"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
@@ -202,14 +202,12 @@ func (l *PasswordLogin) CloseIdleConnections() {
 	l.anonymous.CloseIdleConnections()
 }
 
-var serviceRoot = regexp.MustCompile(`(?i)^(.*?/services/.+?/[a-z]+Server)(/|$)`)
-
 // probeURL returns an address that needs the same login as target, and that does
 // no work if the request gets through: its service, or else its directory.
 func probeURL(target *url.URL) *url.URL {
 	dir, _ := path.Split(target.Path)
-	if m := serviceRoot.FindStringSubmatch(target.Path); m != nil {
-		dir = m[1]
+	if p := arcgis.ParsePath(arcgis.Segments(target.Path)); p.Type != "" {
+		dir = arcgis.JoinSegments(p.Service)
 	}
 	return &url.URL{Scheme: target.Scheme, Host: target.Host, Path: dir}
 }

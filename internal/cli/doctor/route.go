@@ -162,7 +162,7 @@ func (e *exam) refused(m *route.Mount, r resource, got answer) Finding {
 		cause, fix = "wrong URL", "set upstream to the final URL; a redirect is not followed with a token"
 	case item && kind == arcgis.Other:
 		cause, fix = "no such item, or not shared with the app", "check the ID; "+share
-	case presetPrivilege(m.Route.Preset) != "", r.operation().Name == "catalog" && !strings.Contains(strings.ToLower(m.Upstream.Path), "/rest/services"):
+	case presetPrivilege(m.Route.Preset) != "", r.operation().Name == "catalog" && m.Site() == m.Upstream.String():
 		// The path was not the operator's choice, so its absence proves nothing.
 		return found(NotChecked, "the host answers, but has no metadata that is free to read: %s", e.said(got))
 	default:

@@ -1,10 +1,13 @@
 package importer
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 )
 
 // resolveOverlaps keeps the old proxy's choice among entries that match one URL.
@@ -86,10 +89,7 @@ func (e *entry) actsLike(other *entry) bool {
 // redirected reports whether clients name the entry by another URL than its upstream.
 func (e *entry) redirected() bool { return !e.portal && place(e.upstream) != e.place }
 
-var (
-	serviceName = regexp.MustCompile(`(?i)/([^/]+)/[a-z]+server(/|$)`)
-	notInName   = regexp.MustCompile(`[^a-z0-9]+`)
-)
+var notInName = regexp.MustCompile(`[^a-z0-9]+`)
 
 // nameRoutes names each route after its service, its host or its number. Those in
 // use choose first, since of two routes with one upstream the first by name wins.
@@ -101,10 +101,8 @@ func (p *plan) nameRoutes() {
 			if e.unused != unused {
 				continue
 			}
-			base := e.listed.url.Hostname()
-			if m := serviceName.FindStringSubmatch(e.listed.url.Path); m != nil {
-				base = m[1]
-			}
+			service := arcgis.ParsePath(arcgis.Segments(e.listed.url.Path))
+			base := cmp.Or(service.Name, e.listed.url.Hostname())
 			if e.private {
 				base = fmt.Sprintf("entry-%d", e.number)
 			}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"net/url"
-	"strings"
 )
 
 // endpoints returns the URLs that an OGC layer has beside its own. Some are empty.
@@ -55,16 +54,16 @@ func (w *walker) savedLayer(ctx context.Context, id, title string) {
 // the given kind, or nil. Only a root is safe to fetch: a GET of some other URL
 // could be an edit.
 func (w *walker) serviceOf(u *url.URL, kind string) *url.URL {
-	m := servicePath.FindStringSubmatch(u.Path)
-	if m == nil || !strings.EqualFold(m[4], kind) {
+	at := splitService(u.Path, false)
+	if at.Type != kind {
 		return nil
 	}
-	return w.trust.service(&url.URL{Scheme: u.Scheme, Host: u.Host, Path: m[1] + m[2]})
+	return w.trust.service(rootOf(u, at))
 }
 
 // stream admits the feature layers that clients join to a stream, if u is one.
 func (w *walker) stream(ctx context.Context, u *url.URL, title string) {
-	root := w.serviceOf(u, "Stream")
+	root := w.serviceOf(u, "StreamServer")
 	if root == nil {
 		return
 	}
@@ -86,11 +85,10 @@ func (w *walker) utilityNetwork(ctx context.Context, network object) {
 	if u == nil || w.overrun() {
 		return
 	}
-	if features := w.serviceOf(u, "Feature"); features != nil {
-		traces := *features
-		traces.Path = features.Path[:strings.LastIndex(features.Path, "/")] + "/UtilityNetworkServer"
+	if features := w.serviceOf(u, "FeatureServer"); features != nil {
+		traces := twinOf(features, "UtilityNetworkServer")
 		w.plan.add(features, title, withData)
-		w.plan.add(&traces, title, withData)
-		w.plan.mountBeside(&traces, features)
+		w.plan.add(traces, title, withData)
+		w.plan.mountBeside(traces, features)
 	}
 }

@@ -55,61 +55,37 @@ type service struct {
 
 type layer struct{ number, title string }
 
-var (
-	servicePath = regexp.MustCompile(`(?i)^(.*?)(/rest/services/(?:[^/]+/)??([^/]+)/` +
-		`(Feature|Map|Image|VectorTile|Scene|Stream|Geocode|3DTiles|OGCFeature|Video|KnowledgeGraph|UtilityNetwork)Server)(/.*)?$`)
-	// ogcPath has the same groups, for the OGC services outside /rest.
-	ogcPath   = regexp.MustCompile(`(?i)^(.*?)(/services/(?:[^/]+/)??([^/]+)/(?:(?:Map|Image|Feature)Server/)?(WMS|WFS|WCS)Server)()$`)
-	layerPath = regexp.MustCompile(`^/(\d{1,9})(/|$)`)
-	notInName = regexp.MustCompile(`[^a-z0-9]+`)
-)
-
-// splitService returns the groups of servicePath, or nil. With tools, it also
-// knows the services that are no map's layer.
-func splitService(path string, tools bool) []string {
-	if m := servicePath.FindStringSubmatch(path); m != nil {
-		return m
-	}
-	if m := ogcPath.FindStringSubmatch(path); m != nil {
-		m[3] += "-" + m[4]
-		return m
-	}
-	if tools {
-		return toolPath.FindStringSubmatch(path)
-	}
-	return nil
-}
+var notInName = regexp.MustCompile(`[^a-z0-9]+`)
 
 // add admits a trusted URL, and reports whether a route can serve it.
 func (p *plan) add(u *url.URL, title string, r reach) bool {
-	return p.addMatch(u, splitService(u.Path, false), title, r)
+	return p.addSplit(u, splitService(u.Path, false), title, r)
 }
 
-// addMatch is add for a URL that splitService has split.
-func (p *plan) addMatch(u *url.URL, m []string, title string, r reach) bool {
+// addSplit is add for a URL that splitService has split.
+func (p *plan) addSplit(u *url.URL, at arcgis.Path, title string, r reach) bool {
 	// Below /sharing, a service is the portal's proxy to some other server.
-	if m == nil || strings.Contains(strings.ToLower(m[1])+"/", "/sharing/") {
+	if at.Type == "" || slices.ContainsFunc(at.Site, func(segment string) bool { return strings.EqualFold(segment, "sharing") }) {
 		return false
 	}
-	site, tail, name, kind, rest := m[1], m[2], m[3], strings.ToLower(m[4]), m[5]
-	root := (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: site + tail}).String()
+	root, tail := rootOf(u, at).String(), arcgis.JoinSegments(at.Service[len(at.Site):])
 	i := p.find(root)
 	if i < 0 {
 		if !validUpstream(root) {
 			return false
 		}
 		i = len(p.services)
-		p.services = append(p.services, &service{root: root, tail: (&url.URL{Path: tail}).EscapedPath(), name: name, title: title})
+		p.services = append(p.services, &service{root: root, tail: (&url.URL{Path: tail}).EscapedPath(), name: nameOf(at), title: title})
 	}
-	s, number := p.services[i], layerPath.FindStringSubmatch(rest)
+	s := p.services[i]
 	switch {
-	case kind != "feature" && kind != "map":
+	case !at.HasLayers():
 		s.whole = true // its parts are of no use alone
 	case r == descriptionOnly:
-	case number == nil:
+	case at.Layer == "":
 		s.whole = true
-	case !slices.ContainsFunc(s.layers, func(l layer) bool { return l.number == number[1] }):
-		s.layers = append(s.layers, layer{number[1], title})
+	case !slices.ContainsFunc(s.layers, func(l layer) bool { return l.number == at.Layer }):
+		s.layers = append(s.layers, layer{at.Layer, title})
 	}
 	return true
 }

@@ -4,12 +4,9 @@ import (
 	"context"
 	"fmt"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 )
-
-var scenePath = regexp.MustCompile(`(?i)^(.*/)SceneServer(/layers/\d+)?$`)
 
 // sceneLayer is a layer of a scene service, as the map names it.
 type sceneLayer struct {
@@ -21,8 +18,7 @@ type sceneLayer struct {
 // its popups and queries. It runs once the map's items are known, since the Maps
 // SDK's way to that layer depends on whether it can load the scene service's item.
 func (w *walker) scene(ctx context.Context, s sceneLayer) {
-	stem := scenePath.FindStringSubmatch(s.url.Path)[1]
-	root := w.trust.service(&url.URL{Scheme: s.url.Scheme, Host: s.url.Host, Path: stem + "SceneServer"})
+	root := w.serviceOf(s.url, "SceneServer")
 	var service object
 	if root != nil {
 		var err error
@@ -59,7 +55,7 @@ func (w *walker) scene(ctx context.Context, s sceneLayer) {
 	case building:
 		w.plan.lacksFeatures(s.title, "clients find a building layer's feature service only through its item, so add the layer to the scene as an item")
 	case root != nil:
-		features := &url.URL{Scheme: root.Scheme, Host: root.Host, Path: stem + "FeatureServer"}
+		features := twinOf(root, "FeatureServer")
 		if w.companion(ctx, features, position, false, s.title) {
 			w.plan.mountBeside(features, root)
 		}
@@ -99,9 +95,8 @@ func (w *walker) relatedService(ctx context.Context, sceneID, title string) *url
 // a building all of them. It reports whether it did.
 func (w *walker) companion(ctx context.Context, features *url.URL, position int, building bool, title string) bool {
 	// Only a description is fetched: a GET of some other URL could be an edit.
-	if m := servicePath.FindStringSubmatch(features.Path); m != nil && strings.EqualFold(m[4], "Feature") {
-		features = &url.URL{Scheme: features.Scheme, Host: features.Host, Path: m[1] + m[2]}
-	} else {
+	features = w.serviceOf(features, "FeatureServer")
+	if features == nil {
 		w.plan.lacksFeatures(title, "its URL is not that of a feature service")
 		return false
 	}

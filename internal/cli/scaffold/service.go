@@ -12,6 +12,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/preset"
 )
 
@@ -23,8 +24,7 @@ type Service struct {
 }
 
 var (
-	// toolPath has the groups of servicePath, for services that are no map's layer.
-	toolPath   = regexp.MustCompile(`(?i)^(.*?)(/rest/services/(?:[^/]+/)??([^/]+)/(GP|NA|Geometry)Server)(/.*)?$`)
+	digits     = regexp.MustCompile(`^\d{1,9}$`)
 	hubPath    = regexp.MustCompile(`(?i)/(?:datasets|maps|content)/([0-9a-f]{32})(?:_(\d{1,9}))?(/|$)`)
 	pastedPart = regexp.MustCompile(`^(/layers)?/\d{1,9}(/|$)`)
 	// numberedPart is a pastedPart, or what is left of one after a bad paste.
@@ -64,7 +64,7 @@ func ParseService(text string) (Service, error) {
 	if m := hubPath.FindStringSubmatch(page.Path); m != nil {
 		s.itemID, s.layer = m[1], cmp.Or(m[2], query.Get("layer"))
 	}
-	if s.itemID, err = ParseID(cmp.Or(s.itemID, text)); err != nil || s.layer != "" && !layerPath.MatchString("/"+s.layer) {
+	if s.itemID, err = ParseID(cmp.Or(s.itemID, text)); err != nil || s.layer != "" && !digits.MatchString(s.layer) {
 		return Service{}, errNoService
 	}
 	return s, nil
@@ -79,12 +79,14 @@ func serviceURL(text string) *url.URL {
 	if u == nil || strings.Contains(u.Path, "://") { // two URLs as one
 		return nil
 	}
-	if m := splitService(u.Path, true); m != nil {
-		layer := pastedPart.FindString(m[5])
-		if layer == "" && numberedPart.MatchString(m[5]) {
+	if at := splitService(u.Path, true); at.Type != "" {
+		root := arcgis.JoinSegments(at.Service)
+		rest := strings.TrimPrefix(u.Path, root)
+		layer := pastedPart.FindString(rest)
+		if layer == "" && numberedPart.MatchString(rest) {
 			return nil // to drop it would allow the whole service
 		}
-		u.Path = m[1] + m[2] + strings.TrimSuffix(layer, "/")
+		u.Path = root + strings.TrimSuffix(layer, "/")
 	} else if presetOf(u) == "" {
 		return nil
 	}
@@ -116,7 +118,7 @@ func (w *walker) service(ctx context.Context, s Service) error {
 		return fmt.Errorf("the item %s has the type %q, and no service; give a layer's item", s.itemID, Line(kind))
 	}
 	// The item of a single layer has its number already.
-	if s.layer != "" && (strings.HasSuffix(u.Path, "/FeatureServer") || strings.HasSuffix(u.Path, "/MapServer")) {
+	if at := splitService(u.Path, false); s.layer != "" && at.HasLayers() && at.Layer == "" {
 		u.Path += "/" + s.layer
 	}
 	w.item(ctx, s.itemID, "")
@@ -136,19 +138,19 @@ func (w *walker) namedURL(ctx context.Context, u *url.URL, title string, layer o
 		w.plan.presets = appendNew(w.plan.presets, name)
 		return nil
 	}
-	m := splitService(u.Path, true)
-	title = cmp.Or(title, m[3])
+	at := splitService(u.Path, true)
+	title = cmp.Or(title, nameOf(at))
 	trusted := w.trust.service(u)
 	if trusted != nil {
 		u = trusted
 	} else if !validUpstream(u.String()) {
 		u.Scheme = "https"
 	}
-	if !w.plan.addMatch(u, m, title, withData) {
+	if !w.plan.addSplit(u, at, title, withData) {
 		return fmt.Errorf("the service %s on %s cannot be a route's upstream; write its route by hand, and run check", Line(title), Line(host(u)))
 	}
-	root := &url.URL{Scheme: u.Scheme, Host: u.Host, Path: m[1] + m[2]}
-	if strings.EqualFold(m[4], "GP") {
+	root := rootOf(u, at)
+	if at.Type == "GPServer" {
 		w.plan.warn("%s: its route only reads metadata; to run its tasks, add jobs to the route's allow", Line(title))
 	}
 	if trusted == nil {
@@ -158,10 +160,10 @@ func (w *walker) namedURL(ctx context.Context, u *url.URL, title string, layer o
 			"if it is yours, add `credential: app` to the route", Line(title), Line(host(u)))
 		return nil
 	}
-	if !ogcEndpoint.MatchString(root.Path) {
-		w.verify(ctx, root, layerPath.FindStringSubmatch(strings.TrimPrefix(u.Path, root.Path)), title)
+	if !at.IsOGC() {
+		w.verify(ctx, root, at.Layer, title)
 	}
-	if !toolPath.MatchString(u.Path) {
+	if !isTool(at) {
 		layer["title"] = title
 		w.layer(ctx, layer, "")
 	}
@@ -169,17 +171,17 @@ func (w *walker) namedURL(ctx context.Context, u *url.URL, title string, layer o
 }
 
 // verify warns of a service that the app cannot read, or that lacks the layer.
-func (w *walker) verify(ctx context.Context, root *url.URL, number []string, title string) {
+func (w *walker) verify(ctx context.Context, root *url.URL, number, title string) {
 	service, err := w.document(ctx, root)
 	if err != nil {
 		w.plan.warn("%s: cannot read the service (%v); check the URL, or %s", Line(title), err, shareFix)
 		return
 	}
-	if number == nil {
+	if number == "" {
 		return
 	}
-	id, _ := strconv.ParseFloat(number[1], 64) // it is digits
+	id, _ := strconv.ParseFloat(number, 64) // it is digits
 	if !slices.ContainsFunc(slices.Concat(service.children("layers"), service.children("tables")), func(l object) bool { return l["id"] == id }) {
-		w.plan.warn("%s: the service has no layer %s; check the number at the end of the URL", Line(title), number[1])
+		w.plan.warn("%s: the service has no layer %s; check the number at the end of the URL", Line(title), number)
 	}
 }

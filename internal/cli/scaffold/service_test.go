@@ -46,7 +46,7 @@ func FuzzParseService(f *testing.F) {
 		case err != nil:
 		case u == nil && !itemID.MatchString(s.itemID):
 			t.Errorf("the item is %q", s.itemID)
-		case u != nil && (u.RawQuery != "" || u.User != nil || presetOf(u) == "" && splitService(u.Path, true) == nil):
+		case u != nil && (u.RawQuery != "" || u.User != nil || presetOf(u) == "" && splitService(u.Path, true).Type == ""):
 			t.Errorf("the URL is %s", u)
 		}
 	})

@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/preset"
 )
 
@@ -16,10 +17,7 @@ type trust struct {
 	servers []*url.URL // those federated with the portal
 }
 
-var (
-	hostedHost = regexp.MustCompile(`^(tiles|features|[a-z]*services)\d*(-[a-z]+\d*)?\.arcgis\.com$`)
-	onlineHost = regexp.MustCompile(`^((www|[a-z0-9-]+\.maps)\.)?arcgis\.com$`)
-)
+var onlineHost = regexp.MustCompile(`^((www|[a-z0-9-]+\.maps)\.)?arcgis\.com$`)
 
 // host leaves out default ports, since old maps say http for what is now https.
 func host(u *url.URL) string {
@@ -36,7 +34,7 @@ func (t trust) service(u *url.URL) *url.URL {
 	at := func(scheme, host string) *url.URL { return &url.URL{Scheme: scheme, Host: host, Path: u.Path} }
 	// Every customer shares these hosts, so the portal's naming one is not enough.
 	if name := "." + strings.TrimSuffix(strings.ToLower(u.Hostname()), "."); strings.HasSuffix(name, ".arcgis.com") {
-		if t.org != "" && hostedHost.MatchString(host(u)) && strings.HasPrefix(strings.TrimPrefix(u.Path, "/tiles"), "/"+t.org+"/") {
+		if org, _ := arcgis.HostedOrganization(host(u), u.Path); org != "" && org == t.org {
 			return at("https", host(u))
 		}
 		return nil

@@ -17,10 +17,7 @@ type link struct {
 	title string
 }
 
-var (
-	placeholder = regexp.MustCompile(`\{[^{}/]*\}`)
-	ogcEndpoint = regexp.MustCompile(`(?i)/(WMS|WFS|WCS)Server$`)
-)
+var placeholder = regexp.MustCompile(`\{[^{}/]*\}`)
 
 // try warns of each link that a proxy with the given configuration would not
 // serve. It sends nothing.
@@ -51,8 +48,8 @@ func (p *plan) try(yaml []byte, load func([]byte) (*config.Config, error)) error
 func follow(table *route.Table, u url.URL) error {
 	u.Path = placeholder.ReplaceAllString(u.Path, "0")
 	query := "f=json"
-	if m := ogcEndpoint.FindStringSubmatch(u.Path); m != nil {
-		query = "request=GetCapabilities&service=" + m[1]
+	if at := splitService(u.Path, false); at.IsOGC() {
+		query = "request=GetCapabilities&service=" + at.Type
 	}
 	rewritten, ok := table.Translate(u.String(), nil)
 	if !ok {

@@ -195,7 +195,7 @@ func (w *walker) layer(ctx context.Context, layer object, parentTitle string) {
 	w.address(ctx, nil, own, title, reach)
 	u := resolve(nil, cmp.Or(address, own))
 	if u != nil && !grouped {
-		if scenePath.MatchString(u.Path) {
+		if isSceneLayer(u.Path) {
 			w.scenes = append(w.scenes, sceneLayer{u, id, title})
 		}
 		w.stream(ctx, u, title)
