@@ -156,7 +156,7 @@ guards:
 		{"crew", "cy", false},
 		{"staff", "staff, credential: people", false},
 		{"staff", "staff, credential: own", false},
-		{"staff", "admins, " + ownRows, false},
+		{"staff", "staff, " + ownRows, false},
 	} {
 		upstream := serverURL
 		if strings.Contains(c.other, "policy") {

@@ -62,7 +62,7 @@ func FuzzJob(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		if id := StartedJob([]byte(text)); !strings.Contains(text, id) || strings.ContainsAny(id, `/?"\`) {
+		if id := StartedJob(Operation{Traits: Receipt}, []byte(text)); !strings.Contains(text, id) || strings.ContainsAny(id, `/?"\`) {
 			t.Errorf("%q starts the job %q", text, id)
 		}
 		if ended, found := JobEnded([]byte(text)); ended && !found {
