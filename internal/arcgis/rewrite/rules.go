@@ -25,13 +25,18 @@ const (
 	attachmentGroups // likewise
 	attachmentInfos  // likewise
 
+	// Clients compare these with rows, whose URLs are never changed.
+	rowValue    // a value or a list of them; an object there is metadata
+	valueClass  // a renderer's class of unique values, or a list of them
+	featureType // a layer's type, or a list of them
+
 	advertised // this and all above it are the places of advertise.go
 )
 
 // element returns the place of the elements of an array at p.
 func (p place) element() place {
 	switch p {
-	case data, reference, sprite, links, attachmentGroups, attachmentInfos:
+	case data, reference, sprite, links, attachmentGroups, attachmentInfos, rowValue, valueClass, featureType:
 		return p
 	case layerList:
 		return listedLayer
@@ -74,6 +79,9 @@ func (r *rules) enter(parent place, key []byte) place {
 	if p, ok := r.advertises(parent, key); ok {
 		return p
 	}
+	if p, ok := r.comparedWithRows(parent, key); ok {
+		return p
+	}
 	switch string(key) {
 	case "features", "attributes", "featureSet":
 		return data
@@ -98,6 +106,28 @@ func (r *rules) enter(parent place, key []byte) place {
 		return r.topLevel(string(key))
 	}
 	return metadata
+}
+
+// comparedWithRows returns the place of a member that holds values of a field, or
+// leads to them.
+func (r *rules) comparedWithRows(parent place, key []byte) (place, bool) {
+	switch string(key) {
+	case "codedValues", "defaultValues", "contingentValues", "stringDicts", "fieldValues":
+		return data, true
+	case "defaultValue", "defaultSubtypeCode", "code", "filter", "enum", "const":
+		return rowValue, true
+	case "uniqueValueInfos", "classes", "colorUniqueValueInfos", "uniqueValues":
+		return valueClass, true
+	case "value", "values", "label":
+		return rowValue, parent == valueClass
+	case "types":
+		return featureType, true
+	case "id", "name":
+		return rowValue, parent == featureType
+	case "paint", "layout": // their expressions match a tile's attributes
+		return data, r.style
+	}
+	return metadata, false
 }
 
 // inReceipt picks by name, because a receipt repeats what the visitor wrote, such
@@ -154,7 +184,7 @@ func (r *rules) word(p place, raw []byte) {
 
 // text returns what to write for raw, the inside of a string at p.
 func (r *rules) text(p place, raw []byte) []byte {
-	if p == data || (r.Kind == Receipt || r.Kind == Results) && p != pointer {
+	if p == data || p == rowValue || (r.Kind == Receipt || r.Kind == Results) && p != pointer {
 		return raw
 	}
 	if p >= advertised {

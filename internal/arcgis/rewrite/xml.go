@@ -69,6 +69,9 @@ func (x *xmlRewriter) attribute() error {
 	name = name[bytes.LastIndexAny(name, spaces)+1:]
 	// A namespace is a name, even where it is spelled as the service's URL.
 	namespace := bytes.HasPrefix(name, []byte("xmlns")) || string(name) == "targetNamespace"
+	// The values that a schema gives a field must equal those of rows.
+	tag, _, _ := bytes.Cut(x.buf[:n], []byte(" "))
+	fieldValue := string(name) == "default" || string(name) == "value" && bytes.HasSuffix(tag, []byte("enumeration"))
 	locations := bytes.HasSuffix(name, []byte(":schemaLocation"))
 	x.pass(n + 1)
 	switch {
@@ -76,7 +79,7 @@ func (x *xmlRewriter) attribute() error {
 		if x.inTag = false; x.opts.Kind == Results {
 			return errOnlyData
 		}
-	case namespace:
+	case namespace, fieldValue:
 		x.until = string(c)
 	case locations:
 		x.schemaLocation(string(c))
