@@ -85,8 +85,14 @@ func (x *exchange) relayHeaders(from http.Header) {
 	if charset, ok := strings.CutPrefix(h.Get("Content-Type"), "application/vnd.ogc.wms_xml"); ok {
 		h["Content-Type"] = []string{"text/xml" + charset}
 	}
+	if x.target.Route.Revalidates(x.op) {
+		h["Cache-Control"] = []string{directives("no-cache", h["Cache-Control"], isLifetime)}
+		delete(h, "Expires")
+		delete(h, "Last-Modified") // it counts whole seconds, so it can miss an edit
+	}
 	if x.target.Route.Guard != "" || x.target.Route.Credential != "" {
-		h["Cache-Control"] = []string{private(h["Cache-Control"])}
+		// A shared cache would serve the answer to visitors whom no guard has seen.
+		h["Cache-Control"] = []string{directives("private", h["Cache-Control"], isForSharedCaches)}
 	}
 	if x.personal {
 		h["Cache-Control"] = []string{"no-store"}
@@ -113,20 +119,33 @@ func (x *exchange) relayHeaders(from http.Header) {
 	}
 }
 
-// private keeps a response out of shared caches, which would serve it to
-// visitors whom no guard has seen, and leaves its lifetime alone.
-func private(cacheControl []string) string {
-	out := "private"
+// directives returns a Cache-Control value that starts with first, and goes on with
+// those of the upstream's directives that first does not replace.
+func directives(first string, cacheControl []string, replaced func(name string) bool) string {
+	out := first
 	for _, line := range cacheControl {
 		for directive := range strings.SplitSeq(line, ",") {
 			directive = strings.TrimSpace(directive)
-			name, _, _ := strings.Cut(directive, "=")
-			switch strings.ToLower(name) {
-			case "", "public", "private", "s-maxage", "proxy-revalidate":
-			default:
+			if name, _, _ := strings.Cut(directive, "="); name != "" && !replaced(strings.ToLower(name)) {
 				out += ", " + directive
 			}
 		}
 	}
 	return out
+}
+
+func isForSharedCaches(directive string) bool {
+	switch directive {
+	case "public", "private", "s-maxage", "proxy-revalidate":
+		return true
+	}
+	return false
+}
+
+func isLifetime(directive string) bool {
+	switch directive {
+	case "no-cache", "max-age", "s-maxage", "immutable", "stale-while-revalidate", "stale-if-error":
+		return true
+	}
+	return false
 }

@@ -102,6 +102,11 @@ func (a Allowlist) ReachesLayers(service string) bool {
 
 func isExportedMap(op Operation) bool { return op.Name == "output" && op.Class == Read }
 
+// AllowsEdits reports whether the list admits any edit.
+func (a Allowlist) AllowsEdits() bool {
+	return slices.ContainsFunc(indexed().operations, func(op Operation) bool { return op.Class == Edit && a.Allows(op) })
+}
+
 // AllowsAll reports whether the list has "all".
 func (a Allowlist) AllowsAll() bool { return a.classes[Unknown] }
 

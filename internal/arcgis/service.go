@@ -50,3 +50,9 @@ func (o Operation) MayEdit() bool {
 	}
 	return o.Class == Unknown || o.Class == Edit && o.Name != "uploads"
 }
+
+// ShowsEdits reports whether an edit can change the operation's answer at once. Tiles
+// and other stored files change only when they are published again.
+func (o Operation) ShowsEdits() bool {
+	return o.Name == "attachment" || !o.Is(Download) && o.Name != "tilemap"
+}

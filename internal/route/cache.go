@@ -37,3 +37,9 @@ func (t Target) Uncached(op arcgis.Operation, req *request.Request, quote price.
 	}
 	return ""
 }
+
+// Revalidates reports whether a browser must ask again before it reuses an answer.
+// Its own copy would hide an edit made through the route, and outlive the cache's ttl.
+func (r *Route) Revalidates(op arcgis.Operation) bool {
+	return (r.Cache != nil || r.edits) && op.ShowsEdits()
+}

@@ -46,6 +46,7 @@ type Route struct {
 	styles       []string // the items that a basemaps route serves, sorted
 	exact        bool
 	shared       bool // one login stands for every visitor
+	edits        bool // allow has an edit
 	rules        string
 	allow        arcgis.Allowlist
 	params       []paramRule
@@ -79,6 +80,7 @@ func newRoute(name string, cfg *config.Config, prices *price.Table) (*Route, err
 		aliases:      c.Aliases,
 		exact:        c.Exact,
 		shared:       c.Credential != "" && login != "user" && login != "broker",
+		edits:        allow.AllowsEdits(),
 		allow:        allow,
 		params:       newParamRules(c.Params),
 		prices:       prices,
