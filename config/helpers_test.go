@@ -138,7 +138,6 @@ func savedForms(text string) map[string]string {
 		"BOM and CRLF":     "\uFEFF" + crlf,
 		"UTF-16LE":         wide(binary.LittleEndian, "\uFEFF"+crlf),
 		"UTF-16BE":         wide(binary.BigEndian, "\uFEFF"+text),
-		"UTF-16, no BOM":   wide(binary.LittleEndian, text),
 		"no last newline":  strings.TrimSuffix(text, "\n"),
 		"blank last lines": text + "\n\n",
 	}

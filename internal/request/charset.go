@@ -57,12 +57,11 @@ func (r *Request) toUTF8(mediaType string, attributes map[string]string, limits 
 		if err := limits.reserve(false, 3*int64(len(param.Value))); err != nil {
 			return err
 		}
-		var text strings.Builder
-		text.Grow(3 * len(param.Value))
-		for i := range len(param.Value) {
-			text.WriteRune(table.DecodeByte(param.Value[i]))
+		text, err := table.NewDecoder().String(param.Value)
+		if err != nil {
+			return ambiguous("The parameter %q is not text in the charset that the body names.", param.Name)
 		}
-		param.Value, converted = text.String(), true
+		param.Value, converted = text, true
 	}
 	// Two copies of a parameter that had the same bytes may now differ.
 	for i := 0; converted && i < len(r.Params.list); i++ {

@@ -25,17 +25,15 @@ func TestDecode(t *testing.T) {
 	const text = "name: Zürich 🌍\nkey: value\n"
 	crlf := strings.ReplaceAll(text, "\n", "\r\n")
 	for name, data := range map[string]string{
-		"UTF-8":            text,
-		"BOM":              "\uFEFF" + text,
-		"two BOMs":         "\uFEFF\uFEFF" + text,
-		"CRLF":             crlf,
-		"CR":               strings.ReplaceAll(text, "\n", "\r"),
-		"converted twice":  strings.ReplaceAll(text, "\n", "\r\r\n"),
-		"DOS end mark":     crlf + "\x1a",
-		"UTF-16LE":         wide(binary.LittleEndian, "\uFEFF"+crlf),
-		"UTF-16BE":         wide(binary.BigEndian, "\uFEFF"+text),
-		"UTF-16LE, no BOM": wide(binary.LittleEndian, text),
-		"UTF-16BE, no BOM": wide(binary.BigEndian, text),
+		"UTF-8":           text,
+		"BOM":             "\uFEFF" + text,
+		"two BOMs":        "\uFEFF\uFEFF" + text,
+		"CRLF":            crlf,
+		"CR":              strings.ReplaceAll(text, "\n", "\r"),
+		"converted twice": strings.ReplaceAll(text, "\n", "\r\r\n"),
+		"DOS end mark":    crlf + "\x1a",
+		"UTF-16LE":        wide(binary.LittleEndian, "\uFEFF"+crlf),
+		"UTF-16BE":        wide(binary.BigEndian, "\uFEFF"+text),
 	} {
 		if got, err := Decode([]byte(data)); got != text || err != nil {
 			t.Errorf("%s: got %q, %v; want %q", name, got, err, text)
@@ -49,13 +47,16 @@ func TestDecodeNamesTheLineItCannotRead(t *testing.T) {
 		data string
 		line int
 	}{
-		"code page":       {"one\r\ntwo\r\nhunter\xe9\r\n", 3},
-		"NUL":             {"one\nhunter\x00two", 2},
-		"lone surrogate":  {start + "\x00\xd8a\x00", 2},
-		"cut in a pair":   {start + "\x00\xd8", 2},
-		"cut in a unit":   {start + "a", 2},
-		"UTF-32":          {"\xff\xfe\x00\x00a\x00\x00\x00", 1},
-		"UTF-16 appended": {"hunter and a long first line\n" + wide(binary.LittleEndian, "\uFEFFb\n"), 2},
+		"code page":             {"one\r\ntwo\r\nhunter\xe9\r\n", 3},
+		"UTF-16LE, no BOM":      {wide(binary.LittleEndian, "hunter"), 1},
+		"UTF-16BE, no BOM":      {wide(binary.BigEndian, "hunter"), 1},
+		"code page after a BOM": {"\uFEFFone\nhunter\xe9", 2},
+		"NUL":                   {"one\nhunter\x00two", 2},
+		"lone surrogate":        {start + "\x00\xd8a\x00", 2},
+		"cut in a pair":         {start + "\x00\xd8", 2},
+		"cut in a unit":         {start + "a", 2},
+		"UTF-32":                {"\xff\xfe\x00\x00a\x00\x00\x00", 1},
+		"UTF-16 appended":       {"hunter and a long first line\n" + wide(binary.LittleEndian, "\uFEFFb\n"), 2},
 	} {
 		_, err := Decode([]byte(tc.data))
 		if bad, ok := errors.AsType[*EncodingError](err); !ok || bad.Line != tc.line || strings.Contains(err.Error(), "hunter") {

@@ -1,49 +1,48 @@
 package importer
 
 import (
+	"bytes"
+	"encoding/xml"
 	"errors"
-	"regexp"
-	"strings"
-	"unicode"
+	"io"
+	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
-	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/net/html/charset"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
 )
 
-var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]+)`)
-
-// decode returns a file's text. Where the file is not in the encoding that it
-// declares, the guess is UTF-8 or else Windows-1252.
-func decode(data []byte) (text string, guessed bool, _ error) {
-	page, _ := htmlindex.Get("utf-8")
-	if m := declaredEncoding.FindSubmatch(data); m != nil {
-		if declared, err := htmlindex.Get(string(m[1])); err == nil {
-			page = declared
-		}
+// decode returns a file's text. It is in UTF-8, unless a byte-order mark or an XML
+// declaration names another encoding.
+func decode(data []byte) (string, error) {
+	label := declaredEncoding(data)
+	if _, name := charset.Lookup(label); label == "" || name == "utf-8" || utf8.RuneCount(data) == len(data) && utf8.Valid(data) {
+		return textfile.Decode(data)
 	}
-	name, _ := htmlindex.Name(page)
-	isUnicode := strings.HasPrefix(name, "utf-")
-
-	// Editors convert a file and leave its declaration, and text in a code page
-	// is next to never valid UTF-8.
-	if text, err := textfile.Decode(data); err == nil {
-		return text, !isUnicode, nil
+	misdeclared := errors.New(`is not in the encoding that its first line declares; save it as UTF-8, with encoding="utf-8" in that line`)
+	// Editors convert a file and leave its declaration. Either could be right.
+	if utf8.Valid(data) {
+		return "", misdeclared
 	}
-	if isUnicode {
-		page = charmap.Windows1252
-	}
-	converted, err := page.NewDecoder().Bytes([]byte(strings.TrimPrefix(string(data), "\uFEFF")))
-	if err == nil {
-		text, err = textfile.Decode(converted)
-	}
+	reader, err := charset.NewReaderLabel(label, bytes.NewReader(data))
 	if err != nil {
-		return "", false, errors.New("is not text in UTF-8, UTF-16 or a code page; save it as UTF-8")
+		return "", misdeclared
 	}
-	return text, isUnicode, nil
+	converted, err := io.ReadAll(reader)
+	if err != nil || bytes.ContainsRune(converted, utf8.RuneError) {
+		return "", misdeclared
+	}
+	return textfile.Decode(converted)
 }
 
-func isASCII(text string) bool {
-	return !strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII })
+// declaredEncoding returns the encoding other than UTF-8 that a file starts by
+// declaring, or "".
+func declaredEncoding(data []byte) (label string) {
+	d := xml.NewDecoder(bytes.NewReader(data))
+	d.CharsetReader = func(declared string, rest io.Reader) (io.Reader, error) {
+		label = declared
+		return rest, nil
+	}
+	_, _ = d.RawToken() // readXML reports what is malformed
+	return label
 }

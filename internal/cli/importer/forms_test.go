@@ -44,7 +44,6 @@ func TestFormsOfOneFile(t *testing.T) {
 		"xmlns":         replace("<ProxyConfig", `<ProxyConfig xmlns="proxy.xsd" xmlns:xsi="urn:x" xsi:schemaLocation="proxy.xsd"`),
 		"BOM and CRLF":  "\uFEFF" + replace("\n", "\r\n"),
 		"UTF-16":        encode(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), replace("utf-8", "utf-16")),
-		"bare UTF-16":   encode(t, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), plain),
 		"code page":     encode(t, charmap.Windows1250, replace("utf-8", "windows-1250")),
 		"tabs, quotes":  replace(`" `, "'\t", `"`, "'"),
 		"paired tags":   replace("/>", "></serverUrl>"),
@@ -58,8 +57,6 @@ func TestFormsOfOneFile(t *testing.T) {
 		}
 	}
 	for text, warning := range map[string]string{
-		encode(t, charmap.Windows1252, plain):                       "password is not ASCII and may be misread",
-		replace("utf-8", "iso-8859-1"):                              "password is not ASCII and may be misread",
 		replace("<serverUrls>", "<shieldedFields/><serverUrls>"):    `"shieldedFields" is not part`,
 		replace(`mustMatch="true"`, `mustMatch="false" key="HUSH"`): "never an open proxy",
 	} {
@@ -68,6 +65,27 @@ func TestFormsOfOneFile(t *testing.T) {
 			t.Errorf("%s: %s", warning, diff)
 		}
 		wantWarning(t, got, warning)
+	}
+}
+
+func TestAnEncodingIsNeverGuessed(t *testing.T) {
+	plain := sample(t, "proxy.config")
+	declaring := func(label string) string { return strings.Replace(plain, "utf-8", label, 1) }
+	for name, text := range map[string]string{
+		"a code page declared as UTF-8": encode(t, charmap.Windows1252, plain),
+		"UTF-8 declared as a code page": declaring("iso-8859-1"),
+		"UTF-16 with no mark":           encode(t, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), plain),
+		"an unknown code page":          encode(t, charmap.Windows1252, declaring("klingon")),
+		"another code page":             encode(t, charmap.Windows1252, declaring("shift_jis")),
+	} {
+		if _, err := Convert([]byte(text), Options{}); err == nil || !strings.Contains(err.Error(), "as UTF-8") || strings.Contains(err.Error(), marker) {
+			t.Errorf("%s: got %v, want advice to save it as UTF-8", name, err)
+		}
+	}
+	// ASCII reads alike under any declaration.
+	_, cfg := convert(t, strings.NewReplacer("é", "e", "ë", "e").Replace(declaring("utf-16")), "")
+	if got := cfg.Credentials["parks"].Password.Reveal(); got != "HUSH-e 2" {
+		t.Errorf("the password is %q", got)
 	}
 }
 
@@ -95,7 +113,7 @@ func TestUnreadableFiles(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                                    "no ProxyConfig",
 		"<configuration/>":                    "no ProxyConfig",
-		"a\x00bcdefgh":                        "is not text",
+		"a\x00bcdefgh":                        "save the file as UTF-8",
 		document(""):                          "no serverUrl",
 		document("", gis+`password="a"HUSH"`): "line 2 is not well-formed",
 		document("", gis) + document("", gis): "second ProxyConfig",

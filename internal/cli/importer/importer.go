@@ -54,7 +54,7 @@ type Variable struct {
 // would have served this file differently. Warnings may come with an error.
 func Convert(data []byte, opts Options) (Result, error) {
 	dialect := opts.Dialect
-	text, guessed, err := decode(data)
+	text, err := decode(data)
 	if err != nil {
 		return Result{}, err
 	}
@@ -75,7 +75,6 @@ func Convert(data []byte, opts Options) (Result, error) {
 		if err != nil {
 			return Result{}, err
 		}
-		f.guessed = guessed
 		plans[d] = newPlan(f, d, dialect != "", opts.KeepHTTP)
 	}
 	p := plans[dialects[0]]

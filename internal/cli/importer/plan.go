@@ -13,7 +13,6 @@ type plan struct {
 	dialect  Dialect
 	certain  bool // that this dialect read the file
 	keepHTTP bool
-	guessed  bool     // the file's encoding
 	origins  []string // nil admits everyone
 	entries  []*entry // all of the file's, in its order
 	routes   []*entry // those that are written, some as comments
@@ -22,7 +21,7 @@ type plan struct {
 }
 
 func newPlan(f *file, dialect Dialect, certain, keepHTTP bool) *plan {
-	p := &plan{dialect: dialect, certain: certain, keepHTTP: keepHTTP, guessed: f.guessed, secrets: secretsOf(f), notes: append(f.notes, f.root.notes...)}
+	p := &plan{dialect: dialect, certain: certain, keepHTTP: keepHTTP, secrets: secretsOf(f), notes: append(f.notes, f.root.notes...)}
 	root := p.settings(f.root, &p.notes, "mustMatch", "allowedReferers", "logFile", "logLevel")
 	if !isTrue(root["mustMatch"]) {
 		p.warn("mustMatch is not true, but this is never an open proxy: unlisted targets are refused, and every entry applies; " +
@@ -65,9 +64,8 @@ func (p *plan) settings(el element, n *notes, known ...string) map[string]string
 		if name != a.name && p.dialect != PHP {
 			n.warn("%q is read as %s, though .NET and Java ignored that spelling; if it should not apply, remove it and import again", a.name, name)
 		}
-		if p.guessed && !isASCII(a.value) || strings.ContainsRune(a.value, '\uFFFD') {
-			n.warn("%s is not ASCII and may be misread, since the file is not in the encoding that it declares; "+
-				"check the value, or save the file as UTF-8 and import again", name)
+		if strings.ContainsRune(a.value, '\uFFFD') {
+			n.warn("%s holds a character that was lost in a change of encoding; retype it and import again", name)
 		}
 		if values[name] = strings.TrimSpace(a.value); name == "password" && values[name] != "" {
 			values[name] = a.value

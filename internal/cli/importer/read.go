@@ -18,7 +18,6 @@ import (
 type file struct {
 	root    element
 	entries []element
-	guessed bool // its encoding
 	notes
 }
 
