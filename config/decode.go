@@ -100,13 +100,13 @@ func (d *decoder) set(key string, out reflect.Value, text string) {
 }
 
 func (d *decoder) list(key string, n *yaml.Node, out reflect.Value) {
-	if n.Kind == yaml.ScalarNode && strings.HasPrefix(n.Value, "${") && isScalar(out.Type().Elem()) {
-		d.commaList(key, n, out)
-		return
-	}
-	if n.Kind == yaml.ScalarNode && out.Type() == reflect.TypeFor[Values]() {
+	if n.Kind == yaml.ScalarNode && out.Type() == reflect.TypeFor[Values]() { // one value, even if a variable holds commas
 		out.Set(reflect.ValueOf(Values{""}))
 		d.scalar(key, n, out.Index(0))
+		return
+	}
+	if n.Kind == yaml.ScalarNode && strings.HasPrefix(n.Value, "${") && isScalar(out.Type().Elem()) {
+		d.commaList(key, n, out)
 		return
 	}
 	if n.Kind != yaml.SequenceNode {

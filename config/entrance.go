@@ -85,7 +85,7 @@ func (e entrances) accepts(needed, held string) bool {
 	case a.Type != b.Type:
 		return false
 	case a.Type == "jwt":
-		return a.Issuer == b.Issuer && a.Audience == b.Audience && asksNoMore(a.Claims, b.Claims)
+		return a.Issuer == b.Issuer && a.Audience == b.Audience && asksNoMore(asLists(a.Claims), asLists(b.Claims))
 	case a.Type == "forward":
 		return a.URL == b.URL
 	}

@@ -51,7 +51,6 @@ func (v *validator) exposure() {
 	if slices.ContainsFunc(c.TrustedProxies, isVast) {
 		v.warn("trusted_proxies", "covers much of the internet, so visitors can forge their address to escape ip lists, limits and bans; list only your load balancers")
 	}
-	v.emptied()
 	v.enterpriseTokens()
 }
 
@@ -147,23 +146,5 @@ func (v *validator) miscounted(key string, g Guard) {
 	}
 	if g.IP != nil && slices.ContainsFunc(g.IP.Allow, isVast) {
 		v.warn(key+".ip", "allows a range that covers much of the internet; check the number after each /")
-	}
-}
-
-// restriction matches the keys that restrict nobody when they are absent.
-var restriction = regexp.MustCompile(`^(guards\.[^.]+\.(origins|sessions?|captcha|ip\.\w+)` +
-	`|sessions\.[^.]+\.(claims|cookies)|credentials\.[^.]+\.organization` +
-	`|captcha\.(action|min_score|max_risk)|routes\.[^.]+\.(guard|exact|params))$`)
-
-// emptied warns of a restriction that is written and comes to nothing.
-func (v *validator) emptied() {
-	for _, key := range slices.Sorted(maps.Keys(v.nodes)) {
-		switch {
-		case !restriction.MatchString(key):
-		case v.blank[key]:
-			v.warn(key, "restricts nothing, because its variable is empty or not set; set the variable, or remove the key")
-		case v.empty[key]:
-			v.warn(key, "is empty, so it restricts nothing; fill it, or remove the key")
-		}
 	}
 }

@@ -46,7 +46,7 @@ func Parse(data []byte, dir string, env Env) (*Config, error) {
 
 func unreadable(err error) error {
 	if bad, ok := errors.AsType[*textfile.EncodingError](err); ok {
-		return Problems{{Line: bad.Line, Message: "is not UTF-8 or UTF-16 text; save the file as UTF-8"}}
+		return Problems{{Line: bad.Line, Message: "is not UTF-8 text; save the file as UTF-8"}}
 	}
 	return fmt.Errorf("cannot read the configuration: %w", err)
 }
@@ -76,6 +76,7 @@ func load(text, dir, name string, env Env) *validator {
 	d.decode("", root, reflect.ValueOf(v.cfg).Elem())
 
 	// A section may rely on those before it.
+	v.unsetRestrictions()
 	v.version()
 	v.tls()
 	v.listeners()
@@ -97,6 +98,7 @@ func load(text, dir, name string, env Env) *validator {
 	v.legacy()
 	v.sdkTraps()
 	v.paddedSecrets()
+	v.emptyRestrictions()
 	return v
 }
 

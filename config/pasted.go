@@ -6,16 +6,13 @@ import (
 	"regexp"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
 )
 
-var (
-	// A word in two alphabets, as when a Cyrillic а stands in "app".
-	mixedWord = regexp.MustCompile(`[A-Za-z]([\p{Cyrillic}\p{Greek}])|([\p{Cyrillic}\p{Greek}])[A-Za-z]`)
-	// What word processors and East Asian keyboards put for ASCII punctuation.
-	typographic = regexp.MustCompile(`[\x{2010}-\x{201F}\x{2024}-\x{2026}\x{2044}\x{2212}\x{2215}\x{FF01}-\x{FF5E}]`)
-)
+// A word in two alphabets, as when a Cyrillic а stands in "app".
+var mixedWord = regexp.MustCompile(`[A-Za-z]([\p{Cyrillic}\p{Greek}])|([\p{Cyrillic}\p{Greek}])[A-Za-z]`)
 
 // oddCharacter names a character in text that is not what it looks like, or
 // returns "". A URL is read decoded, as an address bar shows it.
@@ -24,26 +21,18 @@ func oddCharacter(text string) string {
 	if decoded, err := url.PathUnescape(text); isURL && err == nil {
 		text = decoded
 	}
-	for _, r := range text {
+	for _, r := range withoutJoiners(text) {
 		switch {
-		case r >= ' ' && r <= '~' || r == '\t' || r == '\n':
 		case r == '\u00a0' || r == '\u202f':
 			return fmt.Sprintf("a no-break space (%U)", r)
-		case unicode.IsSpace(r):
-			return fmt.Sprintf("an unusual space (%U)", r)
-		case invisible(r) || r == '\u2800' || unicode.In(r, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector):
+		case invisible(r) && r != '\t' && r != '\n':
 			return fmt.Sprintf("an invisible character (%U)", r)
-		case r == unicode.ReplacementChar:
-			return fmt.Sprintf("a character that was lost in a change of encoding (%U)", r)
 		}
 	}
 	if m := mixedWord.FindStringSubmatch(text); m != nil {
 		return fmt.Sprintf("a Cyrillic or Greek letter among Latin ones (%U)", []rune(m[1] + m[2])[0])
 	}
-	if sign := typographic.FindString(text); sign != "" && isURL {
-		return fmt.Sprintf("a look-alike of an ASCII character (%U)", []rune(sign)[0])
-	}
-	if !norm.NFC.IsNormalString(text) {
+	if utf8.RuneCountInString(norm.NFC.String(text)) < utf8.RuneCountInString(text) {
 		return "an accent stored apart from its letter, as macOS file names have"
 	}
 	return ""

@@ -13,9 +13,9 @@ type PolicyRule struct {
 	// Session names the session whose visitors the rule is for. It is required
 	// beside When if the guard has several. Default: any.
 	Session string `yaml:"session"`
-	// When lists claims that a visitor must have, matched as Session.Claims are.
-	// Default: every visitor, anonymous ones included.
-	When map[string]string `yaml:"when"`
+	// When lists claims that a visitor must have, each with a value or any one of a
+	// list. Default: every visitor, anonymous ones included.
+	When map[string]Values `yaml:"when"`
 	// Layers is "all", or the layers that these visitors may see, by ID. It is required.
 	Layers PolicyLayers `yaml:"layers"`
 }
@@ -95,7 +95,9 @@ func (d *decoder) policyLayers(key string, n *yaml.Node, out *PolicyLayers) {
 		}
 		var layer LayerPolicy
 		d.lines[child(key, e.name.Value)] = e.name.Line
-		if !isNull(e.value) {
+		if isNull(e.value) { // as when its rules are commented out, or wrongly indented
+			d.fail(child(key, e.name.Value), "has no rules; indent them under it, or write `"+e.name.Value+": {}` to serve the whole layer")
+		} else {
 			d.decode(child(key, e.name.Value), e.value, reflect.ValueOf(&layer).Elem())
 		}
 		out.ByID[id] = layer

@@ -59,16 +59,16 @@ func TestPolicyLoads(t *testing.T) {
             owner: {field: app_user}
           1:
             where: "built < DATE '2020-01-01'"
-          2:
+          2: {}
           3: {}
 `, vars{"KINDS": "a,b"}).Routes["parks"]
 	equal(t, r.Policy, []config.PolicyRule{
-		{Session: "staff", When: map[string]string{"groups": "admin", "sub": "staff:ana"}, Layers: config.PolicyLayers{All: true}},
+		{Session: "staff", When: map[string]config.Values{"groups": {"admin"}, "sub": {"staff:ana"}}, Layers: config.PolicyLayers{All: true}},
 		{Layers: config.PolicyLayers{ByID: map[int]config.LayerPolicy{
 			0: {
 				Rows: map[string]config.RowRule{
 					"region": {Claim: "org.regions"}, "status": {Values: []string{"open"}},
-					"zone": {Values: []string{"007", "b"}}, "kind": {Values: []string{"a", "b"}},
+					"zone": {Values: []string{"007", "b"}}, "kind": {Values: []string{"a,b"}},
 				},
 				Fields: []string{"name", "Shape.STArea()", "größe"}, Owner: &config.Owner{Field: "app_user", Claim: "sub"},
 			},
@@ -88,7 +88,7 @@ func TestPolicyMistakes(t *testing.T) {
 		"policy: [{layers: {}}]":                          "layers: is empty",
 		"policy: [{layers: [0, 1]}]":                      "must be all, or layers",
 		"policy: [{layers: some}]":                        "must be all, or layers",
-		"policy: [{layers: {0: , rows: {a: b}}}]":         "not a layer's ID",
+		"policy: [{layers: {0: {}, rows: {a: b}}}]":       "not a layer's ID",
 		"policy: [{layers: {00: {}}}]":                    "not a layer's ID",
 		"policy: [{layers: {-1: {}}}]":                    "not a layer's ID",
 		layer("row: {a: b}"):                              `did you mean "rows"`,

@@ -27,7 +27,7 @@ func isScalar(t reflect.Type) bool {
 // for, so an ID such as 007 or 1e5 stays as written.
 func setScalar(out reflect.Value, text string) (err error) {
 	trimmed := strings.TrimSpace(text)
-	if strings.IndexAny(trimmed, "“”‘’„") == 0 {
+	if curlyQuoted.MatchString(trimmed) {
 		return errors.New(`starts with a curly quote; use a straight one (")`)
 	}
 	switch p := out.Addr().Interface().(type) {
@@ -35,7 +35,7 @@ func setScalar(out reflect.Value, text string) (err error) {
 		// Spaces may be part of a password. A last newline never is.
 		*p = secret.New(strings.TrimRight(text, "\r\n"))
 	case *string:
-		if strings.ContainsFunc(trimmed, invisible) {
+		if strings.ContainsFunc(withoutJoiners(trimmed), invisible) {
 			return errors.New("holds a line break or an invisible character; retype it on one line")
 		}
 		*p = trimmed
@@ -63,7 +63,16 @@ func setScalar(out reflect.Value, text string) (err error) {
 	return err
 }
 
+// A name may start with an apostrophe, as ’s-Hertogenbosch does.
+var curlyQuoted = regexp.MustCompile(`^[“”‘’„].*[“”‘’"']$`)
+
 func invisible(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Cf) }
+
+// joiner matches the invisible characters that are part of a word's spelling in
+// Persian, Mongolian and the scripts of India.
+var joiner = regexp.MustCompile(`([^\x00-\x{052F}])[\x{200C}\x{200D}\x{180E}]`)
+
+func withoutJoiners(text string) string { return joiner.ReplaceAllString(text, "$1") }
 
 func parseBool(text string) (bool, error) {
 	switch strings.ToLower(text) {

@@ -41,7 +41,7 @@ func (v *validator) ruleSession(key string, rule PolicyRule, sessions []string) 
 		session = sessions[0]
 	}
 	_, prefix := v.subjectPrefix(session)
-	if sub, asked := rule.When["sub"]; asked && !strings.HasPrefix(sub, prefix) {
+	if slices.ContainsFunc(rule.When["sub"], func(sub string) bool { return !strings.HasPrefix(sub, prefix) }) {
 		v.fail(key+".when.sub", "can never match; start it with the subject_prefix of the session "+session)
 	}
 }

@@ -39,11 +39,19 @@ func (v *validator) rangeFiles(key string, names []string) (ranges []netip.Prefi
 	return ranges
 }
 
+// rangeFile refuses a file with no address unless it says "none". A download that
+// failed must not unblock everyone.
 func (v *validator) rangeFile(key, text string) (ranges []netip.Prefix) {
+	saysNone := false
 	for i, line := range strings.Split(text, "\n") {
 		line, _, _ = strings.Cut(line, "#")
 		line, comment, _ := strings.Cut(line, ";")
-		if line = strings.TrimSpace(line); line == "" {
+		line = strings.TrimSpace(line)
+		if line == "" {
+			continue
+		}
+		if strings.EqualFold(line, none) {
+			saysNone = true
 			continue
 		}
 		prefix, err := parsePrefix(line)
@@ -55,16 +63,28 @@ func (v *validator) rangeFile(key, text string) (ranges []netip.Prefix) {
 			v.fail(key, message)
 			return nil
 		}
-		ranges = append(ranges, prefix)
-		next, _, _ := strings.Cut(comment, ";")
-		if _, err := parsePrefix(strings.TrimSpace(next)); err == nil {
-			v.suspect(key, fmt.Sprintf("has an address after a ; on line %d, where it is a comment; put each on a line of its own", i+1))
+		if listsAddress(comment) {
+			v.fail(key, fmt.Sprintf("line %d of that file has an address after a ;, which starts a comment; put each address on a line of its own, or start the comment with #", i+1))
+			return nil
 		}
+		ranges = append(ranges, prefix)
 	}
-	if len(ranges) == 0 {
-		v.warn(key, "holds no address, so it has no effect; check whatever writes the file")
+	if len(ranges) == 0 && !saysNone {
+		v.fail(key, "holds no address; check whatever writes the file, or write the line `none` in it if it is meant to be empty")
 	}
 	return ranges
+}
+
+// listsAddress reports whether any of a comment's parts starts with an address.
+func listsAddress(comment string) bool {
+	for part := range strings.SplitSeq(strings.ReplaceAll(comment, ",", ";"), ";") {
+		if words := strings.Fields(part); len(words) > 0 {
+			if _, err := parsePrefix(words[0]); err == nil {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // readFile reads a text file that the configuration names at key.

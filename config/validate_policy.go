@@ -49,6 +49,7 @@ func (v *validator) routePolicy(route string, r *Route) {
 			v.fail(at, fmt.Sprintf("is never reached, because the rule on line %d matches all its visitors first; move it above that rule, or remove it", v.line(item(key, first))))
 		}
 	}
+	v.policyWhen(key, r)
 	v.policyClaims(key, r)
 	v.policyParams(route+".params", r)
 }
@@ -69,15 +70,6 @@ func (v *validator) policyGaps() {
 			v.fail(key, "is empty; fill it, or remove the key if it is to restrict nothing")
 		}
 	}
-}
-
-func asksNoMore(a, b map[string]string) bool {
-	for name, value := range a {
-		if b[name] != value {
-			return false
-		}
-	}
-	return true
 }
 
 // A join's fields have dots, and a geodatabase has fields such as Shape.STArea().

@@ -85,7 +85,8 @@ func TestAddressLists(t *testing.T) {
 	for _, tc := range []struct{ lists, file, key, message string }{
 		{"{deny: []}", "", "", "lists nothing"},
 		{"{allow: [], deny: [192.0.2.1]}", "", ".allow", "list some"},
-		{"{allow_files: [list.txt]}", "# none yet\n", ".allow_files", "allow all"},
+		{"{allow_files: [list.txt]}", "none\n", ".allow_files", "allow all"},
+		{"{allow: [192.0.2.1], allow_files: [list.txt]}", "# none yet\n", ".allow_files[0]", "holds no address"},
 		{"{deny_files: [list.txt]}", "192.0.2.1\r\n\r\nexample.com\r\n", ".deny_files[0]", "line 3"},
 		{"{deny_files: [missing.txt]}", "", ".deny_files[0]", "cannot be read"},
 	} {

@@ -147,6 +147,8 @@ func (ch *changes) satisfy(attributes map[string]jsontext.Value, isNew bool) err
 		switch {
 		case hasValue && c.has(value) && c.holds(value):
 			attributes[row.Name] = c.encode(value)
+		case c.shifted() && ch.shows(row.Name):
+			return denied("You cannot set a feature's %s on this layer. Nothing was changed.", row.Name)
 		case ch.shows(row.Name):
 			return denied("A feature's %s must be one of the values that you may see. Nothing was changed.", row.Name)
 		default:

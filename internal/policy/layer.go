@@ -27,10 +27,10 @@ type choice struct {
 	values, literals []string
 }
 
-// has reports whether a value, as text, is one of the choices.
+// has reports whether a row's value, as text, is known to be one of the choices.
 func (c choice) has(value string) bool {
 	literal, err := sql.Literal(value, c.Type)
-	return err == nil && slices.Contains(c.literals, literal)
+	return err == nil && !c.shifted() && slices.Contains(c.literals, literal)
 }
 
 func (v *View) layer(id int) (*layer, error) {
@@ -61,10 +61,13 @@ func (v *View) layer(id int) (*layer, error) {
 }
 
 func newChoice(f field, values []string) (choice, error) {
-	c := choice{f, values, make([]string, len(values))}
+	c := choice{f, make([]string, len(values)), make([]string, len(values))}
 	for i, value := range values {
 		var err error
-		if c.literals[i], err = sql.Literal(value, f.Type); err != nil {
+		if c.values[i], err = sql.DateValue(value, f.Type, f.zone); err != nil {
+			return c, err
+		}
+		if c.literals[i], err = sql.Literal(c.values[i], f.Type); err != nil {
 			return c, err
 		}
 	}
@@ -108,7 +111,7 @@ func (l *layer) editor() (*editor, error) {
 	if err != nil {
 		return nil, unfitClaim(l.ownerClaim, err)
 	}
-	e.own, e.stamp = and(l.filter, in(l.owner.Name, c.literals)), values[0]
+	e.own, e.stamp = and(l.filter, in(l.owner.Name, c.literals)), c.values[0]
 	if l.owner.Type == sql.Text {
 		e.exact = append(e.exact, c)
 	}

@@ -19,7 +19,7 @@ import (
 // Claims are what a session says about a visitor.
 type Claims interface {
 	Values(name string) []string
-	Match(want map[string]string) (unmet string, ok bool)
+	HasAny(name string, values []string) bool
 }
 
 // A Reader returns ArcGIS's JSON answer to a read, at a path below the service.
@@ -63,11 +63,20 @@ func (p *Policy) View(session string, claims Claims, read Reader) (*View, error)
 		if rule.Session != "" && rule.Session != session {
 			continue
 		}
-		if _, ok := claims.Match(rule.When); ok {
+		if matches(claims, rule.When) {
 			return &View{Rule: i, policy: p, claims: claims, read: read}, nil
 		}
 	}
 	return nil, denied("No rule of this route's policy applies to you.")
+}
+
+func matches(claims Claims, when map[string]config.Values) bool {
+	for name, values := range when {
+		if !claims.HasAny(name, values) {
+			return false
+		}
+	}
+	return true
 }
 
 // Whole reports whether the rule is "layers: all", which narrows nothing.

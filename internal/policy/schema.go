@@ -27,7 +27,7 @@ type schema struct {
 		Name, Type string
 		Length     float64
 	}
-	TimeInfo      *struct{ StartTimeField, EndTimeField string }
+	dateZones
 	Relationships []relationship
 	UniqueIDInfo  any
 }
@@ -40,6 +40,7 @@ type relationship struct {
 type field struct {
 	sql.Field
 	length int
+	zone   string // of a date field that is not in UTC
 }
 
 type rowRule struct {
@@ -111,7 +112,10 @@ func (p *Policy) learn(id int, metadata []byte) error {
 func (f *fit) sortFields(shown []string) error {
 	var star []string
 	for _, theirs := range f.Fields {
-		ours, key := field{sql.Field{Name: theirs.Name, Type: sql.TypeOf(theirs.Type)}, int(theirs.Length)}, strings.ToLower(theirs.Name)
+		ours, key := field{Field: sql.Field{Name: theirs.Name, Type: sql.TypeOf(theirs.Type)}, length: int(theirs.Length)}, strings.ToLower(theirs.Name)
+		if ours.Type == sql.Date {
+			ours.zone = f.zoneOf(ours.Name)
+		}
 		if _, twice := f.anyField(key); twice {
 			return fmt.Errorf("the layer has two fields named %q", theirs.Name)
 		}
@@ -148,10 +152,8 @@ func (f *fit) resolve(rule config.LayerPolicy) (err error) {
 		if !ok {
 			return fmt.Errorf("rows: the layer has no field %q", name)
 		}
-		for _, value := range rule.Rows[name].Values {
-			if _, err := sql.Literal(value, found.Type); err != nil {
-				return fmt.Errorf("rows: %s: %w", name, err)
-			}
+		if _, err := newChoice(found, rule.Rows[name].Values); err != nil {
+			return fmt.Errorf("rows: %s: %w", name, err)
 		}
 		f.rows = append(f.rows, rowRule{found, rule.Rows[name]})
 	}

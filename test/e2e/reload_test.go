@@ -168,7 +168,7 @@ func TestSecretIsReloadedAfterASymlinkSwap(t *testing.T) {
 func TestAddressListIsReloaded(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, simulator.Config{})
-	r.Serve(r.guarded("{ip: {deny_files: [deny.txt]}}"), proxytest.File("deny.txt", "# nobody yet\n"))
+	r.Serve(r.guarded("{ip: {deny_files: [deny.txt]}}"), proxytest.File("deny.txt", "none # nobody yet\n"))
 	proxytest.WantServed(t, r.get(t, "guarded", treeCount), all25Trees)
 	r.after(reloaded, func() { r.put("deny.txt", "127.0.0.0/8\n") })
 	proxytest.WantRefused(t, r.get(t, "guarded", treeCount), refusal.AddressDenied)

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/proxytest"
 )
 
@@ -44,7 +45,6 @@ routes:
 
 func TestCheckWarnsOfWhatIsOpenByOmission(t *testing.T) {
 	t.Parallel()
-	const denyFile = listed + ", ip: {deny_files: [list.txt]}"
 	const https = "public_url: https://maps.example.com\n"
 	for d, want := range map[draft]string{
 		{}:                 "",
@@ -56,18 +56,6 @@ func TestCheckWarnsOfWhatIsOpenByOmission(t *testing.T) {
 		{guard: "origins: [none]"}:                               "guards.g.origins: includes `none` while the proxy is on plain http",
 		{guard: "origins: [none]", keys: https}:                  "",
 		{guard: `origins: ["https://*.maps.arcgis.com"]`}:        "origins[0]: covers the sites of all",
-
-		{guard: denyFile}: "deny_files[0]: holds no address",
-		{guard: denyFile, file: "# feed failed\r\n"}:       "deny_files[0]: holds no address",
-		{guard: denyFile, file: "192.0.2.1;192.0.2.2\n"}:   "has an address after a ; on line 1",
-		{guard: denyFile, file: "192.0.2.0/24 ; SBL123\n"}: "",
-
-		{guard: listed + ", ip: {allow: [192.0.2.1], allow_files: [list.txt]}"}: "allow_files[0]: holds no address",
-		{guard: listed + ", ip: {allow: [192.0.2.1], deny: []}"}:                "ip.deny: is empty",
-		{guard: listed + `, ip: {allow: "${X:-}", deny: [192.0.2.1]}`}:          "ip.allow: restricts nothing, because its variable",
-		{guard: listed + `, session: "${X:-}"`}:                                 "session: restricts nothing",
-		{guard: listed + `, captcha: "${X:-}"`}:                                 "captcha: restricts nothing",
-		{guard: `session: staff, origins: "${X:-}"`, keys: staffJWT}:            "origins: restricts nothing",
 
 		{guard: listed + ", ip: {allow: [203.0.113.0/2]}"}:               "ip: allows a range that covers much of the internet",
 		{keys: "trusted_proxies: [0.0.0.0/0]"}:                           "visitors can forge their address",
@@ -81,12 +69,9 @@ func TestCheckWarnsOfWhatIsOpenByOmission(t *testing.T) {
 		{route: "r: {upstream: 'https://gis.local/arcgis/rest/services'}"}: "internal server",
 		{route: "r: {upstream: '" + treesURL + "', allow: [edit]}"}:        "can edit",
 		{route: "r: {upstream: '" + treesURL + "'}"}:                       "",
-		{route: "r: {upstream: '" + treesURL + "', guard: '${X:-}'}"}:      "routes.r.guard: restricts nothing",
-		{route: "r: {upstream: '" + treesURL + "', guard: g, params: {}}"}: "routes.r.params: is empty",
 
 		{guard: listed + "}\n  d: {" + limited, route: "r: {upstream: '" + treesURL + "', credential: device, guard: d}"}: "",
 
-		{guard: "session: staff", keys: strings.Replace(staffJWT, "}}", ", claims: {}}}", 1)}:                  "claims: is empty",
 		{guard: "session: staff", keys: strings.Replace(staffJWT, "id.example.com", "accounts.google.com", 1)}: "anyone can open an account",
 	} {
 		d.check(t, 0, want)
@@ -100,11 +85,7 @@ func TestCheckNamesOddCharacters(t *testing.T) {
 		service("Old\u00a0Trees"): "upstream: holds a no-break space (U+00A0)",
 		service("Old%C2%A0Trees"): "no-break space (U+00A0)",
 		service("Trees%E2%80%8B"): "invisible character (U+200B)",
-		service("Trees\u3164"):    "invisible character (U+3164)",
-		service("Old\u2009Trees"): "unusual space (U+2009)",
-		service("Old\u2013Trees"): "look-alike of an ASCII character (U+2013)",
 		service("Tr\u0435es"):     "Cyrillic or Greek letter among Latin ones (U+0435)",
-		service("For\ufffdts"):    "change of encoding (U+FFFD)",
 		service("Fore\u0302ts"):   "an accent stored apart from its letter",
 		service("Forêts/Деревья"): "",
 		service("Old%20Trees"):    "",
@@ -180,13 +161,24 @@ func TestCheckNamesWhatWasPastedForAService(t *testing.T) {
 
 func TestWarningsAreLoggedAtStartAndOnReload(t *testing.T) {
 	t.Parallel()
-	r := start(t, "", guards{"office": "ip: {allow: [127.0.0.1], deny_files: [deny.txt]}"}, proxytest.File("deny.txt", "192.0.2.1\n"))
-	r.WaitLog("configuration warning", "guards.office: lists no origins")
-	if strings.Contains(r.Logs(), "holds no address") {
-		t.Fatalf("a filled file drew a warning: %s", r.Logs())
+	r := start(t, "", guards{"office": listed + ", mode: report, ip: {allow_files: [allow.txt]}"}, proxytest.File("allow.txt", "127.0.0.1\n"))
+	r.WaitLog("configuration warning", "guards.office.mode: is report")
+	const vast = "covers much of the internet"
+	if strings.Contains(r.Logs(), vast) {
+		t.Fatalf("one address drew a warning: %s", r.Logs())
 	}
+	if err := os.WriteFile(filepath.Join(r.Dir, "allow.txt"), []byte("127.0.0.0/2\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	r.WaitLog("configuration warning", vast)
+}
+
+func TestAnEmptiedDenyFileUnblocksNobody(t *testing.T) {
+	t.Parallel()
+	r := start(t, "", guards{"site": listed + ", ip: {deny_files: [deny.txt]}"}, proxytest.File("deny.txt", "127.0.0.1\n"))
 	if err := os.WriteFile(filepath.Join(r.Dir, "deny.txt"), nil, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	r.WaitLog("configuration warning", "deny_files[0]: holds no address")
+	r.WaitLog("reload failed", "deny_files[0]: holds no address")
+	r.refuses(t, "site", refusal.AddressDenied, "Origin", app)
 }

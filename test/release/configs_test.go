@@ -157,6 +157,9 @@ func keyName(field reflect.StructField) string {
 // World/ServiceAreas, only the jobs are on logistics.arcgis.com. The mount of
 // /World serves the rest at the same URLs.
 func corrected(line string) string {
+	if key, value, _ := strings.Cut(line, " = "); strings.Contains(key, ".when.") { // its one value is now a list of one
+		return key + "[0] = " + value
+	}
 	if strings.HasSuffix(line, "-> https://logistics.arcgis.com/arcgis/rest/services/World/ServiceAreas") {
 		return strings.ReplaceAll(line, "/World/ServiceAreas", "/World/ServiceAreas/GPServer")
 	}

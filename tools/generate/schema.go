@@ -71,7 +71,6 @@ func (b *builder) of(t reflect.Type, path []string) *schema {
 		return &schema{AnyOf: append(b.of(reflect.TypeFor[config.Values](), path).AnyOf, claim)}
 	case reflect.TypeFor[config.PolicyLayers]():
 		layer := b.object(reflect.TypeFor[config.LayerPolicy](), below("0"))
-		layer.Type = []string{"object", "null"}
 		return &schema{AnyOf: []*schema{{Enum: []string{"all"}}, {Type: "object", PropertyNames: &schema{Pattern: `^\d+$`}, Additional: layer}}}
 	}
 	switch t.Kind() {

@@ -69,13 +69,22 @@ const (
 // text. Some take a backslash before an apostrophe for an escape.
 func printable(text string) bool {
 	var last rune
-	for _, r := range text {
-		if unicode.IsControl(r) || r >= utf8.RuneSelf && strings.ContainsRune(likeApostrophe, r) || r == '\'' && strings.ContainsRune(likeBackslash, last) {
+	for i, r := range text {
+		if unicode.IsControl(r) || r >= utf8.RuneSelf && strings.ContainsRune(likeApostrophe, r) && !cyrillicApostrophe(text[i:]) || r == '\'' && strings.ContainsRune(likeBackslash, last) {
 			return false
 		}
 		last = r
 	}
 	return utf8.ValidString(text) && !strings.ContainsRune(likeBackslash, last)
+}
+
+// cyrillicApostrophe reports whether text starts with the apostrophe of Ukrainian
+// and Belarusian, as in Марʼяна. Were it to end the value, the vowel after it would
+// be a syntax error in any code page.
+func cyrillicApostrophe(text string) bool {
+	rest, ok := strings.CutPrefix(text, "\u02bc")
+	next, _ := utf8.DecodeRuneInString(rest)
+	return ok && strings.ContainsRune("яюєїеёі", unicode.ToLower(next))
 }
 
 func quote(text string, national bool) string {

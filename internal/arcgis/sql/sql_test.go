@@ -93,6 +93,7 @@ func TestLookAlikesCannotEndAText(t *testing.T) {
 		"a\u02b9": false, "a\u02bc": false, "a\u02c8": false, "a\u02d9": false, "a\u2032": false, "a\uff07": false,
 		"a\u2216": false, "a\uff3c": false, "a\u2216'b": false, "a\uff3c'b": false,
 		"O\u2019Hare": true, "Hawai\u02bbi": true, "a\uff3cb": true,
+		"Мар\u02bcяна": true, "Мар\u02bc": false, "р\u02bc OR я": false, "р\u02bcя\u02bcOR": false,
 	} {
 		_, asClaim := Literal(value, Text)
 		_, asFilter := scope(false).Where("name = " + quote(value, false))

@@ -18,11 +18,11 @@ type Selection map[string][]string
 func Select(rules []config.PolicyRule) Selection {
 	sel := Selection{}
 	for _, rule := range rules {
-		for name, value := range rule.When {
+		for name, asked := range rule.When {
 			if values, listed := sel[name]; name == Subject {
 				sel[name] = nil // a guard may put a session's name before it
-			} else if i, found := slices.BinarySearch(values, value); !found && (!listed || values != nil) {
-				sel[name] = slices.Insert(values, i, value)
+			} else if !listed || values != nil {
+				sel[name] = slices.Compact(slices.Sorted(slices.Values(slices.Concat(values, asked))))
 			}
 		}
 		for _, layer := range rule.Layers.ByID {
@@ -46,18 +46,17 @@ func (sel Selection) Has(name string) bool {
 }
 
 // Of returns the part of s that is selected, or nil if there is none. The rules
-// that made the selection decide the same from it as from s. It holds only text
-// and lists of text, so JSON keeps it exactly.
+// that made the selection decide the same from it as from s, also once it has been
+// stored as JSON.
 func (sel Selection) Of(s Set) (part Set) {
 	for name, asked := range sel {
-		values := s.Values(name)
-		if asked != nil {
-			values = slices.DeleteFunc(s.matchable(name), func(value string) bool {
-				_, found := slices.BinarySearch(asked, value)
-				return !found
-			})
+		var kept []any
+		if asked == nil {
+			kept = s.storable(name)
+		} else {
+			kept = List(slices.DeleteFunc(s.matchable(name), func(held string) bool { return !among(asked, held) }))
 		}
-		if len(values) == 0 {
+		if len(kept) == 0 {
 			continue
 		}
 		if part == nil {
@@ -66,10 +65,23 @@ func (sel Selection) Of(s Set) (part Set) {
 		if text, single := s.Find(name).(string); single && asked == nil {
 			part[name] = text // only as text is a scope split
 		} else {
-			part[name] = List(values)
+			part[name] = kept
 		}
 	}
 	return part
+}
+
+// storable returns a claim's values as text, but for the numbers that would then
+// no longer match their plain spelling.
+func (s Set) storable(name string) (kept []any) {
+	for _, element := range s.elements(name) {
+		if _, ok := respelled(element); ok {
+			kept = append(kept, element)
+		} else if text, ok := textOf(element); ok {
+			kept = append(kept, text)
+		}
+	}
+	return kept
 }
 
 // List returns values as a Set holds a list.

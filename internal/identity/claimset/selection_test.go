@@ -14,7 +14,7 @@ func rowsBy(claim string) config.PolicyRule {
 }
 
 func when(name, value string) config.PolicyRule {
-	return config.PolicyRule{When: map[string]string{name: value}}
+	return config.PolicyRule{When: map[string]config.Values{name: {value}}}
 }
 
 func TestSelectionKeepsOnlyWhatRulesRead(t *testing.T) {
@@ -34,6 +34,10 @@ func FuzzSelectionDecidesAlike(f *testing.F) {
 	f.Add(`{"scope": ["a b"]}`, "scope", "b", "scope")
 	f.Add(`{"a": {"b": [1, true, null]}, "c": "d"}`, "a.b", "true", "c")
 	f.Add(`{"a": {"b": "c"}}`, "a", "c", "a.b")
+	f.Add(`{"a": [2.0, 1e3]}`, "a", "2", "a")
+	f.Add(`{"a": 2.0}`, "a", "2.0", "a")
+	f.Add(`{"a": 2.0}`, "a", "2", "b")
+	f.Add(`{"a": true}`, "a", "True", "b")
 	f.Fuzz(func(t *testing.T, text, name, value, rows string) {
 		all, err := decode(text)
 		if err != nil || rows == "" {
@@ -41,9 +45,10 @@ func FuzzSelectionDecidesAlike(f *testing.F) {
 		}
 		rule := when(name, value)
 		stored, _ := json.Marshal(Select([]config.PolicyRule{rule, rowsBy(rows)}).Of(all))
-		part, _ := decode(string(stored))
-		_, want := all.Match(rule.When)
-		if _, got := part.Match(rule.When); got != want || !slices.Equal(part.Values(rows), all.Values(rows)) {
+		var part Set
+		_ = json.Unmarshal(stored, &part)
+		want := all.HasAny(name, rule.When[name])
+		if got := part.HasAny(name, rule.When[name]); got != want || !slices.Equal(part.Values(rows), all.Values(rows)) {
 			t.Errorf("%s does not decide as %s does", stored, text)
 		}
 	})
