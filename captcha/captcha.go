@@ -6,6 +6,7 @@
 package captcha
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -41,15 +42,28 @@ type Secret = secret.Value
 // NewSecret makes a Secret.
 func NewSecret(text string) Secret { return secret.New(text) }
 
-// Store records used solutions. Make one with [NewRedisStore]. It needs no
-// closing, and its methods are for this module alone.
-type Store = nonce.Store
+// Store records used solutions. Make one with [NewRedisStore] or [NewMemoryStore].
+// It needs no closing.
+type Store struct {
+	spent *nonce.Store
+	err   error // why there is none
+}
+
+// NewMemoryStore returns a Store that the Verifiers of one process can share.
+func NewMemoryStore() *Store {
+	spent, err := nonce.New(nonce.Config{})
+	return &Store{spent: spent, err: err}
+}
 
 // NewRedisStore returns a Store that replicas share. Every key starts with
 // prefix, as written. [New] reports a nil client. While Redis fails, no solution
 // is accepted.
 func NewRedisStore(client redis.UniversalClient, prefix string) *Store {
-	return nonce.NewRedis(client, prefix)
+	if client == nil {
+		return &Store{err: errors.New("the Redis client is nil")}
+	}
+	spent, err := nonce.New(nonce.Config{Redis: client, Prefix: prefix})
+	return &Store{spent: spent, err: err}
 }
 
 // Config describes a Verifier. A check that the provider cannot make (Action,
@@ -118,7 +132,7 @@ func New(cfg Config) (*Verifier, error) {
 			return nil, fmt.Errorf("trusted proxy %d is not an address range", i+1)
 		}
 	}
-	v := &Verifier{purpose: "captcha:" + cfg.Provider, spent: cfg.Spent, resolver: slices.Clone(cfg.TrustedProxies)}
+	v := &Verifier{purpose: "captcha:" + cfg.Provider, resolver: slices.Clone(cfg.TrustedProxies)}
 	var err error
 	switch cfg.Provider {
 	case altchaName:
@@ -135,14 +149,14 @@ func New(cfg Config) (*Verifier, error) {
 	if err = errors.Join(err, cfg.checkOptions()); err != nil {
 		return nil, err
 	}
-	if v.spent == nil {
-		if v.spent, err = nonce.New(nonce.Config{}); err != nil {
-			return nil, err
-		}
+	store := cfg.Spent
+	if store == nil {
+		store = NewMemoryStore()
 	}
-	if err := nonce.Check(v.spent); err != nil {
-		return nil, fmt.Errorf("the store of used solutions: %w", err)
+	if store.spent == nil {
+		return nil, fmt.Errorf("the store of used solutions: %w", cmp.Or(store.err, errors.New("it was not made by NewRedisStore or NewMemoryStore")))
 	}
+	v.spent = store.spent
 	return v, nil
 }
 

@@ -14,7 +14,6 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/captcha"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/store/nonce"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/captchatest"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/redistest"
 )
@@ -101,7 +100,7 @@ func TestOneOfManyRedemptionsWinsAcrossReplicas(t *testing.T) {
 		var wg sync.WaitGroup
 		start := make(chan struct{})
 		for range 100 {
-			cfg.Spent = must(nonce.New(nonce.Config{Redis: client}))
+			cfg.Spent = captcha.NewRedisStore(client, "")
 			replica := must(captcha.New(cfg))
 			wg.Go(func() {
 				<-start
@@ -123,7 +122,7 @@ func TestOneOfManyRedemptionsWinsAcrossReplicas(t *testing.T) {
 func TestRedisDownDecidesNothing(t *testing.T) {
 	server := redistest.Start(t)
 	cfg := altchaConfig(oldKey)
-	cfg.Spent = must(nonce.New(nonce.Config{Redis: server.Client()}))
+	cfg.Spent = captcha.NewRedisStore(server.Client(), "")
 	v := must(captcha.New(cfg))
 	server.Kill()
 	redeem(t, v, solve(t, v), undecided, "Redis")

@@ -47,6 +47,7 @@ func TestVendorIsToldTheAddressBehindTrustedProxies(t *testing.T) {
 func TestNewReportsABadStoreOrRange(t *testing.T) {
 	for want, cfg := range map[string]captcha.Config{
 		"client is nil":   {Spent: captcha.NewRedisStore(nil, "app:")},
+		"NewMemoryStore":  {Spent: &captcha.Store{}},
 		"trusted proxy 1": {TrustedProxies: []netip.Prefix{{}}},
 	} {
 		cfg.Provider, cfg.Keys = "altcha", []captcha.Secret{captcha.NewSecret(strings.Repeat("made-up-", 4))}

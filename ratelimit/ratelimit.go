@@ -4,6 +4,7 @@
 package ratelimit
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -13,15 +14,10 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/limiter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/clientip"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/counter"
-)
-
-const (
-	perIP      = "ip"
-	perVisitor = "visitor"
-	perGuard   = "guard"
 )
 
 // Limit allows a number of requests in each window, counted from the Unix epoch.
@@ -37,8 +33,11 @@ type Limit struct {
 }
 
 // Store holds the counts of Limiters. Make one with [NewRedisStore]. It needs no
-// closing, and its methods are for this module alone.
-type Store = counter.Store
+// closing.
+type Store struct {
+	counts *counter.Store
+	err    error // what NewRedisStore found wrong
+}
 
 // NewRedisStore returns a Store that replicas share. Every key starts with
 // prefix, as written. [New] reports a nil client or an unusable prefix.
@@ -47,7 +46,11 @@ type Store = counter.Store
 // command counts twice. While Redis fails, each process goes on by itself, from
 // the last counts that it saw.
 func NewRedisStore(client redis.UniversalClient, prefix string) *Store {
-	return counter.NewRedis(client, prefix)
+	if client == nil {
+		return &Store{err: errors.New("the Redis client is nil")}
+	}
+	counts, err := counter.New(counter.Config{Redis: client, Prefix: prefix})
+	return &Store{counts: counts, err: err}
 }
 
 // Config describes a Limiter.
@@ -64,56 +67,41 @@ type Config struct {
 
 // Limiter enforces limits. It is safe for concurrent use.
 type Limiter struct {
-	name     string
-	limits   []Limit
-	store    *counter.Store
+	limits   *limiter.Limiter // nil if there are none
 	resolver clientip.Resolver
-	// blank is the request that httprate sees. A real one's context could carry
-	// overrides meant for another httprate limiter.
-	blank http.Request
 }
 
 // New returns a Limiter, or says what is wrong with cfg.
 func New(cfg Config) (*Limiter, error) {
-	for i, limit := range cfg.Limits {
-		if limit.Per != perIP && limit.Per != perVisitor && limit.Per != perGuard {
-			return nil, fmt.Errorf("rate limit %d: per must be ip, visitor or guard, not %q", i+1, limit.Per)
-		}
-		if err := (counter.Window{Limit: limit.Requests, Length: limit.Window}).Validate(); err != nil {
-			return nil, fmt.Errorf("rate limit %d: %w", i+1, err)
-		}
-	}
 	for i, prefix := range cfg.TrustedProxies {
 		if !prefix.IsValid() {
 			return nil, fmt.Errorf("trusted proxy %d is not an address range", i+1)
 		}
 	}
-	l := &Limiter{
-		name:     cfg.Name,
-		limits:   slices.Clone(cfg.Limits),
-		store:    cfg.Store,
-		resolver: slices.Clone(cfg.TrustedProxies),
+	settings := limiter.Config{Name: cfg.Name}
+	for _, limit := range cfg.Limits {
+		settings.Limits = append(settings.Limits, limiter.Limit(limit))
 	}
-	if l.store == nil {
-		var err error
-		if l.store, err = counter.New(counter.Config{}); err != nil {
-			return nil, err
+	if s := cfg.Store; s != nil {
+		if s.counts == nil {
+			return nil, fmt.Errorf("rate limit store: %w", cmp.Or(s.err, errors.New("it was not made by NewRedisStore")))
 		}
-		l.name = "private"
+		settings.Store = s.counts
 	}
-	if err := counter.Check(l.store); err != nil {
-		return nil, fmt.Errorf("rate limit store: %w", err)
+	limits, err := limiter.New(settings)
+	if err != nil {
+		return nil, err
 	}
-	if l.name == "" {
-		return nil, errors.New("a rate limiter that shares a store needs a name")
+	if len(cfg.Limits) == 0 {
+		return &Limiter{}, nil
 	}
-	return l, nil
+	return &Limiter{limits: limits, resolver: slices.Clone(cfg.TrustedProxies)}, nil
 }
 
 // Handler passes admitted requests to next, and answers the rest with 429 and
 // Retry-After. It knows no visitors, so their limits count by address.
 func (l *Limiter) Handler(next http.Handler) http.Handler {
-	if len(l.limits) == 0 {
+	if l.limits == nil {
 		return next
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -122,75 +110,10 @@ func (l *Limiter) Handler(next http.Handler) http.Handler {
 			refusal.New(refusal.Malformed, "The client's address cannot be read.").ServeHTTP(w, r)
 			return
 		}
-		if err := l.Admit(w, r, addr, "", nil); err != nil {
+		if err := l.limits.Admit(w, r, addr, "", nil); err != nil {
 			refusal.From(err).ServeHTTP(w, r)
 			return
 		}
 		next.ServeHTTP(w, r)
 	})
-}
-
-// Admit counts a request and reserves its charge, which may be nil, in one
-// step. It sets the X-RateLimit headers of the tightest limit, and writes no
-// response. An empty visitor is counted by address.
-//
-// The error is a *refusal.Error if a limit refused, counter.ErrSpent if only an
-// allowance did, and any other if Admit could not decide.
-func (l *Limiter) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr, visitor string, charge *counter.Charge) error {
-	if len(l.limits) == 0 && charge == nil {
-		return nil
-	}
-	windows := make([]counter.Window, 0, 4)
-	for _, limit := range l.limits {
-		key, err := counterKey(limit.Per, addr, visitor)
-		if err != nil {
-			return err
-		}
-		windows = append(windows, counter.Window{Key: key, Limit: limit.Requests, Length: limit.Window})
-	}
-	verdict, err := l.store.Take(r.Context(), l.name, windows, charge)
-	if err != nil {
-		return err
-	}
-	if len(l.limits) > 0 {
-		if limit, usage := l.tightest(&verdict); l.onLimit(w, limit, usage) {
-			return refusal.New(refusal.RateLimited, "Too many requests: the limit is %d in %s per %s.",
-				limit.Requests, limit.Window, limit.Per).After(verdict.RetryAfter)
-		}
-	}
-	if !verdict.Admitted {
-		return counter.ErrSpent
-	}
-	return nil
-}
-
-// counterKey starts each kind of key with its own letter, so that no visitor's
-// name can stand for an address.
-func counterKey(per string, addr netip.Addr, visitor string) (string, error) {
-	switch {
-	case per == perGuard:
-		return "", nil
-	case per == perVisitor && visitor != "":
-		return "v" + visitor, nil
-	case !addr.IsValid():
-		return "", errors.New("the request has no address to count by")
-	}
-	key := append(make([]byte, 0, 48), 'i')
-	if per == perVisitor {
-		key[0] = 'a' // apart from the address's count, which includes known visitors
-	}
-	return string(clientip.Network(addr.Unmap()).AppendTo(key)), nil
-}
-
-// tightest returns the limit that refuses for longest or, if none refuses, the
-// one with the fewest requests left.
-func (l *Limiter) tightest(v *counter.Verdict) (Limit, counter.Usage) {
-	best, usage := l.limits[0], v.Window(0)
-	for i, limit := range l.limits {
-		u := v.Window(i)
-		if u.RetryAfter > usage.RetryAfter || !v.Limited && limit.Requests-u.Used < best.Requests-usage.Used {
-			best, usage = limit, u
-		}
-	}
-	return best, usage
 }

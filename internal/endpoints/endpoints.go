@@ -17,6 +17,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/userlogin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/limiter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
@@ -24,7 +25,6 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/counter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
-	"github.com/arcgis-proxy/arcgis-proxy/ratelimit"
 )
 
 // Bans says which visitors an operator has shut out.
@@ -49,7 +49,7 @@ type Config struct {
 // Handler is the handler of /_proxy.
 type Handler struct {
 	cfg                Config
-	limiter, downloads *ratelimit.Limiter
+	limiter, downloads *limiter.Limiter
 	router             *chi.Mux
 	// anyone stands before a broker that has no route, and so no guard.
 	anyone *guard.Guard
@@ -57,17 +57,17 @@ type Handler struct {
 
 // New returns a Handler.
 func New(cfg Config) (*Handler, error) {
-	limit := func(name string, perMinute int) (*ratelimit.Limiter, error) {
-		limits := []ratelimit.Limit{{Per: "ip", Requests: perMinute, Window: time.Minute}}
-		return ratelimit.New(ratelimit.Config{Name: name, Limits: limits, Store: cfg.Counts})
+	limit := func(name string, perMinute int) (*limiter.Limiter, error) {
+		limits := []limiter.Limit{{Per: "ip", Requests: perMinute, Window: time.Minute}}
+		return limiter.New(limiter.Config{Name: name, Limits: limits, Store: cfg.Counts})
 	}
-	limiter, limiterErr := limit("gate", cfg.PerMinute)
+	signIns, signInsErr := limit("gate", cfg.PerMinute)
 	downloads, downloadsErr := limit("script", 10*cfg.PerMinute)
 	anyone, anyoneErr := guard.New(guard.Config{Name: route.ReservedSegment, PublicURL: cfg.PublicURL})
-	if err := errors.Join(limiterErr, downloadsErr, anyoneErr); err != nil {
+	if err := errors.Join(signInsErr, downloadsErr, anyoneErr); err != nil {
 		return nil, fmt.Errorf("endpoints: %w", err)
 	}
-	g := &Handler{cfg: cfg, limiter: limiter, downloads: downloads, router: chi.NewRouter(), anyone: anyone}
+	g := &Handler{cfg: cfg, limiter: signIns, downloads: downloads, router: chi.NewRouter(), anyone: anyone}
 	g.router.NotFound(handle("", func(*Call) error { return route.NotFound() }))
 	g.router.MethodNotAllowed(handle("", func(c *Call) error {
 		return refusal.New(refusal.Malformed, "This URL does not accept %s requests.", c.Request.Method)

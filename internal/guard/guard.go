@@ -11,11 +11,11 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/budget"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/limiter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/counter"
 	"github.com/arcgis-proxy/arcgis-proxy/ipfilter"
-	"github.com/arcgis-proxy/arcgis-proxy/ratelimit"
 )
 
 // Config describes a Guard. With zero Settings it admits everyone.
@@ -43,7 +43,7 @@ type Guard struct {
 	Budgets  *budget.Set
 
 	addresses *ipfilter.Filter // nil admits all
-	limiter   *ratelimit.Limiter
+	limiter   *limiter.Limiter
 
 	// These are set by Only.
 	partial bool
@@ -76,11 +76,11 @@ func New(cfg Config) (_ *Guard, err error) {
 	}
 	scope := "guard." + cfg.Name
 	g.Budgets = budget.New(budget.Config{Budgets: s.Budgets, Scope: scope, Store: cfg.Counts, Report: g.Report})
-	limits := make([]ratelimit.Limit, len(s.RateLimits))
+	limits := make([]limiter.Limit, len(s.RateLimits))
 	for i, l := range s.RateLimits {
-		limits[i] = ratelimit.Limit{Per: l.Per, Requests: l.Requests, Window: l.Window}
+		limits[i] = limiter.Limit{Per: l.Per, Requests: l.Requests, Window: l.Window}
 	}
-	if g.limiter, err = ratelimit.New(ratelimit.Config{Name: scope, Limits: limits, Store: cfg.Counts}); err != nil {
+	if g.limiter, err = limiter.New(limiter.Config{Name: scope, Limits: limits, Store: cfg.Counts}); err != nil {
 		return nil, fmt.Errorf("rate_limits: %w", err)
 	}
 	return g, nil

@@ -101,11 +101,20 @@ func (in *Instance) openCaptcha() error {
 	if c == nil {
 		return nil
 	}
+	spent, err := obtain(in.lease, func() (*captcha.Store, error) {
+		if in.redis == nil {
+			return captcha.NewMemoryStore(), nil
+		}
+		return captcha.NewRedisStore(in.redis, in.prefix), nil
+	}, in.Settings.Redis)
+	if err != nil {
+		return err
+	}
 	verifier, err := captcha.New(captcha.Config{
 		Provider: c.Provider, SiteKey: c.SiteKey, Secret: c.Secret, VerifyURL: c.VerifyURL,
 		Hostname: func(host string) bool { return len(c.Hostnames) == 0 || listsHost(c.Hostnames, host) },
 		Action:   c.Action, MinScore: c.MinScore, MaxRisk: c.MaxRisk, Difficulty: c.Difficulty,
-		Keys: in.keys(), Client: outbound.NewClient(in.transport, checkTimeout), Spent: in.spent,
+		Keys: in.keys(), Client: outbound.NewClient(in.transport, checkTimeout), Spent: spent,
 	})
 	if err != nil {
 		return fmt.Errorf("captcha: %w", err)

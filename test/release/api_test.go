@@ -1,11 +1,13 @@
 package release_test
 
 import (
+	"encoding/json"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/proxytest"
@@ -39,9 +41,29 @@ func runProgram(t *testing.T, source string) {
 			t.Fatal(err)
 		}
 	}
-	cmd := exec.CommandContext(t.Context(), "go", "run", "-buildvcs=false", "-modfile", filepath.Join(dir, "go.mod"), ".", dir)
+	cmd := exec.CommandContext(t.Context(), "go", "run", "-buildvcs=false", "-overlay", upgradeOverlay(t, source), "-modfile", filepath.Join(dir, "go.mod"), ".", dir)
 	cmd.Dir, cmd.Env = source, append(slices.Concat(os.Environ(), proxytest.ReleaseBuild()), "GOPROXY=off", "GOWORK=off")
 	if out, err := cmd.CombinedOutput(); err != nil || string(out) != "ok\n" {
 		t.Fatalf("%v\n%s", err, out)
 	}
+}
+
+// upgradeOverlay returns an overlay that takes the changelog's step in a program:
+// Handler in place of Limiter.Admit, which no release's manual showed.
+func upgradeOverlay(t *testing.T, source string) string {
+	t.Helper()
+	const (
+		admit   = `want(l.Admit(w, httptest.NewRequest(http.MethodGet, "/", nil), netip.MustParseAddr("192.0.2.1"), "", nil) == nil)`
+		handler = `l.Handler(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))
+	want(w.Code == http.StatusOK)`
+	)
+	dir := t.TempDir()
+	program, overlay := filepath.Join(dir, "main.go"), filepath.Join(dir, "overlay.json")
+	replace, _ := json.Marshal(map[string]any{"Replace": map[string]string{"main.go": program}}) // strings always encode
+	for name, text := range map[string]string{program: strings.Replace(read(t, source+"/main.go"), admit, handler, 1), overlay: string(replace)} {
+		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return overlay
 }

@@ -37,7 +37,6 @@ type Store struct {
 	local    *memory
 	shared   *shared // nil without Redis
 	refusals *refusals
-	err      error // what was wrong in NewRedis
 }
 
 // New returns a Store. It does not contact Redis.
@@ -52,27 +51,6 @@ func New(cfg Config) (*Store, error) {
 		s.local.unsaved = errShared
 	}
 	return s, nil
-}
-
-// NewRedis is New for a caller that has no error to return. Whoever is given the
-// Store asks Check.
-func NewRedis(client redis.UniversalClient, prefix string) *Store {
-	s, err := New(Config{Redis: client, Prefix: prefix})
-	if client == nil {
-		err = errors.New("the Redis client is nil")
-	}
-	if err != nil {
-		return &Store{err: err}
-	}
-	return s
-}
-
-// Check says why s cannot be used, if it cannot.
-func Check(s *Store) error {
-	if s.err == nil && s.local == nil {
-		return errors.New("the store was not made by NewRedisStore")
-	}
-	return s.err
 }
 
 // Take counts one request in each window and reserves the charge, which may be

@@ -40,20 +40,6 @@ func New(cfg Config) (*Store, error) {
 	return &Store{redis: cfg.Redis, prefix: cfg.Prefix}, nil
 }
 
-// NewRedis is New for a caller that has no error to return. Whoever is given the
-// Store asks Check.
-func NewRedis(client redis.UniversalClient, prefix string) *Store {
-	return &Store{redis: client, prefix: prefix}
-}
-
-// Check says why s cannot be used, if it cannot.
-func Check(s *Store) error {
-	if s.redis == nil && s.local == nil {
-		return errors.New("the Redis client is nil")
-	}
-	return nil
-}
-
 // Spend marks id as used for purpose, and reports whether this call was the
 // first to do so. The mark lasts for ttl, which later calls do not extend.
 // With an error, such as Redis being down or memory full, first is false.

@@ -146,7 +146,8 @@ func (f *File) write() error {
 
 // replace leaves either the old file or the new one, even if the power fails.
 func replace(path string, data []byte) error {
-	_ = os.Remove(path + ".new")                                                    // a crash may have left one; if it stays, the next call fails
+	// A crash may have left one. If it cannot be removed, creating it fails.
+	_ = os.Remove(path + ".new")
 	next, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600) //nolint:gosec // The operator chose it.
 	if err != nil {
 		return err

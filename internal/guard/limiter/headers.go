@@ -1,4 +1,4 @@
-package ratelimit
+package limiter
 
 import (
 	"net/http"
