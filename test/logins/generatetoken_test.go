@@ -83,7 +83,7 @@ func TestThreeReplicasWithAnOldPasswordTryItTwice(t *testing.T) {
 	r := newRig(t)
 	var logs []func() string
 	for range 3 {
-		logs = append(logs, r.serve(strings.Replace(onPortal, password, "an-old-password", 1), shared).Proxy.Logs)
+		logs = append(logs, r.serve(strings.Replace(onPortal, password, "an-old-password", 1), shared).Logs)
 	}
 	proxytest.Eventually(t, "a replica to find the tries used up", func() bool {
 		return strings.Contains(logs[0]()+logs[1]()+logs[2](), "the replicas wait 16 minutes")
