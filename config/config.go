@@ -75,7 +75,7 @@ type Config struct {
 	Legacy *Legacy `yaml:"legacy"`
 
 	// OnlyHost, if set, is the one name besides loopback's that a request's Host
-	// may have. The embedded default sets it when it listens on loopback.
+	// may have. It is set when Listen is a loopback address.
 	OnlyHost string `yaml:"-"`
 	// Files are the files that the configuration names: secrets, certificates and
 	// address lists.

@@ -45,7 +45,8 @@ type Credential struct {
 	WebTier string `yaml:"web_tier"`
 
 	// Organization is the ID of the only organisation whose members may sign in
-	// as a user. Default: anyone whom the portal lets use the app.
+	// as a user, or "any", which loads as empty. Required of an ArcGIS Online login
+	// that is a guard's session. Default: anyone whom the portal lets use the app.
 	Organization string `yaml:"organization"`
 	// SubjectPrefix is to a user login what it is to a session.
 	SubjectPrefix string `yaml:"subject_prefix"`

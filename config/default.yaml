@@ -25,12 +25,16 @@ guards:
     rate_limits:
       - {per: ip, requests: 600, window: 1m}
       - {per: guard, requests: 10000, window: 1d}
+    budgets: &budgets
+      - period: day
+        usd: ${ARCGIS_PROXY_DAILY_USD:-10}
   # One view of a map is dozens of tiles, each far cheaper than a geocode.
   tiles:
     origins: *local
     rate_limits:
       - {per: ip, requests: 3000, window: 1m}
       - {per: guard, requests: 200000, window: 1d}
+    budgets: *budgets
 
 routes:
   geocode: &route

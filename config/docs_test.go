@@ -1,6 +1,7 @@
 package config_test
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"path/filepath"
 	"reflect"
@@ -127,24 +128,47 @@ func TestExamplesLoad(t *testing.T) {
 			text := page[m[2]:m[3]]
 			loaded++
 			t.Run(fmt.Sprintf("%s:%d", filepath.Base(path), strings.Count(page[:m[2]], "\n")), func(t *testing.T) {
-				dir := t.TempDir()
-				cfg, err := config.Parse([]byte(provideFiles(t, dir, text)), dir, provideVariables(text).lookup)
-				if err != nil {
-					t.Fatal(err)
-				}
-				if _, err := route.NewTable(cfg); err != nil {
-					t.Error(err)
-				}
-				for _, w := range cfg.Warnings {
-					if strings.HasPrefix(w.Key, "guards.") && !strings.HasSuffix(w.Key, ".budgets") {
-						t.Errorf("the example's guard draws a warning: %v", w)
-					}
-				}
+				wantExemplary(t, text)
 			})
 		}
 	}
 	if loaded == 0 {
 		t.Error("found no example")
+	}
+}
+
+func TestShippedConfigurationsLoad(t *testing.T) {
+	var paths []string
+	for _, pattern := range []string{"../deploy/*/proxy.yaml", "../deploy/*/*/proxy.yaml", "../internal/demo/proxy.yaml", "default.yaml"} {
+		found, err := filepath.Glob(pattern)
+		if err != nil || len(found) == 0 {
+			t.Fatalf("%s matches %d files: %v", pattern, len(found), err)
+		}
+		paths = append(paths, found...)
+	}
+	for _, path := range paths {
+		t.Run(path, func(t *testing.T) { wantExemplary(t, read(t, path)) })
+	}
+}
+
+// wantExemplary checks that a configuration is safe to copy: it loads with no
+// warning, and a budget caps each route on which the app's login is billed.
+func wantExemplary(t *testing.T, text string) {
+	t.Helper()
+	dir := t.TempDir()
+	cfg, err := config.Parse([]byte(provideFiles(t, dir, text)), dir, provideVariables(text).lookup)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := route.NewTable(cfg); err != nil {
+		t.Error(err)
+	}
+	expect(t, cfg.Warnings)
+	for name, r := range cfg.Routes {
+		billed := r.Credential != "" && (r.Preset != "" && r.Preset != preset.Portal || strings.Contains(strings.ToLower(r.Upstream), "geocode"))
+		if billed && !slices.ContainsFunc(cfg.Guards[r.Guard].Budgets, func(b config.Budget) bool { return b.Per == "guard" }) {
+			t.Errorf("no budget caps what the route %s spends", name)
+		}
 	}
 }
 
@@ -157,6 +181,14 @@ func provideVariables(text string) vars {
 		switch {
 		case strings.HasSuffix(name, "REDIS_URL"):
 			env[name] = "redis://redis.example.com:6379/0"
+		case name == "GEOCODE_URL":
+			env[name] = "https://gis.example.com/arcgis/rest/services/World/GeocodeServer"
+		case name == "TREES_URL":
+			env[name] = treesURL
+		case strings.HasSuffix(name, "_LISTEN"):
+			env[name] = "127.0.0.1:0"
+		case strings.HasSuffix(name, "_HASH"):
+			env[name] = fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(name)))
 		case strings.HasSuffix(name, "_URL"):
 			env[name] = "https://gis.example.com/" + strings.ToLower(name)
 		default:
@@ -182,6 +214,8 @@ func provideFiles(t *testing.T, dir, text string) string {
 			content = key
 		case ext == ".pem", ext == ".crt":
 			content = cert
+		case name == "redis-url":
+			content = "redis://redis.example.com:6379/0\n"
 		case !isValue:
 			content = "203.0.113.0/24\n2001:db8::/32\n"
 		}

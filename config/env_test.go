@@ -86,8 +86,8 @@ func TestEmbeddedDefault(t *testing.T) {
 	}
 	for name, r := range cfg.Routes {
 		g := cfg.Guards[r.Guard]
-		if len(g.Origins) == 0 || len(g.RateLimits) == 0 {
-			t.Errorf("%s lacks origins or limits: %+v", name, g)
+		if len(g.Origins) == 0 || len(g.RateLimits) == 0 || len(g.Budgets) == 0 {
+			t.Errorf("%s lacks origins, limits or a budget: %+v", name, g)
 		}
 		for _, entry := range g.Origins {
 			u, err := url.Parse(strings.TrimSuffix(entry, ":*"))
@@ -119,7 +119,12 @@ func TestEmbeddedDefault(t *testing.T) {
 	equal(t, cfg.Credentials["app"].TokenURL, "https://gis.example.com/portal/sharing/rest/oauth2/token")
 	equal(t, cfg.Routes["geocode"].Mounts[0].Upstream, "http://127.0.0.1:6080/arcgis/rest/services/World/GeocodeServer")
 	equal(t, []string{cfg.Listen, cfg.PublicURL, cfg.Admin.Listen}, []string{":8000", "https://maps.example.com", ""})
-	expect(t, cfg.Warnings, at(0, "ARCGIS_PROXY_LISTEN", "not a loopback address"))
+	expect(t, cfg.Warnings)
+
+	env["ARCGIS_PROXY_DAILY_USD"] = "250"
+	for _, g := range load().Guards {
+		equal(t, g.Budgets, []config.Budget{{Per: "guard", Period: "day", USD: 250}})
+	}
 }
 
 func TestEmbeddedDefaultNamesVariables(t *testing.T) {

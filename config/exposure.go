@@ -11,8 +11,8 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
 )
 
-// exposure warns where something left out admits more than the file seems to.
-// Each case may be meant, so none is a mistake. It reads a valid configuration.
+// exposure looks for what is left out, and admits more than the file seems to.
+// It reads a configuration that has no other mistake.
 func (v *validator) exposure() {
 	c := v.cfg
 	routesOf := map[string][]Route{}
@@ -34,7 +34,8 @@ func (v *validator) exposure() {
 			v.warn(key, "is not used by any route, so it protects nothing; set guard on a route, or remove it")
 			continue
 		}
-		v.openToPages(key, g, routesOf[name])
+		g.Origins = v.originsOf(key, g, routesOf[name])
+		c.Guards[name] = g
 		v.miscounted(key, g)
 	}
 	for name, s := range c.Sessions {
@@ -42,14 +43,12 @@ func (v *validator) exposure() {
 		if !sessions[name] {
 			v.warn(key, "is not used by any guard, so nobody has to sign in to it; set session on a guard, or remove it")
 		} else if publicIssuer.MatchString(s.Issuer) && len(s.Claims) == 0 {
-			v.warn(key, "has no claims, and anyone can open an account with its issuer; require one that marks your users, such as Google's hd")
+			v.fail(key, "has no claims, and anyone can open an account with its issuer; require one that marks your users, "+
+				"as in `claims: {hd: example.com}`, or add `claims: {email_verified: \"true\"}` to admit every account")
 		}
 	}
 	if c.Captcha != nil && !captcha {
 		v.warn("captcha", "is not required by any guard, so nobody has to solve one; add `captcha: true` to a guard, or remove it")
-	}
-	if slices.ContainsFunc(c.TrustedProxies, isVast) {
-		v.warn("trusted_proxies", "covers much of the internet, so visitors can forge their address to escape ip lists, limits and bans; list only your load balancers")
 	}
 	v.enterpriseTokens()
 }
@@ -77,23 +76,29 @@ var publicIssuer = regexp.MustCompile(`^(https://)?(accounts\.google\.com|applei
 
 // isVast reports whether a range is wider than any one network's, of which the
 // widest are 10.0.0.0/8 and fc00::/7.
-func isVast(p netip.Prefix) bool { return p.Bits() < 7 || p.Addr().Is4() && p.Bits() < 8 }
+func isVast(p netip.Prefix) bool {
+	return p.IsValid() && (p.Bits() < 7 || p.Addr().Is4() && p.Bits() < 8)
+}
 
 // unguarded checks a route that needs no guard, since it has no credential.
 func (v *validator) unguarded(key string, r Route) {
 	const fix = "; name a guard, or say `guard: none` if you intend that"
+	const internal = "has no guard, so anyone who can reach the proxy can reach this internal server" + fix
 	switch {
+	case loopback.Host(hostOf(r.Upstream)): // as in tests, and in programs that embed the proxy
+		v.warn(key, internal)
 	case slices.ContainsFunc(r.Mounts, isInternal):
-		v.warn(key, "has no guard, so anyone who can reach the proxy can reach this internal server"+fix)
-	case containsFold(r.Allow, "edit") || containsFold(r.Allow, "jobs") && r.Preset == "":
+		v.fail(key, internal)
+	case containsFold(r.Allow, "edit") || containsFold(r.Allow, "all") || containsFold(r.Allow, "jobs") && r.Preset == "":
 		v.warn(key, "has no guard, so anyone who can reach the proxy can edit or run jobs"+fix)
 	}
 }
 
 var internalName = regexp.MustCompile(`^[^.]+$|\.(local|localdomain|internal|intranet|corp|lan|home\.arpa)$`)
 
-func isInternal(m Mount) bool {
-	host := hostOf(m.Upstream)
+func isInternal(m Mount) bool { return isInternalHost(hostOf(m.Upstream)) }
+
+func isInternalHost(host string) bool {
 	if addr, err := netip.ParseAddr(host); err == nil {
 		return addr.IsPrivate() || loopback.Host(host)
 	}
@@ -109,42 +114,40 @@ func hostOf(address string) string {
 	return u.Hostname()
 }
 
-// openToPages warns of a guard that a page on another site can pass, in the
-// browser of someone who can reach the proxy.
-func (v *validator) openToPages(key string, g Guard, routes []Route) {
-	byAddress := g.IP != nil && len(g.IP.Allow) > 0
+// originsOf returns a guard's origins, or their default. Where only the network
+// keeps strangers out, any website could get in through the browser of someone
+// on that network, so the default there admits programs and no other site.
+func (v *validator) originsOf(key string, g Guard, routes []Route) []string {
+	if len(g.Origins) > 0 {
+		return g.Origins
+	}
+	if g.IP != nil && len(g.IP.Allow) > 0 {
+		return []string{none}
+	}
 	atStake := slices.ContainsFunc(routes, func(r Route) bool {
 		login := v.cfg.Credentials[r.Credential]
-		return login.standsForApp() || login.Type != "user" && byAddress || login.Type == "" && slices.ContainsFunc(r.Mounts, isInternal)
+		return login.standsForApp() || login.Type == "" && slices.ContainsFunc(r.Mounts, isInternal)
 	})
 	// No other site can use a session's cookie, and a vendor's CAPTCHA is bound
 	// to captcha.hostnames. Any page can solve an ALTCHA.
 	if !atStake || len(g.SessionNames()) > 0 || g.Captcha && v.cfg.Captcha.Provider != "altcha" {
-		return
+		return nil
 	}
-	switch {
-	case len(g.Origins) == 0:
-		where := ""
-		if byAddress {
-			where = ", through a browser at an allowed address"
-		}
-		v.warn(key, "lists no origins, so a page on any website can read its routes"+where+
-			"; list your app's origins, or write `origins: [none]` if no page calls")
-	case slices.Contains(g.Origins, none) && strings.HasPrefix(v.cfg.PublicURL, "http://") && v.cfg.OnlyHost == "" &&
-		v.first(v.nodes[key+".origins"], none): // guards often share one list
-		v.warn(key+".origins", "includes `none` while the proxy is on plain http, so any website can pose as a program such as curl (DNS rebinding); "+
-			"remove none, serve https, or run `serve --self-signed` while you develop")
+	switch host := hostOf(v.cfg.PublicURL); {
+	case loopback.Host(host):
+		return []string{"http://localhost:*", "https://localhost:*", "http://127.0.0.1:*", "https://127.0.0.1:*", none}
+	case isInternalHost(host):
+		return []string{none}
 	}
+	v.warn(key, "lists no origins, so a page on any website can read its routes; list your app's origins, or write `origins: [none]` if no page calls")
+	return nil
 }
 
-// miscounted warns of a guard that cannot tell visitors apart as it means to.
+// miscounted finds a guard that cannot tell visitors apart as it means to.
 func (v *validator) miscounted(key string, g Guard) {
 	c := v.cfg
-	if g.IP != nil && len(c.TrustedProxies) == 0 && c.TLS == nil && strings.HasPrefix(c.PublicURL, "https://") {
-		v.warn(key+".ip", "will check the load balancer's address and not the visitor's, since something in front of the proxy handles https; "+
-			"list the load balancer in trusted_proxies")
-	}
-	if g.IP != nil && slices.ContainsFunc(g.IP.Allow, isVast) {
-		v.warn(key+".ip", "allows a range that covers much of the internet; check the number after each /")
+	if g.IP != nil && !v.given("trusted_proxies") && c.TLS == nil && strings.HasPrefix(c.PublicURL, "https://") {
+		v.fail(key+".ip", "would check the load balancer's address and not the visitor's, since something in front of the proxy handles https; "+
+			"add `trusted_proxies: [ADDRESS]` at the top level, or `trusted_proxies: []` if visitors' own addresses reach the proxy")
 	}
 }

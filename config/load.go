@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
 )
 
@@ -103,10 +102,12 @@ func load(text, dir, name string, env Env) *validator {
 }
 
 func (v *validator) result() (*Config, error) {
+	if len(v.problems) == 0 {
+		v.exposure()
+	}
 	if len(v.problems) > 0 {
 		return nil, Problems(v.publish(v.problems))
 	}
-	v.exposure()
 	slices.SortStableFunc(v.warnings, func(a, b Problem) int { return cmp.Compare(a.Key, b.Key) }) // some come in a map's order
 	v.cfg.Files, v.cfg.Warnings = v.files(), v.publish(v.warnings)
 	return v.cfg, nil
@@ -122,17 +123,9 @@ func loadDefault(env Env) (*Config, error) {
 		text = strings.Replace(text, defaultOAuthLogin, "type: api_key\n    key: ${ARCGIS_API_KEY}", 1)
 	}
 	v := load(text, "", unnamed, env)
-	if host, _, _ := splitListen(v.cfg.Admin.Listen); loopback.Host(host) {
-		v.cfg.Admin.OnlyHost = hostOf(v.cfg.PublicURL)
-	}
-	if host, _, ok := splitListen(v.cfg.Listen); loopback.Host(host) {
-		v.cfg.OnlyHost = hostOf(v.cfg.PublicURL)
-	} else if ok {
-		if origins, _ := lookup(env, "ARCGIS_PROXY_ORIGINS"); origins == "" {
-			v.fail("listen", "is not a loopback address, so say which pages may call: set ARCGIS_PROXY_ORIGINS, such as https://app.example.com")
-		}
-		v.warn("listen", "is not a loopback address, and origins stop only other websites; "+
-			"write a configuration file with a session, a CAPTCHA or a budget before strangers can connect")
+	origins, _ := lookup(env, "ARCGIS_PROXY_ORIGINS")
+	if v.cfg.OnlyHost == "" && origins == "" {
+		v.fail("listen", "is not a loopback address, so say which pages may call: set ARCGIS_PROXY_ORIGINS, such as https://app.example.com")
 	}
 	cfg, err := v.result()
 	if err != nil {

@@ -56,7 +56,7 @@ func (v *validator) captcha() {
 	v.hostnames(c)
 }
 
-// hostnames stay empty only when nothing says where the app's pages are.
+// hostnames default to those of the proxy and of the guards' origins.
 func (v *validator) hostnames(c *Captcha) {
 	const key = "captcha.hostnames"
 	v.notEmpty(key, len(c.Hostnames), "list your pages' hosts, or remove the key")
@@ -74,7 +74,7 @@ func (v *validator) hostnames(c *Captcha) {
 	for _, name := range slices.Sorted(maps.Keys(v.cfg.Guards)) {
 		g := v.cfg.Guards[name]
 		if g.Captcha && len(g.Origins) == 0 {
-			v.warn(key, "is not set and a guard lists no origins, so a solution made on any site passes; list your pages' hosts")
+			v.fail(key, "is missing and a guard lists no origins, so a solution made on any site would pass; add your pages' hosts, as in `hostnames: [app.example.com]`")
 			return
 		}
 		if g.Captcha {

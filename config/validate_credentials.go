@@ -62,6 +62,9 @@ func (v *validator) credentials() {
 		case "user":
 			v.oauthClient(key, c)
 			v.needsHTTPS(key, "holds users' sign-ins")
+			if strings.EqualFold(c.Organization, "any") {
+				c.Organization = ""
+			}
 		case "broker":
 			v.oauthClient(key, c)
 			v.broker(key, c, brokers)

@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"net/netip"
 	"net/url"
 	"reflect"
 	"regexp"
@@ -21,6 +22,7 @@ func (v *validator) guards() {
 		if g.Mode == "report" {
 			v.warn(key+".mode", "is report, so this guard refuses nobody; remove the key once the log looks right")
 		}
+		v.mistypedRanges(key+".ip.allow", g.IP)
 		v.ipLists(key+".ip", g.IP)
 		v.origins(key+".origins", g.Origins)
 		v.guardSession(key+".session", g.Session)
@@ -37,6 +39,14 @@ func (v *validator) guards() {
 			v.fail(key, "checks nothing; add origins or rate_limits, or write `guard: none` on the route")
 		}
 	})
+}
+
+// mistypedRanges refuses the likes of /2 for /24. No slip gives a /0, and the
+// list of a whole country, which may have such a range, comes from a file.
+func (v *validator) mistypedRanges(key string, lists *IPLists) {
+	if lists != nil && slices.ContainsFunc(lists.Allow, func(p netip.Prefix) bool { return p.Bits() > 0 && isVast(p) }) {
+		v.fail(key, "has a range that covers much of the internet; check the number after each /, or move the range to allow_files if you intend it")
+	}
 }
 
 func (v *validator) guardSessions(key string, g *Guard) {
@@ -68,8 +78,9 @@ func (v *validator) guardSession(key, name string) {
 		}
 		return
 	}
-	if u, err := url.Parse(login.Portal); err == nil && portalHost.MatchString(u.Hostname()) && login.Organization == "" {
-		v.warn(key, "lets in anyone with an ArcGIS Online account; set organization on the credential to allow only your members")
+	if u, err := url.Parse(login.Portal); err == nil && portalHost.MatchString(u.Hostname()) {
+		v.require(child("credentials", name)+".organization", "as a guard's session, this login would let in anyone with an ArcGIS Online account. "+
+			"Add `organization: ID` to allow only your members, or `organization: any` if you intend that")
 	}
 }
 
@@ -81,7 +92,7 @@ func (v *validator) origins(key string, origins []string) {
 			origins[i] = origin
 		}
 		if sharedDomain.MatchString(origin) {
-			v.warn(item(key, i), "covers the sites of all that provider's customers; name your own, as in https://ORG.maps.arcgis.com")
+			v.fail(item(key, i), "covers the sites of all that provider's customers; name your own, as in https://ORG.maps.arcgis.com")
 		}
 	}
 }

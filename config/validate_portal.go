@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/preset"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
 )
 
 const sharingPath = "/sharing/rest"
@@ -60,7 +61,7 @@ func (v *validator) sdkTraps() {
 		sprung  bool
 		message string
 	}{
-		{isPortal && u.Scheme != "https", "is not https, and the Maps SDK changes a portalUrl to https, even on localhost; " +
+		{isPortal && u.Scheme != "https" && !loopback.Host(u.Hostname()), "is not https, and the Maps SDK changes a portalUrl to https; " +
 			"set tls, put an https load balancer or web server in front, or run `serve --self-signed` while you develop"},
 		{isPortal && strings.Contains(u.String(), "/sharing"), "has a host or a path segment that starts with \"sharing\", " +
 			"where the Maps SDK cuts a portalUrl short; choose another name"},

@@ -61,7 +61,9 @@ func (v *validator) routeAccess(key string, r *Route) {
 	switch r.Guard {
 	case "":
 	case none:
-		v.warn(key+".guard", "is none, so anyone who can reach the proxy can use this route without limit; name a guard to narrow that")
+		if r.Credential != "" {
+			v.warn(key+".guard", "is none, so anyone who can reach the proxy can use this route's login without limit; name a guard to narrow that")
+		}
 	default:
 		refer(v, key+".guard", r.Guard, "guards", v.cfg.Guards)
 	}

@@ -5,8 +5,11 @@ import (
 	"net"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
 )
 
 func (v *validator) version() {
@@ -40,6 +43,13 @@ func (v *validator) listeners() {
 		v.fail("listen", malformed)
 	}
 	v.publicURL(host, port)
+	if loopback.Host(host) {
+		c.OnlyHost = hostOf(c.PublicURL)
+	}
+	if slices.ContainsFunc(c.TrustedProxies, isVast) {
+		v.fail("trusted_proxies", "covers much of the internet, so visitors could forge their address to escape ip lists, limits and bans; "+
+			"list only your load balancers, as in `trusted_proxies: [10.0.0.0/8]`")
+	}
 
 	if v.given("admin.token") && len(c.Admin.Token.Reveal()) < minSecretKey {
 		v.fail("admin.token", "is shorter than 32 characters; make one with `openssl rand -base64 32`")
@@ -50,6 +60,9 @@ func (v *validator) listeners() {
 	}
 	c.Admin.Listen = cmp.Or(c.Admin.Listen, "127.0.0.1:9090")
 	adminHost, adminPort, ok := splitListen(c.Admin.Listen)
+	if loopback.Host(adminHost) {
+		c.Admin.OnlyHost = hostOf(c.PublicURL)
+	}
 	switch {
 	case !ok:
 		v.fail("admin.listen", malformed+", or off")

@@ -14,7 +14,8 @@ type Guard struct {
 	IP *IPLists `yaml:"ip"`
 	// Origins are the web pages that may call: "https://app.example.com",
 	// "https://*.example.org" for any subdomain, "http://localhost:*" for any
-	// port, or "none" for callers that are not pages. Default: anyone.
+	// port, or "none" for callers that are not pages. Default: anyone, but no other
+	// site's page under ip.allow, or where public_url is private and there is no session.
 	Origins []string `yaml:"origins"`
 	// Session names the session that a visitor must have.
 	Session string `yaml:"session"`

@@ -60,9 +60,14 @@ func (f *Filter) Allows(addr netip.Addr) bool {
 }
 
 // Handler passes admitted requests to next. It answers the rest, and any whose
-// address cannot be read, with a 403 in ArcGIS's error format.
+// address cannot be read or is that of a private load balancer that TrustedProxies
+// omits, with a 403 in ArcGIS's error format.
 func (f *Filter) Handler(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if f.trusted.HidesClient(r) {
+			refusal.New(refusal.AddressDenied, "A load balancer hides this request's address. List it in TrustedProxies.").ServeHTTP(w, r)
+			return
+		}
 		if addr, err := f.trusted.Resolve(r); err != nil || !f.Allows(addr) {
 			refusal.New(refusal.AddressDenied, "Requests from this address are not allowed.").ServeHTTP(w, r)
 			return

@@ -82,6 +82,7 @@ func TestHandler(t *testing.T) {
 		{"admitted behind a proxy", "10.0.0.1:1", "192.0.2.1, 198.51.100.1", true},
 		{"denied behind two proxies", "10.0.0.1:1", "198.51.100.1, [::ffff:192.0.2.1]:80, 10.0.0.2", false},
 		{"proxy in a mapped range", "172.16.0.1:1", "192.0.2.1", false},
+		{"unlisted load balancer", "192.168.0.1:1", "198.51.100.1", false},
 		{"unreadable header", "10.0.0.1:1", "unknown", false},
 		{"no peer", "@", "", false},
 	} {

@@ -76,7 +76,7 @@ func (x *exchange) tryProofs(req *request.Request, m *route.Mount, g *guard.Guar
 	trial.req, trial.target, trial.op, trial.who = req, route.Target{Mount: m}, arcgis.Operation{}, visitor.Identity{}
 	trial.backend = &backend{guard: g, login: b.login, needs: b.needs}
 	var err error
-	trial.trust, err = g.Screen(x.address, x.header)
+	trial.trust, err = g.Screen(x.address, x.conn.in)
 	if err = trial.enforce(err); err == nil {
 		err = trial.identify()
 	}

@@ -49,11 +49,14 @@ func Open(cfg *config.Config, opts Options) (*Handler, error) {
 	if cfg == nil || cfg.Limits.Memory == 0 { // loading fills in every limit
 		return nil, errors.New("proxy: the configuration must come from config.Load or config.Parse")
 	}
+	// The caller's listener is not the one in cfg, and may have any name.
+	settings := *cfg
+	settings.OnlyHost = ""
 	secrets := scrub.NewRegistry()
 	builder := wiring.NewBuilder(New, telemetry.Masked(cmp.Or(opts.Logger, zap.NewNop()), secrets), secrets)
 	h := &Handler{closing: make(chan struct{}), drained: make(chan struct{})}
 	var err error
-	if h.instance, err = builder.Build(cfg, h.closing); err != nil {
+	if h.instance, err = builder.Build(&settings, h.closing); err != nil {
 		return nil, err
 	}
 

@@ -19,7 +19,8 @@ func (x *exchange) parse() (err error) {
 		return refusal.New(refusal.Malformed, "The proxy cannot tell where this request comes from.").Because(err)
 	}
 	if origin.ForeignHost(x.conn.in.Host, x.proxy.onlyHost) {
-		return refusal.New(refusal.OriginDenied, "The proxy does not answer to this host name. Call it as localhost, or set ARCGIS_PROXY_PUBLIC_URL.").
+		return refusal.New(refusal.OriginDenied, "The proxy does not answer to this host name. Call it as localhost, or set public_url "+
+			"(with no configuration file, ARCGIS_PROXY_PUBLIC_URL).").
 			Because(fmt.Errorf("the Host header is %.300q", x.conn.in.Host))
 	}
 	if len(x.conn.in.RequestURI) > int(x.proxy.limits.URL) {

@@ -98,7 +98,7 @@ func (x *exchange) route() (err error) {
 
 // screen applies the checks that need no body, and answers a preflight.
 func (x *exchange) screen() (err error) {
-	x.trust, err = x.backend.guard.Screen(x.address, x.header)
+	x.trust, err = x.backend.guard.Screen(x.address, x.conn.in)
 	origin.Allow(x.conn.Header(), x.header, x.trust)
 	if err := x.enforce(err); err != nil || !origin.IsPreflight(x.conn.in) {
 		return err

@@ -59,7 +59,7 @@ func newViewer(x *exchange) *viewer {
 func (v *viewer) screenBy(g *guard.Guard) screening {
 	s, done := v.screened[g]
 	if !done {
-		if s.trust, s.err = g.Screen(v.x.address, v.x.header); g.Report {
+		if s.trust, s.err = g.Screen(v.x.address, v.x.conn.in); g.Report {
 			s.err = nil
 		}
 		v.screened[g] = s

@@ -22,6 +22,8 @@ guards:
     origins: [https://maps.example.com]
     rate_limits:
       - {per: ip, requests: 600, window: 1m}
+    # What all visitors together can spend, once a route serves something billed.
+    budgets: [{usd: 10, period: day}]
 
 routes:
   trees:

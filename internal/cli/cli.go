@@ -144,6 +144,7 @@ func (c command) run(ctx context.Context, args []string, con console) int {
 
 // parse takes flags before and after the operands.
 func (c command) parse(flags *flag.FlagSet, args []string) (operands []string, _ error) {
+	given := recordValues(flags)
 	for {
 		if err := flags.Parse(args); errors.Is(err, flag.ErrHelp) {
 			return nil, err
@@ -154,6 +155,9 @@ func (c command) parse(flags *flag.FlagSet, args []string) (operands []string, _
 			break
 		}
 		operands, args = append(operands, flags.Arg(0)), flags.Args()[1:]
+	}
+	if name := given.conflict(); name != "" {
+		return nil, usageError("--" + name + " is given twice, and takes only one value")
 	}
 	switch n := len(operands); {
 	case n < len(c.operands):

@@ -25,7 +25,15 @@ func TestCommonMistakesNameTheirFix(t *testing.T) {
 	}{
 		{[]string{"check", file}, 2, "use --config FILE\n"},
 		{[]string{"version", file}, 2, "too many arguments\n"},
-		{[]string{"init", "--webmap", id, "--webmap", "no-id"}, 2, "warning: only the last --webmap is used"},
+		{[]string{"init", "--webmap", id, "--webmap", "no-id"}, 2, "--webmap holds no item ID"},
+		{[]string{"init", "--webmap", "no-id", "--webmap", id}, 2, "--webmap holds no item ID"},
+		{[]string{"check", "-c", "a.yaml", "--config", file}, 2, "--config is given twice"},
+		{[]string{"check", "-c", file, "--config", file}, 0, ""},
+		{[]string{"check", "--env-file", "a", "--env-file=b"}, 2, "--env-file is given twice"},
+		{[]string{"init", "--ca-file", "a", "--ca-file", "b"}, 2, "--ca-file is given twice"},
+		{[]string{"import", "--dialect", "php", file, "--dialect", "java"}, 2, "--dialect is given twice"},
+		{[]string{"import", "--allow-edits=false", "--allow-edits", file}, 2, "--allow-edits is given twice"},
+		{[]string{"explain", "--claims", "{}", "--claims", `{"a":1}`, "/"}, 2, "--claims is given twice"},
 		{
 			[]string{"explain", "--config", file, upstream + "/0/query?token=hush"}, 1,
 			"serves it at http://127.0.0.1:8080/trees/rest/services/Trees/FeatureServer/0/query\n",
@@ -51,7 +59,7 @@ func TestDoctorCountsTheWarningsThatItPrints(t *testing.T) {
 	service := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.Write([]byte("{}")) }))
 	defer service.Close()
 	file := filepath.Join(t.TempDir(), "proxy.yaml")
-	text := "version: 1\nroutes: {trees: {guard: none, upstream: '" + service.URL + "/arcgis/rest/services/Trees/FeatureServer'}}"
+	text := "version: 1\nroutes: {trees: {upstream: '" + service.URL + "/arcgis/rest/services/Trees/FeatureServer'}}"
 	if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}

@@ -13,6 +13,7 @@ import (
 func importConfig(flags *flag.FlagSet) action {
 	name := flags.String("dialect", "", "the `NAME` of the resource-proxy version that you ran: dotnet, java or php")
 	keepHTTP := flags.Bool("keep-http", false, "leave the servers that have no login on plain http")
+	allowEdits := flags.Bool("allow-edits", false, "let the routes that have a login edit and delete, as resource-proxy did")
 	envFile := flags.String("env-file", "", "the `FILE` to add the secrets to, such as .env; only you can read it (mode 0600)")
 
 	return func(_ context.Context, c console, operands []string) error {
@@ -26,12 +27,15 @@ func importConfig(flags *flag.FlagSet) action {
 		if err != nil {
 			return err
 		}
-		result, err := importer.Convert(data, importer.Options{Dialect: dialect, KeepHTTP: *keepHTTP})
+		result, err := importer.Convert(data, importer.Options{Dialect: dialect, KeepHTTP: *keepHTTP, AllowEdits: *allowEdits})
 		for _, w := range result.Warnings {
 			fmt.Fprintf(c.err, "arcgis-proxy import: warning: %s\n", w)
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", operands[0], err)
+		}
+		for _, notice := range result.Notices {
+			fmt.Fprintf(c.err, "arcgis-proxy import: %s\n", notice)
 		}
 		if *envFile != "" {
 			if err := importer.WriteEnvFile(*envFile, result.Variables); err != nil {

@@ -16,22 +16,13 @@ import (
 )
 
 func initialise(flags *flag.FlagSet) action {
-	var webMaps, services []string
-	flags.Func("webmap", "allow the layers of this web map or scene; an item `ID` or a pasted URL", func(text string) error {
-		webMaps = append(webMaps, text)
-		return nil
-	})
-	flags.Func("service", "allow this service, layer or layer item; a pasted `URL` or an item ID; can be repeated", func(text string) error {
-		services = append(services, text)
-		return nil
-	})
+	var webMaps, services list
+	flags.Var(&webMaps, "webmap", "allow the layers of this web map or scene; an item `ID` or a pasted URL; can be repeated")
+	flags.Var(&services, "service", "allow this service, layer or layer item; a pasted `URL` or an item ID; can be repeated")
 	envFile := flags.String("env-file", "", envFileUsage)
 	caFile := flags.String("ca-file", "", "a `FILE` of PEM certificates to trust, for a private portal")
 
 	return func(ctx context.Context, c console, _ []string) error {
-		if len(webMaps) > 1 {
-			warn(c, []string{"only the last --webmap is used; run init for each map, and merge their items and routes"})
-		}
 		want, err := parseWanted(webMaps, services)
 		if err != nil {
 			return err
@@ -59,10 +50,12 @@ func initialise(flags *flag.FlagSet) action {
 
 // parseWanted quotes neither flag, since a pasted URL may hold a token.
 func parseWanted(webMaps, services []string) (want scaffold.Config, err error) {
-	if len(webMaps) > 0 {
-		if want.ID, err = scaffold.ParseID(webMaps[len(webMaps)-1]); err != nil {
+	for _, text := range webMaps {
+		id, err := scaffold.ParseID(text)
+		if err != nil {
 			return want, usageError("--webmap " + err.Error())
 		}
+		want.Maps = append(want.Maps, id)
 	}
 	for _, text := range services {
 		s, err := scaffold.ParseService(text)

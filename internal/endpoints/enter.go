@@ -36,7 +36,7 @@ func (g *Handler) admit(c *Call, serves func(*guard.Guard) bool, anyOrigin bool)
 		if !serves(candidate) {
 			continue
 		}
-		trust, err := candidate.Screen(c.Address, c.In.Header)
+		trust, err := candidate.Screen(c.Address, c.In)
 		best = max(best, trust)
 		if err == nil || candidate.Report || anyOrigin && refusal.From(err).Reason == refusal.OriginDenied {
 			open = append(open, admitted{candidate, trust})

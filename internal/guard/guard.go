@@ -6,13 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/netip"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/budget"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/limiter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/origin"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/clientip"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/counter"
 	"github.com/arcgis-proxy/arcgis-proxy/ipfilter"
@@ -23,6 +23,8 @@ type Config struct {
 	Name      string
 	Settings  config.Guard
 	PublicURL string
+	// TrustedProxies are the load balancers that the proxy believes.
+	TrustedProxies clientip.Resolver
 	// Sessions holds at least those that Settings names.
 	Sessions map[string]*Session
 	// Captcha may be nil unless Settings asks for it.
@@ -43,6 +45,7 @@ type Guard struct {
 	Budgets  *budget.Set
 
 	addresses *ipfilter.Filter // nil admits all
+	balancers clientip.Resolver
 	limiter   *limiter.Limiter
 
 	// These are set by Only.
@@ -70,6 +73,7 @@ func New(cfg Config) (_ *Guard, err error) {
 		return nil, fmt.Errorf("origins: %w", err)
 	}
 	if s.IP != nil {
+		g.balancers = cfg.TrustedProxies
 		if g.addresses, err = ipfilter.New(ipfilter.Config{Allow: s.IP.Allow, Deny: s.IP.Deny}); err != nil {
 			return nil, fmt.Errorf("ip: %w", err)
 		}
@@ -84,33 +88,6 @@ func New(cfg Config) (_ *Guard, err error) {
 		return nil, fmt.Errorf("rate_limits: %w", err)
 	}
 	return g, nil
-}
-
-// Screen checks the address and the origin. The trust holds even with a
-// refusal, so that the app's own pages can read it.
-func (g *Guard) Screen(addr netip.Addr, h http.Header) (trust origin.Trust, err error) {
-	if trust = g.Origins.Judge(h); trust == origin.Refused {
-		err = refuseOrigin(h)
-		if g.Report {
-			trust = origin.Tolerated // it may call, but never on a cookie
-		}
-	}
-	if g.addresses != nil && !g.addresses.Allows(addr) {
-		err = refusal.New(refusal.AddressDenied, "This route does not allow your IP address.")
-	}
-	return trust, err
-}
-
-func refuseOrigin(h http.Header) error {
-	switch page := origin.Of(h); {
-	case page == origin.Unreadable:
-		return refusal.New(refusal.OriginDenied, "This page has no origin that a guard can list. If it was opened from a file, open it from a web server.")
-	case page != origin.None:
-		return refusal.New(refusal.OriginDenied, "This route does not allow the origin %s. To allow it, add it to the guard's origins.", page)
-	case h.Get("Sec-Fetch-Site") == "cross-site":
-		return refusal.New(refusal.OriginDenied, "The browser did not say which page made this request. Check the page's Referrer-Policy.")
-	}
-	return refusal.New(refusal.OriginDenied, "This request has no origin. To allow curl, scripts and desktop apps, add none to the guard's origins.")
 }
 
 // Admit counts a request against the rate limits, sets their headers, and

@@ -112,7 +112,7 @@ func (in *Instance) openCaptcha() error {
 	}
 	verifier, err := captcha.New(captcha.Config{
 		Provider: c.Provider, SiteKey: c.SiteKey, Secret: c.Secret, VerifyURL: c.VerifyURL,
-		Hostname: func(host string) bool { return len(c.Hostnames) == 0 || listsHost(c.Hostnames, host) },
+		Hostname: func(host string) bool { return listsHost(c.Hostnames, host) },
 		Action:   c.Action, MinScore: c.MinScore, MaxRisk: c.MaxRisk, Difficulty: c.Difficulty,
 		Keys: in.keys(), Client: outbound.NewClient(in.transport, checkTimeout), Spent: spent,
 	})
@@ -141,7 +141,7 @@ func (in *Instance) buildGuards() (err error) {
 		}
 		c := in.Settings.Guards[name]
 		in.guards[name], err = guard.New(guard.Config{
-			Name: name, Settings: c, PublicURL: in.Settings.PublicURL,
+			Name: name, Settings: c, PublicURL: in.Settings.PublicURL, TrustedProxies: in.Settings.TrustedProxies,
 			Sessions: in.sessions, Captcha: in.captcha, Counts: in.counts,
 		})
 		if err != nil {

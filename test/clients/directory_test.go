@@ -248,7 +248,8 @@ func TestDirectoryOfAThousandRoutesAsksASessionOnce(t *testing.T) {
 		return r
 	}
 	var page struct{ Folders []string }
-	if list(site.SignIn("ana"), 1).JSON(t, &page); len(page.Folders) != 1000 {
+	// The second call is the probe that comes before the first admission.
+	if list(site.SignIn("ana"), 2).JSON(t, &page); len(page.Folders) != 1000 {
 		t.Errorf("%d folders are listed, want 1000", len(page.Folders))
 	}
 	wantAnswer(t, list(idp.Sign(nil), 0), `"folders":["both"]`) // the app is not shown another session's JWT

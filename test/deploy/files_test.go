@@ -15,7 +15,7 @@ import (
 func wantValid(t *testing.T, config string, supplied ...proxytest.Option) {
 	t.Helper()
 	r := proxytest.RunWith(t, append(supplied, proxytest.File("proxy.yaml", config), proxytest.Args("check", "--config", "proxy.yaml"))...)
-	if r.Code != 0 {
+	if r.Code != 0 || r.Stderr != "" {
 		t.Errorf("check exited with %d:\n%s%s", r.Code, r.Stdout, r.Stderr)
 	}
 }

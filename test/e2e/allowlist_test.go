@@ -97,7 +97,7 @@ func TestRequestsCannotLeaveTheirRoute(t *testing.T) {
 		r.WantCalls(t, 0)
 	}
 	// The route alone chooses the upstream.
-	proxytest.WantServed(t, r.get(t, "one", treeCount, "Host", "other.test", "X-Forwarded-Host", "other.test"), all25Trees)
+	proxytest.WantServed(t, r.get(t, "one", treeCount, "Host", "localhost:1", "X-Forwarded-Host", "other.test"), all25Trees)
 	if seen := fmt.Sprint(r.WantCalls(t, 1)[0].Header); strings.Contains(seen, "other.test") {
 		t.Errorf("the upstream saw %s", seen)
 	}

@@ -132,7 +132,7 @@ func TestEmbeddedDefaultReachesEveryPreset(t *testing.T) {
 		"routing":       {"/World/Route/NAServer/Route_World/solve?stops=0,51%3B1,52&f=json", "Total_Kilometers"},
 		"places":        {"/places-service/v1/places/near-point?x=-0.1437&y=51.504&f=json", "Green Park"},
 		"elevation":     {"/elevation-service/v1/elevation/at-point?lon=-0.1437&lat=51.504&f=json", "meanSeaLevel"},
-		"geoenrichment": {"/World/geoenrichmentserver/GeoEnrichment/enrich?studyAreas=%5B%7B%7D%5D&f=json", "TOTPOP"},
+		"geoenrichment": {"/World/geoenrichmentserver/GeoEnrichment/enrich?studyAreas=%5B%7B%7D%5D&analysisVariables=KeyGlobalFacts.TOTPOP&f=json", "TOTPOP"},
 		"basemaps":      {"/styles/v2/styles/arcgis/topographic", "source-layer"},
 	}
 	if diff := cmp.Diff(slices.DeleteFunc(preset.Names(), func(n string) bool { return n == preset.Portal }), slices.Sorted(maps.Keys(calls))); diff != "" {

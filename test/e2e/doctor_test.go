@@ -379,9 +379,9 @@ func TestDoctorLeadsWithTheCause(t *testing.T) {
 	} {
 		out := proxytest.RunWith(t, proxytest.Args("doctor"), proxytest.Env(env...), proxytest.Env(changes...)).Stdout
 		lines := strings.Split(out, "\n")
-		if len(lines) != 7 || !strings.HasPrefix(lines[0], "FAIL         credential app: "+cause) ||
-			!strings.Contains(lines[2], "until this is fixed: route basemaps, route elevation, ") || !strings.Contains(lines[5], " 1 failed") {
-			t.Errorf("want the cause, its fix, the routes, the clock and the totals:\n%s", out)
+		if len(lines) != 8 || !strings.HasPrefix(lines[0], "FAIL         credential app: "+cause) ||
+			!strings.Contains(lines[2], "until this is fixed: route basemaps, route elevation, ") || !strings.Contains(lines[6], " 1 failed") {
+			t.Errorf("want the cause, its fix, the routes, the state file, the clock and the totals:\n%s", out)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/proxytest"
 )
 
@@ -35,12 +36,12 @@ func TestEmbeddedDefaultRefusesForeignHosts(t *testing.T) {
 	}
 }
 
-// A container is called by names that it cannot know, so it only warns.
-func TestEmbeddedDefaultOnEveryInterfaceWarnsOfNone(t *testing.T) {
+func TestEveryLoopbackListenerRefusesForeignHosts(t *testing.T) {
 	t.Parallel()
-	_, env := cliArcGIS(t)
-	got := proxytest.RunWith(t, proxytest.Args("check"), proxytest.Env(append(env, "ARCGIS_PROXY_LISTEN=:8080", "ARCGIS_PROXY_ORIGINS=none")...))
-	if got.Code != 0 || strings.Count(got.Stderr, "ARCGIS_PROXY_ORIGINS: includes `none`") != 1 {
-		t.Errorf("got %+v, want one warning of none", got)
+	r := newRig(t, simulator.Config{})
+	base := r.serveInit(r.runInit(t, simulator.WebMapID))
+	for _, target := range []string{base + "/trees/rest/services" + treeCount, r.AdminURL + "/", r.AdminURL + "/metrics"} {
+		proxytest.WantStatus(t, proxytest.Get(t, target, "Host", "other.example"), http.StatusForbidden)
+		proxytest.WantStatus(t, proxytest.Get(t, target, "Host", "localhost"), http.StatusOK)
 	}
 }

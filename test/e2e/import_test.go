@@ -45,7 +45,7 @@ func TestImportedFileServesLegacyURLs(t *testing.T) {
 	if info, err := os.Stat(env); err != nil || info.Mode().Perm() != 0o600 {
 		t.Errorf("the env file: %v, %v; want mode 0600", info, err)
 	}
-	if checked := proxytest.RunWith(t, proxytest.File("p.yaml", got.Stdout), proxytest.Args("check", "--config", "p.yaml", "--env-file", env)); checked.Code != 0 {
+	if checked := proxytest.RunWith(t, proxytest.File("p.yaml", got.Stdout), proxytest.Args("check", "--config", "p.yaml", "--env-file", env)); checked.Code != 0 || checked.Stderr != "" {
 		t.Fatalf("check: %+v", checked)
 	}
 
@@ -61,6 +61,24 @@ func TestImportedFileServesLegacyURLs(t *testing.T) {
 	proxytest.WantServed(t, get("https://alias.test"+simulator.ServicesPath+parkTile, page), pngMagic)
 	proxytest.WantRefused(t, get("https://unlisted.test/", page), refusal.NoRoute)
 	proxytest.WantStatus(t, get(services+"/Parks/MapServer?f=json", "https://other.test/"), http.StatusForbidden)
+}
+
+func TestImportedLoginsEditOnlyIfAsked(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, simulator.Config{})
+	services, env := r.upstream+simulator.ServicesPath, filepath.Join(t.TempDir(), "proxy.env")
+	entry := fmt.Sprintf(`<serverUrl url="%s" matchAll="true" clientId="rig" clientSecret="%s" oauth2Endpoint="%s/sharing/oauth2/"/>`,
+		services, proxytest.ClientSecret, r.portal)
+	deleteAll := "/proxy.ashx?" + services + treeLayer + "/deleteFeatures?f=json&where=1%3D1"
+
+	got := runImport(t, "", entry, "--env-file", env)
+	wantMentioned(t, got.Stderr, "--allow-edits")
+	p := r.Serve(got.Stdout, proxytest.Args("--env-file", env)).Proxy
+	proxytest.WantRefused(t, proxytest.Get(t, p.URL+deleteAll), refusal.OperationDenied)
+	proxytest.WantServed(t, proxytest.Get(t, p.URL+"/proxy.ashx?"+services+treeCount), all25Trees)
+
+	p = r.Serve(runImport(t, "", entry, "--env-file", env, "--allow-edits").Stdout, proxytest.Args("--env-file", env)).Proxy
+	proxytest.WantServed(t, proxytest.Get(t, p.URL+deleteAll), `"success":true`)
 }
 
 func TestImportOffersARouteForAShadowedLogin(t *testing.T) {
@@ -79,7 +97,7 @@ func TestImportOffersARouteForAShadowedLogin(t *testing.T) {
 	if got.Code != 0 || !strings.Contains(got.Stderr, "entry 1 took all its requests") {
 		t.Fatalf("%+v", got)
 	}
-	uncommented := regexp.MustCompile(`(?m)^# (credentials:)|^(  )# (trees-2:|  )`).ReplaceAllString(got.Stdout, "$1$2$3")
+	uncommented := regexp.MustCompile(`(?m)^# (credentials:|guards:)|^(  )# (trees-2:|  )`).ReplaceAllString(got.Stdout, "$1$2$3")
 	p := r.Serve(uncommented, proxytest.Args("--env-file", env)).Proxy
 	proxytest.WantServed(t, r.get(t, "trees-2", treeCount), all25Trees)
 	if resp := proxytest.Get(t, p.URL+"/proxy.jsp?"+r.upstream+simulator.ServicesPath+treeCount); !strings.Contains(resp.Body, "has no credential") {

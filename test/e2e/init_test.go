@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"testing"
@@ -60,6 +61,17 @@ func initParse(t *testing.T, res proxytest.Result) *config.Config {
 	if err != nil {
 		t.Fatalf("%v\n%s", err, res.Stdout)
 	}
+	for _, w := range cfg.Warnings {
+		// The simulator stands for ArcGIS Online, but check knows that only by its host.
+		if !strings.HasPrefix(w.Message, "is not ArcGIS Online") {
+			t.Errorf("init's output draws a warning: %v\n%s", w, res.Stdout)
+		}
+	}
+	for name, route := range cfg.Routes {
+		if budgets := cfg.Guards[route.Guard].Budgets; len(budgets) == 0 || budgets[0].Per != "guard" {
+			t.Errorf("nothing caps what the route %s spends", name)
+		}
+	}
 	return cfg
 }
 
@@ -96,12 +108,61 @@ func TestInitPrintsAStarterThatPassesCheck(t *testing.T) {
 	res := proxytest.Run(t, "init")
 	checked := proxytest.RunWith(t, proxytest.File("proxy.yaml", res.Stdout), proxytest.File("app.env", initLogin),
 		proxytest.Args("check", "--config", "proxy.yaml", "--env-file", "app.env"))
-	if res.Code != 0 || checked.Code != 0 || res.Stderr != "" || strings.Count(checked.Stderr, "\n") != 1 {
+	if res.Code != 0 || checked.Code != 0 || res.Stderr != "" || checked.Stderr != "" {
 		t.Fatalf("init: %+v\ncheck: %+v", res, checked)
 	}
-	wantMentioned(t, checked.Stderr, "includes `none` while the proxy is on plain http") // the starter admits curl
+	initParse(t, res)
 	wantMentioned(t, res.Stdout, "client_secret: ${ARCGIS_CLIENT_SECRET}", "listen: 127.0.0.1:")
 	wantMentioned(t, checked.Stdout, "/geocode/", "/basemaps/")
+}
+
+func TestInitsStarterCapsTheBill(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, simulator.Config{})
+	res := proxytest.Run(t, "init")
+	res.Stdout = strings.Replace(res.Stdout, "preset: geocode,", "preset: geocode, upstream: '"+r.upstream+"',", 1)
+	target := r.serveInit(res) + "/geocode/rest/services/World/GeocodeServer/geocodeAddresses"
+	const record = `{"attributes":{"OBJECTID":1,"SingleLine":"Redlands"}}`
+	batch := url.Values{"f": {"json"}, "addresses": {`{"records":[` + strings.Repeat(record+",", 999) + record + "]}"}}.Encode()
+	post := func() proxytest.Response {
+		return proxytest.Post(t, target, "application/x-www-form-urlencoded", batch)
+	}
+	proxytest.WantServed(t, post(), `"locations"`)
+	proxytest.WantServed(t, post(), `"locations"`)
+	proxytest.WantRefused(t, post(), refusal.BudgetSpent)
+}
+
+func TestInitSendsNoEnterpriseTokenToEsri(t *testing.T) {
+	t.Parallel()
+	const geocoder = "https://geocode.arcgis.com" + simulator.GeocodePath
+	r := newRig(t, simulator.Config{})
+	r.portal = proxytest.Loopback(t, func(w http.ResponseWriter, req *http.Request) {
+		if req.URL.Path != "/sharing/rest/portals/self" {
+			r.ServeHTTP(w, req)
+			return
+		}
+		_, _ = io.WriteString(w, `{"id": "ORG", "isPortal": true, "helperServices": {"geocode": [{"url": "`+geocoder+`"}]}}`)
+	})
+	res := r.initMap(t, `{"applicationProperties": {"viewing": {"search": {}}}, "baseMap": {"baseMapLayers": [
+		{"title": "Imagery", "url": "https://ibasemaps-api.arcgis.com/arcgis/rest/services/World_Imagery/MapServer"}]}}`)
+	r.wantAdmitted(t, res, []string{initID(1)})
+	wantMentioned(t, res.Stdout, "Imagery: ibasemaps-api.arcgis.com", "Search: geocode.arcgis.com")
+	if res := r.runInit(t, initID(1), proxytest.Args("--service", geocoder)); res.Code != 1 || !strings.Contains(res.Stderr, "Enterprise login") {
+		t.Errorf("got %+v, want a refusal", res)
+	}
+}
+
+func TestInitAdmitsEachOfSeveralMaps(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, simulator.Config{})
+	// The first map names the second's item, as it would for a picture stored there.
+	for n, layer := range []string{`"url":"<services>/Trees/FeatureServer","itemId":"` + initID(2) + `"`, `"url":"<services>/Parks/MapServer"`} {
+		data := strings.Replace(`{"operationalLayers":[{`+layer+`}]}`, "<services>", r.portal+simulator.ServicesPath, 1)
+		r.AddItem(simulator.Item{ID: initID(n + 1), Type: "Web Map", Title: fmt.Sprint("Map ", n+1), Data: data})
+	}
+	res := r.runInit(t, initID(1), proxytest.Args("--webmap", initID(2), "--webmap", initID(1)))
+	r.wantAdmitted(t, res, []string{initID(1), initID(2)}, "parks [read] /Parks/MapServer", "trees [read] /Trees/FeatureServer")
+	wantMentioned(t, res.Stdout, "the map: Map 1\n", "the map: Map 2\n")
 }
 
 func TestInitAdmitsTheMapAndNothingElse(t *testing.T) {

@@ -2,6 +2,7 @@ package guards
 
 import (
 	"fmt"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -42,11 +43,52 @@ func TestAddressBehindTrustedProxies(t *testing.T) {
 func TestForwardingHeadersAreIgnoredByDefault(t *testing.T) {
 	t.Parallel()
 	r := start(t, "", guards{"g": office, "local": "ip: {allow: [127.0.0.1]}"})
-	for _, name := range []string{forwardedFor, "X-Real-Ip", "True-Client-Ip", "Cf-Connecting-Ip", "X_Forwarded_For"} {
+	for _, name := range []string{"True-Client-Ip", "Cf-Connecting-Ip", "X_Forwarded_For"} {
 		r.refuses(t, "g", refusal.AddressDenied, name, "203.0.113.5")
 		r.admits(t, "local", name, "203.0.113.5")
 	}
-	r.refuses(t, "g", refusal.AddressDenied, "Forwarded", "for=203.0.113.5")
+}
+
+func TestAnUnlistedLoadBalancerIsRefused(t *testing.T) {
+	t.Parallel()
+	r := start(t, "", guards{"g": office, "allow": "ip: {allow: [127.0.0.1]}", "deny": "ip: {deny: [203.0.113.5]}", "plain": "origins: [none]"})
+	for name, value := range map[string]string{forwardedFor: "203.0.113.5", "X-Real-Ip": "203.0.113.5", "Forwarded": "for=203.0.113.5"} {
+		for _, route := range []string{"g", "allow", "deny"} {
+			if got := r.refuses(t, route, refusal.AddressDenied, name, value); !strings.Contains(got.Body, "trusted_proxies") {
+				t.Errorf("got %v, want the key named", got)
+			}
+		}
+		r.admits(t, "plain", name, value)
+	}
+}
+
+func TestNoForeignPagePassesAnAllowList(t *testing.T) {
+	t.Parallel()
+	const chrome, site = "Mozilla/5.0 (KHTML, like Gecko) Chrome/140", "Sec-Fetch-Site"
+	r := start(t, "", guards{"g": "ip: {allow: [127.0.0.1]}", "limited": limited})
+	for _, page := range [][]string{
+		{"Origin", otherSite}, {"Origin", "null"}, {"Referer", otherSite + "/"}, {site, "cross-site"}, {site, "same-site"}, {"User-Agent", chrome},
+	} {
+		r.refuses(t, "g", refusal.OriginDenied, page...)
+		r.refuses(t, "limited", refusal.OriginDenied, page...) // only this machine reaches it
+		r.Refuses(t, r.RouteURL("g", layer+"/deleteFeatures?f=json&where=1%3D1"), refusal.OriginDenied, page...)
+	}
+	for _, caller := range [][]string{
+		nil, {"User-Agent", "Mozilla/5.0 QGIS/34000"}, {"Origin", "@esri/arcgis-rest-js"}, {"Origin", r.URL}, {"User-Agent", chrome, site, "none"},
+	} {
+		r.admits(t, "g", caller...)
+	}
+	r.admits(t, "limited", "Origin", "http://localhost:5173")
+}
+
+func TestAForwardURLThatAdmitsAnyoneSignsNobodyIn(t *testing.T) {
+	t.Parallel()
+	home := proxytest.Loopback(t, func(http.ResponseWriter, *http.Request) {})
+	r := start(t, "sessions: {site: {type: forward, url: '"+home+"'}}", guards{"g": listed + ", session: site"})
+	proxytest.WantStatus(t, r.get(t, "g", "Origin", app, "Cookie", "_ga=1"), http.StatusServiceUnavailable)
+	proxytest.WantStatus(t, r.exchange(t, "", bearer("junk", "Origin", app)...), http.StatusServiceUnavailable)
+	r.WaitLog("may admit anyone")
+	r.WantCalls(t, 0)
 }
 
 func TestFileOf100000Ranges(t *testing.T) {

@@ -40,12 +40,13 @@ func TestLogParamsNamesTheValuesToKeep(t *testing.T) {
 
 func TestReportModeLogsAndAdmits(t *testing.T) {
 	t.Parallel()
+	const fromAll = `origins: ["` + otherSite + `", none]`
 	r := start(t, "log: {access: false}\n"+easyALTCHA+staff(sessiontest.NewProvider(t), ""), guards{
 		"address": "mode: report, " + office,
 		"origin":  "mode: report, " + fromApp,
 		"session": "mode: report, session: staff",
-		"captcha": "mode: report, captcha: true",
-		"limit":   "mode: report, " + daily("ip", 1),
+		"captcha": "mode: report, captcha: true, " + fromAll,
+		"limit":   "mode: report, " + daily("ip", 1) + ", " + fromAll,
 	})
 	r.admits(t, "limit")
 	for route, reason := range map[string]refusal.Reason{

@@ -130,7 +130,7 @@ func TestOfficialWidgetInChromium(t *testing.T) {
 	proxytest.Node(t, "altcha-widget.js", map[string]string{
 		"chromium": chromium, "listed": listed, "unlisted": unlisted, "gate": r.URL + "/_proxy/captcha", "query": r.RouteURL("g", count),
 	}, &got)
-	want := map[string]int{"before": 401, "redeemed": 200, "replayed": 401, "byToken": 200, "byCookie": 200, "unlisted": 403, "unlistedHidden": 401}
+	want := map[string]int{"before": 401, "redeemed": 200, "replayed": 401, "byToken": 200, "byCookie": 200, "unlisted": 403, "unlistedHidden": 403}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("statuses (-want +got):\n%s", diff)
 	}

@@ -13,11 +13,10 @@ import (
 )
 
 const (
-	listed    = `origins: ["` + app + `"]`
-	byAddress = "ip: {allow: [203.0.113.0/24]}"
-	limited   = "rate_limits: [{requests: 9, window: 1m}]"
-	treesURL  = "https://gis.example.com/arcgis/rest/services/Trees/FeatureServer"
-	staffJWT  = "sessions: {staff: {type: jwt, issuer: 'https://id.example.com', audience: maps}}"
+	listed   = `origins: ["` + app + `"]`
+	limited  = "rate_limits: [{requests: 9, window: 1m}]"
+	treesURL = "https://gis.example.com/arcgis/rest/services/Trees/FeatureServer"
+	staffJWT = "sessions: {staff: {type: jwt, issuer: 'https://id.example.com', audience: maps}}"
 )
 
 // draft is a configuration of one route and one guard. Its zero value is sound.
@@ -47,32 +46,17 @@ func TestCheckWarnsOfWhatIsOpenByOmission(t *testing.T) {
 	t.Parallel()
 	const https = "public_url: https://maps.example.com\n"
 	for d, want := range map[draft]string{
-		{}:                 "",
-		{guard: byAddress}: "guards.g: lists no origins, so a page on any website can read its routes, through a browser at an allowed address",
-		{guard: limited}:   "guards.g: lists no origins",
-		{guard: byAddress + ", captcha: true", keys: easyALTCHA}: "guards.g: lists no origins",
-		{guard: byAddress + ", " + listed}:                       "",
-		{guard: byAddress + ", session: staff", keys: staffJWT}:  "",
-		{guard: "origins: [none]"}:                               "guards.g.origins: includes `none` while the proxy is on plain http",
-		{guard: "origins: [none]", keys: https}:                  "",
-		{guard: `origins: ["https://*.maps.arcgis.com"]`}:        "origins[0]: covers the sites of all",
+		{}:                            "",
+		{guard: limited, keys: https}: "guards.g: lists no origins",
+		{guard: "origins: [none]"}:    "",
 
-		{guard: listed + ", ip: {allow: [203.0.113.0/2]}"}:               "ip: allows a range that covers much of the internet",
-		{keys: "trusted_proxies: [0.0.0.0/0]"}:                           "visitors can forge their address",
-		{keys: "trusted_proxies: [10.0.0.0/8, 'fc00::/7']"}:              "",
-		{guard: listed + ", " + byAddress, keys: https}:                  "ip: will check the load balancer's address",
-		{guard: listed + ", " + byAddress, keys: https + behindBalancer}: "",
 		{keys: staffJWT}:                           "sessions.staff: is not used by any guard",
 		{keys: easyALTCHA}:                         "captcha: is not required by any guard",
 		{guard: listed + "}\n  spare: {" + listed}: "guards.spare: is not used by any route",
-		{route: "r: {upstream: 'https://10.0.0.5/arcgis/rest/services'}"}:  "routes.r: has no guard, so anyone who can reach the proxy can reach this internal server",
-		{route: "r: {upstream: 'https://gis.local/arcgis/rest/services'}"}: "internal server",
-		{route: "r: {upstream: '" + treesURL + "', allow: [edit]}"}:        "can edit",
-		{route: "r: {upstream: '" + treesURL + "'}"}:                       "",
+		{route: "r: {upstream: '" + treesURL + "', allow: [edit]}"}: "can edit",
+		{route: "r: {upstream: '" + treesURL + "'}"}:                "",
 
 		{guard: listed + "}\n  d: {" + limited, route: "r: {upstream: '" + treesURL + "', credential: device, guard: d}"}: "",
-
-		{guard: "session: staff", keys: strings.Replace(staffJWT, "id.example.com", "accounts.google.com", 1)}: "anyone can open an account",
 	} {
 		d.check(t, 0, want)
 	}
@@ -161,16 +145,16 @@ func TestCheckNamesWhatWasPastedForAService(t *testing.T) {
 
 func TestWarningsAreLoggedAtStartAndOnReload(t *testing.T) {
 	t.Parallel()
-	r := start(t, "", guards{"office": listed + ", mode: report, ip: {allow_files: [allow.txt]}"}, proxytest.File("allow.txt", "127.0.0.1\n"))
+	r := start(t, "secret_keys: ['${file:key.txt}']", guards{"office": listed + ", mode: report"}, proxytest.File("key.txt", strings.Repeat("k", 32)))
 	r.WaitLog("configuration warning", "guards.office.mode: is report")
-	const vast = "covers much of the internet"
-	if strings.Contains(r.Logs(), vast) {
-		t.Fatalf("one address drew a warning: %s", r.Logs())
+	const padded = "starts or ends with a space"
+	if strings.Contains(r.Logs(), padded) {
+		t.Fatalf("a clean key drew a warning: %s", r.Logs())
 	}
-	if err := os.WriteFile(filepath.Join(r.Dir, "allow.txt"), []byte("127.0.0.0/2\n"), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(r.Dir, "key.txt"), []byte(strings.Repeat("k", 32)+" \n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	r.WaitLog("configuration warning", vast)
+	r.WaitLog("configuration warning", padded)
 }
 
 func TestAnEmptiedDenyFileUnblocksNobody(t *testing.T) {

@@ -121,7 +121,7 @@ func TestCookiesCountOnlyFromAListedOrigin(t *testing.T) {
 		r.admits(t, "anyone", "Cookie", cookie, "Sec-Fetch-Site", "same-origin")
 		r.refuses(t, "listed", refusal.OriginDenied, "Cookie", cookie, "Origin", otherSite)
 		r.refuses(t, "listed", refusal.OriginDenied, "Cookie", cookie, "Sec-Fetch-Site", "cross-site")
-		r.refuses(t, "listed", refusal.SessionRequired, "Cookie", cookie, "Sec-Fetch-Site", "same-site")
+		r.refuses(t, "listed", refusal.OriginDenied, "Cookie", cookie, "Sec-Fetch-Site", "same-site")
 		r.refuses(t, "anyone", refusal.SessionRequired, "Cookie", cookie, "Origin", otherSite)
 		r.refuses(t, "anyone", refusal.SessionRequired, "Cookie", cookie, "Referer", otherSite)
 		r.refuses(t, "anyone", refusal.SessionRequired, "Cookie", cookie)

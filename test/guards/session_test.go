@@ -124,8 +124,8 @@ func TestForwardSession(t *testing.T) {
 			t.Errorf("the visitor is %q", got)
 		}
 	}
-	if calls := site.Calls(); len(calls) != 1 || strings.Contains(fmt.Sprint(calls), "root") {
-		t.Errorf("the app received %v, want one call without the visitor's headers", calls)
+	if calls := site.Calls(); len(calls) != 2 || strings.Contains(fmt.Sprint(calls), "root") {
+		t.Errorf("the app received %v, want one call and the probe, without the visitor's headers", calls)
 	}
 	if got := r.AccessLine(t, r.admits(t, "g", bearer(bo, "Origin", app)...)).Text("visitor"); got != "site:bo" {
 		t.Errorf("the visitor is %q", got)

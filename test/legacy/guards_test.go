@@ -24,7 +24,7 @@ func TestRefusedCallsGoNoFurther(t *testing.T) {
 	for reason, yaml := range map[refusal.Reason]string{
 		refusal.OriginDenied:    guarded(`origins: ["https://other.test"]`),
 		refusal.AddressDenied:   guarded(`ip: {deny: [127.0.0.0/8]}`),
-		refusal.CaptchaRequired: "captcha: {provider: altcha}\n" + guarded(`captcha: true`),
+		refusal.CaptchaRequired: "captcha: {provider: altcha}\n" + guarded(`origins: ["`+app+`"], captcha: true`),
 		refusal.OperationDenied: strings.Replace(everything, "[all]", "[read]", 1),
 	} {
 		r := start(t, yaml, nil)

@@ -53,7 +53,7 @@ func TestURLsComeFromPublicURL(t *testing.T) {
 	t.Parallel()
 	r := start(t, "trusted_proxies: [127.0.0.1]\n"+portalRoute+route("trees", simulator.TreesPath, app), nil)
 	resp := r.get(t, items+simulator.TreesItemID+"?f=json&callback=cb",
-		"Host", "elsewhere.test", "X-Forwarded-Host", "elsewhere.test", "X-Forwarded-Proto", "http",
+		"Host", "localhost:1", "X-Forwarded-Host", "elsewhere.test", "X-Forwarded-Proto", "http",
 		"X-Forwarded-Prefix", "/elsewhere", "Forwarded", "host=elsewhere.test", "X-Forwarded-For", "203.0.113.9")
 	proxytest.WantServed(t, resp, "cb({", `"`+publicURL+trees+`"`)
 	proxytest.WantAbsent(t, resp, "elsewhere", r.Base)

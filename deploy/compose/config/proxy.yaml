@@ -19,6 +19,8 @@ guards:
     rate_limits:
       - {per: ip, requests: 600, window: 1m}
       - {per: guard, requests: 10000, window: 1d}
+    # What all visitors together can spend. A dollar stands for about 10 credits.
+    budgets: [{usd: 10, period: day}]
 
 routes:
   geocode: {preset: geocode, credential: app, guard: public}

@@ -21,7 +21,7 @@ func (p *plan) plainHTTP(e *entry) {
 	case e.login.kind != "":
 		e.warn("plain http would expose tokens, so the route calls %s, and the app's http URLs still match; "+
 			"if the server has no https there, correct the route's upstream, or write http and set outbound.allow_http", e.shown(e.upstream))
-	case p.keepHTTP && !isOnline(e.upstream):
+	case p.options.KeepHTTP && !isOnline(e.upstream):
 		e.upstream = e.called
 	}
 }

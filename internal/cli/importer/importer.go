@@ -32,6 +32,8 @@ type Options struct {
 	Dialect Dialect
 	// KeepHTTP leaves the entries that have no login on plain http.
 	KeepHTTP bool
+	// AllowEdits lets the routes that have a login do all that it can.
+	AllowEdits bool
 }
 
 // Result is a converted file.
@@ -40,6 +42,8 @@ type Result struct {
 	YAML      []byte
 	Variables []Variable
 	Warnings  []string
+	// Notices name the limits that the routes with a login were given.
+	Notices []string
 }
 
 // Variable is a part of a login, or a value that repeats one.
@@ -75,7 +79,7 @@ func Convert(data []byte, opts Options) (Result, error) {
 		if err != nil {
 			return Result{}, err
 		}
-		plans[d] = newPlan(f, d, dialect != "", opts.KeepHTTP)
+		plans[d] = newPlan(f, d, dialect != "", opts)
 	}
 	p := plans[dialects[0]]
 	for _, d := range dialects[1:] {
@@ -97,7 +101,7 @@ func (p *plan) result() (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	r := Result{YAML: yaml, Variables: page.variables, Warnings: page.Warnings}
+	r := Result{YAML: yaml, Variables: page.variables, Warnings: page.Warnings, Notices: page.notices()}
 	if _, err := config.Parse(yaml, "", r.Env); err != nil {
 		return Result{}, err
 	}

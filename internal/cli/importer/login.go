@@ -25,7 +25,7 @@ type credential struct {
 
 // login chooses among an entry's logins as the old proxy did.
 func (p *plan) login(e *entry, s map[string]string) (err error) {
-	queryParam, queryKey := e.keyInQuery()
+	queryParam, queryKey, narrows := e.keyInQuery()
 	if isTrue(s["useAppPoolIdentity"]) || s["domain"] != "" && (s["username"] == "" || s["password"] == "") {
 		e.warn("Windows authentication needs an account's name and password here, so the route has no login; " +
 			"give the entry domain, username and password in place of useAppPoolIdentity, and import again")
@@ -52,6 +52,12 @@ func (p *plan) login(e *entry, s map[string]string) (err error) {
 		*c = credential{kind: "api_key", secret: queryKey, secretFrom: "key in the url"} //nolint:gosec // Where the key is, not its value.
 		s["tokenParamName"] = cmp.Or(s["tokenParamName"], queryParam)
 		e.warn("the key in its url's query becomes the route's credential; remove it from the app, and replace it if browsers have seen it")
+	}
+	if narrows && c.kind != "" {
+		return errors.New("its url's query is no longer matched, so its login would serve any query; " +
+			"remove the query and import again, then restrict parameters with the route's params")
+	} else if narrows {
+		e.warn("its url's query is no longer matched, so any query is served; restrict parameters with the route's params")
 	}
 	if strings.ContainsRune(c.id+c.secret, 0) {
 		return errors.New("its login has a NUL character, which no variable can hold; remove it and import again")
@@ -96,22 +102,22 @@ func (e *entry) pair(s map[string]string, id, secret string) bool {
 	return s[id] != "" && s[secret] != ""
 }
 
-// keyInQuery returns a token or key that is written into the url.
-func (e *entry) keyInQuery() (param, key string) {
-	if e.listed.query == "" {
-		return "", ""
-	}
-	e.warn("its url's query is no longer matched, so any query is served; restrict parameters with the route's params")
+// keyInQuery returns a token or key that is written into the url, and whether
+// the query has another parameter that could narrow what the entry serves.
+func (e *entry) keyInQuery() (param, key string, narrows bool) {
 	for pair := range strings.SplitSeq(e.listed.query, "&") {
 		name, value, _ := strings.Cut(strings.TrimPrefix(pair, "amp;"), "=")
 		switch strings.ToLower(name) {
+		case "", "f":
 		case "token", "access_token", "key", "api_key", "apikey":
-			if key, err := url.PathUnescape(value); err == nil && key != "" {
-				return name, key
+			if text, err := url.PathUnescape(value); err == nil && key == "" {
+				param, key = name, text
 			}
+		default:
+			narrows = true
 		}
 	}
-	return "", ""
+	return param, key, narrows
 }
 
 // endpoint reads the URL of a token service.

@@ -95,7 +95,7 @@ var notInName = regexp.MustCompile(`[^a-z0-9]+`)
 // use choose first, since of two routes with one upstream the first by name wins.
 func (p *plan) nameRoutes() {
 	const longest = 40
-	taken := map[string]bool{"none": true, "pages": true}
+	taken := map[string]bool{"none": true}
 	for _, unused := range []bool{false, true} {
 		for _, e := range p.routes {
 			if e.unused != unused {

@@ -10,18 +10,18 @@ import (
 
 // plan is a file as one dialect reads it.
 type plan struct {
-	dialect  Dialect
-	certain  bool // that this dialect read the file
-	keepHTTP bool
-	origins  []string // nil admits everyone
-	entries  []*entry // all of the file's, in its order
-	routes   []*entry // those that are written, some as comments
-	secrets  secrets
+	dialect Dialect
+	certain bool // that this dialect read the file
+	options Options
+	origins []string // nil admits everyone
+	entries []*entry // all of the file's, in its order
+	routes  []*entry // those that are written, some as comments
+	secrets secrets
 	notes
 }
 
-func newPlan(f *file, dialect Dialect, certain, keepHTTP bool) *plan {
-	p := &plan{dialect: dialect, certain: certain, keepHTTP: keepHTTP, secrets: secretsOf(f), notes: append(f.notes, f.root.notes...)}
+func newPlan(f *file, dialect Dialect, certain bool, opts Options) *plan {
+	p := &plan{dialect: dialect, certain: certain, options: opts, secrets: secretsOf(f), notes: append(f.notes, f.root.notes...)}
 	root := p.settings(f.root, &p.notes, "mustMatch", "allowedReferers", "logFile", "logLevel")
 	if !isTrue(root["mustMatch"]) {
 		p.warn("mustMatch is not true, but this is never an open proxy: unlisted targets are refused, and every entry applies; " +

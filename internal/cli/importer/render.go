@@ -4,11 +4,13 @@ import (
 	"bytes"
 	_ "embed"
 	"fmt"
+	"net/url"
 	"strconv"
 	"strings"
 	"text/template"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/cli/scaffold"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
@@ -21,11 +23,17 @@ type page struct {
 	Scripts, Origins []string
 	Credentials      []*credentialView
 	Routes           []routeView
+	// FirstRoute is the first in use, whose guard lists the origins for all.
+	FirstRoute string
 	// Warnings are safe in a comment as they are.
 	Warnings []string
 	// LoggedIn and Guarded say whether those sections hold more than comments.
 	LoggedIn, Guarded bool
 	AllowHTTP         bool
+	AllowEdits        bool
+	DailyUSD          int
+	// Demographics is set if a route serves maps that Esri prices only in credits.
+	Demographics bool
 
 	variables []Variable
 }
@@ -45,10 +53,16 @@ type routeView struct {
 	Entry, Requests               int
 	Window                        string
 	Portal, Exact, Federated      bool
+	Allow, Prices                 string
+	// Budgeted routes have a login, and so can spend.
+	Budgeted bool
 }
 
+// dailyUSD is the budget of each route that has a login.
+const dailyUSD = 10
+
 func (p *plan) page() *page {
-	pg := &page{Warnings: p.warnings(), Guarded: p.origins != nil}
+	pg := &page{Warnings: p.warnings(), AllowEdits: p.options.AllowEdits, DailyUSD: dailyUSD}
 	for i, origin := range p.origins {
 		text := scaffold.Quote(origin)
 		if p.secrets.in(origin) {
@@ -76,8 +90,12 @@ func (p *plan) page() *page {
 				shared[c].Off, pg.LoggedIn = "", true
 			}
 		}
-		pg.Guarded = pg.Guarded || r.Requests > 0 && !e.unused
+		pg.Guarded = pg.Guarded || r.Guard != "none" && !e.unused
+		pg.Demographics = pg.Demographics || r.Budgeted && isOnline(e.upstream) && strings.HasPrefix(e.upstream.Host, "demographics")
 		pg.AllowHTTP = pg.AllowHTTP || e.keptOnHTTP() && !e.unused
+		if pg.FirstRoute == "" && !e.unused {
+			pg.FirstRoute = e.name
+		}
 		pg.Routes = append(pg.Routes, r)
 	}
 	return pg
@@ -98,12 +116,43 @@ func (pg *page) route(e *entry) routeView {
 	if e.redirected() {
 		r.Alias = pg.value(e, "alias", e.listed.url.String())
 	}
-	if r.Requests > 0 {
+	r.Allow = "all"
+	if r.Budgeted = e.login.kind != ""; r.Budgeted {
+		r.Prices = routePrices(e.upstream, pg.AllowEdits)
+		if !pg.AllowEdits {
+			r.Allow = "read, jobs"
+		}
+	}
+	if r.Requests > 0 || r.Budgeted || pg.Origins != nil {
 		r.Guard = e.name // The old proxy counted each entry apart.
-	} else if pg.Origins != nil {
-		r.Guard = "pages"
 	}
 	return r
+}
+
+// routePrices returns the prices without which a budget would refuse calls that
+// the old proxy served. Only Esri bills for tasks, or for what the proxy does not know.
+func routePrices(upstream url.URL, allowAll bool) string {
+	const tasks = "execute: {usd: 0}, submitJob: {usd: 0}"
+	path := strings.FieldsFunc(upstream.Path, func(r rune) bool { return r == '/' })
+	switch {
+	case isOnline(upstream) || arcgis.IsLocationService(upstream.Host, path, path):
+		return ""
+	case allowAll:
+		return tasks + ", unknown: {usd: 0}"
+	}
+	return tasks
+}
+
+func (pg *page) notices() []string {
+	if !pg.LoggedIn {
+		return nil
+	}
+	notices := []string{fmt.Sprintf("each route with a login can spend $%d a day at Esri's list prices; to change that, edit its guard's budgets", dailyUSD)}
+	if !pg.AllowEdits {
+		notices = append(notices, "routes with a login only read and run jobs; if the app edits, or calls a server that is not ArcGIS, "+
+			"add to their allow, or import again with --allow-edits")
+	}
+	return notices
 }
 
 func (pg *page) credential(e *entry, off string) *credentialView {

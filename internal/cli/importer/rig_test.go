@@ -40,6 +40,17 @@ func convert(t *testing.T, text string, d Dialect) (Result, *config.Config) {
 	if err != nil {
 		t.Fatalf("%v\n%s", err, r.YAML)
 	}
+	for name, route := range cfg.Routes {
+		if budgets := cfg.Guards[route.Guard].Budgets; route.Credential != "" && (len(budgets) != 1 || budgets[0].Per != "guard") {
+			t.Errorf("nothing caps what the route %s spends:\n%s", name, r.YAML)
+		}
+	}
+	for _, w := range cfg.Warnings {
+		// Any other is about a value that the test's proxy.config holds.
+		if strings.HasPrefix(w.Key, "guards.") || strings.HasSuffix(w.Key, ".guard") {
+			t.Errorf("the configuration draws a warning: %v", w)
+		}
+	}
 	return r, cfg
 }
 
@@ -80,4 +91,13 @@ func wantWarning(t *testing.T, r Result, text string) {
 	if all := strings.Join(r.Warnings, "\n"); !strings.Contains(all, text) || text == "" && all != "" {
 		t.Errorf("the warnings are %q, want %q", all, text)
 	}
+}
+
+func onlyGuard(t *testing.T, cfg *config.Config) config.Guard {
+	t.Helper()
+	guards := slices.Collect(maps.Values(cfg.Guards))
+	if len(guards) != 1 {
+		t.Fatalf("there are %d guards, want 1", len(guards))
+	}
+	return guards[0]
 }

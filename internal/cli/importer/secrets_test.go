@@ -59,7 +59,7 @@ func TestSecretInAnOrigin(t *testing.T) {
 	r, cfg := convert(t, document(`allowedReferers="https://a.test,https://HUSH.test"`, gis+user), DotNet)
 	wantNoMarker(t, r.YAML, r.Warnings, r.Variables)
 	wantWarning(t, r, "item 2 of allowedReferers holds a secret")
-	if diff := cmp.Diff([]string{"https://a.test", "https://hush.test"}, cfg.Guards["pages"].Origins); diff != "" {
+	if diff := cmp.Diff([]string{"https://a.test", "https://hush.test"}, onlyGuard(t, cfg).Origins); diff != "" {
 		t.Error(diff)
 	}
 }

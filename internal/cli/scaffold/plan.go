@@ -22,6 +22,7 @@ const (
 
 // plan is what a map needs, in the order in which the map names it.
 type plan struct {
+	maps     []string // their titles
 	items    []listedItem
 	services []*service
 	links    []link // the URLs for which the rest is planned
@@ -130,7 +131,7 @@ func appendNew(list []string, s string) []string {
 
 func (p *plan) page() page {
 	out := page{
-		Items: p.items, Basemaps: p.basemaps, Styles: p.styles, Geocoder: p.geocoder, Presets: p.presets, Billed: p.geocoder != "" || len(p.presets) > 0,
+		Maps: p.maps, Items: p.items, Basemaps: p.basemaps, Styles: p.styles, Geocoder: p.geocoder, Presets: p.presets, Billed: p.geocoder != "" || len(p.presets) > 0,
 		LeftOut: p.leftOut, Warnings: p.warnings, RelatedItems: p.relatedItems, NoFeatures: p.noFeatures,
 	}
 	// The presets' names, and paths that mean something to ArcGIS clients.

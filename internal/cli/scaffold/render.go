@@ -13,9 +13,9 @@ var templates string
 // in a comment, and through quote in a value.
 type page struct {
 	Portal, CAFile string
-	APIKey, WebMap bool
+	APIKey         bool
 	Presets        []string
-	Items          []listedItem // the map first
+	Items          []listedItem
 	Routes         []listedRoute
 	Narrowed       bool // some route is for one layer
 	Basemaps       bool
@@ -24,7 +24,7 @@ type page struct {
 	Billed         bool // some route needs the guard for costly calls
 	RelatedItems   bool
 	// These are safe in a comment as they are.
-	LeftOut, NoFeatures, Warnings []string
+	Maps, LeftOut, NoFeatures, Warnings []string
 }
 
 type listedRoute struct {

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
@@ -22,10 +23,10 @@ func General(caFile string, apiKey bool) ([]byte, error) {
 	return render("general", page{CAFile: caFile, APIKey: apiKey, Billed: true})
 }
 
-// Config says which web map and services to read, and how.
+// Config says which web maps and services to read, and how.
 type Config struct {
-	// ID is the item ID of a web map or a web scene, or empty.
-	ID       string
+	// Maps are the item IDs of web maps and web scenes, as ParseID returns them.
+	Maps     []string
 	Services []Service
 	// APIKey makes the credential an API key, and not OAuth credentials.
 	APIKey bool
@@ -43,13 +44,13 @@ type Config struct {
 	Load func(yaml []byte) (*config.Config, error)
 }
 
-// FromPortal returns a configuration that admits the services, and the map's items
+// FromPortal returns a configuration that admits the services, and the maps' items
 // and layers, for reading, and a warning for each part that may not work. It calls
 // no host that it would not trust with the token.
 func FromPortal(ctx context.Context, cfg Config) (yaml []byte, warnings []string, _ error) {
 	portal, err := url.Parse(cfg.Portal)
-	if err != nil || cfg.ID != "" && !itemID.MatchString(cfg.ID) {
-		return nil, nil, errors.New("the portal's URL or the item ID is malformed")
+	if err != nil || slices.ContainsFunc(cfg.Maps, func(id string) bool { return !itemID.MatchString(id) }) {
+		return nil, nil, errors.New("the portal's URL or an item ID is malformed")
 	}
 	token, err := cfg.Login(ctx)
 	if err != nil {
@@ -60,11 +61,11 @@ func FromPortal(ctx context.Context, cfg Config) (yaml []byte, warnings []string
 		hidden = hidden.With(s.Reveal())
 	}
 	w := newWalker(&reader{client: cfg.Client, portal: portal, token: token, hidden: hidden})
-	if err := w.walk(ctx, strings.ToLower(cfg.ID), cfg.Services); err != nil {
+	if err := w.walk(ctx, cfg.Maps, cfg.Services); err != nil {
 		return nil, nil, err
 	}
 	p := w.plan.page()
-	p.Portal, p.CAFile, p.APIKey, p.WebMap = cfg.Portal, cfg.CAFile, cfg.APIKey, cfg.ID != ""
+	p.Portal, p.CAFile, p.APIKey = cfg.Portal, cfg.CAFile, cfg.APIKey
 	if yaml, err = render("fitted", p); err != nil {
 		return nil, nil, err
 	}

@@ -128,6 +128,9 @@ func (w *walker) service(ctx context.Context, s Service) error {
 // namedURL admits u, which layer describes as a web map would.
 func (w *walker) namedURL(ctx context.Context, u *url.URL, title string, layer object) error {
 	switch name := presetOf(u); {
+	case w.enterprise && (name != "" || host(u) == "geocode.arcgis.com"):
+		return fmt.Errorf("the service on %s does not take an ArcGIS Enterprise login; "+
+			"write its route by hand, with an ArcGIS Online or Location Platform login", Line(host(u)))
 	case name == "basemaps":
 		w.plan.addBasemap(u)
 		return nil
@@ -151,7 +154,7 @@ func (w *walker) namedURL(ctx context.Context, u *url.URL, title string, layer o
 	}
 	root := rootOf(u, at)
 	if at.Type == "GPServer" {
-		w.plan.warn("%s: its route only reads metadata; to run its tasks, add jobs to the route's allow", Line(title))
+		w.plan.warn("%s: its route only reads metadata; to run its tasks, add jobs to the route's allow, and list them in its prices", Line(title))
 	}
 	if trusted == nil {
 		// A pasted URL may be anyone's, so the operator must choose to send the token.

@@ -33,6 +33,9 @@ type walker struct {
 	kept   map[string]answer // those of which each layer needs another part
 	scenes []sceneLayer
 
+	// enterprise is set for a portal whose token Esri's location services do not take.
+	enterprise bool
+
 	references, symbolFiles int
 }
 
@@ -48,12 +51,13 @@ func newWalker(r *reader) *walker {
 	}
 }
 
-func (w *walker) walk(ctx context.Context, mapID string, services []Service) error {
+func (w *walker) walk(ctx context.Context, mapIDs []string, services []Service) error {
 	self, err := w.reader.get(ctx, w.reader.sharing("/portals/self"))
 	if err != nil {
 		return fmt.Errorf("cannot read the portal %s (%w); check ARCGIS_PORTAL_URL and the login", w.reader.portal, err)
 	}
 	w.trust.org = self.text("id")
+	w.enterprise = self["isPortal"] == true
 	// A portal may keep this list to itself. Its servers then get a comment.
 	listed, _ := w.reader.get(ctx, w.reader.sharing("/portals/self/servers"))
 	for _, server := range listed.children("servers") {
@@ -62,8 +66,8 @@ func (w *walker) walk(ctx context.Context, mapID string, services []Service) err
 		}
 	}
 
-	if mapID != "" {
-		if err := w.webMap(ctx, mapID, self); err != nil {
+	for _, id := range mapIDs {
+		if err := w.webMap(ctx, id, self); err != nil {
 			return err
 		}
 	}
@@ -108,17 +112,21 @@ func (w *walker) webMap(ctx context.Context, id string, self object) error {
 	return nil
 }
 
+// openMap admits a map's item, which an earlier map may have named too.
 func (w *walker) openMap(ctx context.Context, id string) (object, error) {
-	item, err := w.open(ctx, w.reader.sharing("/content/items/"+id))
+	item, err := w.reader.get(ctx, w.reader.sharing("/content/items/"+id))
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the item %s at %s (%w); check the ID and the portal, or %s", id, w.reader.portal, err, shareFix)
 	}
 	if kind := item.text("type"); kind != "Web Map" && kind != "Web Scene" {
 		return nil, fmt.Errorf("the item %s has the type %q; give the ID of a web map or a web scene, or use --service for a layer", id, Line(kind))
 	}
+	if w.items[id] == nil {
+		w.plan.items = append(w.plan.items, listedItem{id, item.text("title")})
+	}
 	w.items[id] = item
-	w.plan.items = append(w.plan.items, listedItem{id, item.text("title")})
-	data, err := w.open(ctx, w.reader.sharing("/content/items/"+id+"/data"))
+	w.plan.maps = appendNew(w.plan.maps, Line(item.text("title")))
+	data, err := w.reader.get(ctx, w.reader.sharing("/content/items/"+id+"/data"))
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the layers of the map %s (%w); open it in ArcGIS and save it again", id, err)
 	}
@@ -287,7 +295,7 @@ func (w *walker) styleParts(ctx context.Context, base *url.URL, style object, ti
 func (w *walker) geocoder(ctx context.Context, address string) {
 	const world = "/arcgis/rest/services/World/GeocodeServer"
 	// Portals name the geocoder's older host, which the preset does not.
-	if u := resolve(nil, address); u != nil && under(u.Path, world) && (host(u) == "geocode.arcgis.com" || inPreset("geocode", u)) {
+	if u := resolve(nil, address); u != nil && !w.enterprise && under(u.Path, world) && (host(u) == "geocode.arcgis.com" || inPreset("geocode", u)) {
 		w.plan.geocoder = "https://" + host(u) + world
 		return
 	}
@@ -315,7 +323,7 @@ func (w *walker) admit(ctx context.Context, u *url.URL, title string, r reach) *
 		w.plan.links = append(w.plan.links, link{u, title})
 		return w.reader.sharing("/content/items/" + id + rest)
 	}
-	if inPreset("basemaps", u) {
+	if inPreset("basemaps", u) && !w.enterprise {
 		w.plan.addBasemap(u)
 		w.plan.links = append(w.plan.links, link{u, title})
 		return nil

@@ -1,6 +1,7 @@
 package origin
 
 import (
+	"net/netip"
 	"net/url"
 	"strings"
 
@@ -19,4 +20,16 @@ func ForeignHost(header, own string) bool {
 	}
 	host := (&url.URL{Host: header}).Hostname()
 	return !loopback.Host(host) && !strings.EqualFold(strings.TrimSuffix(host, "."), own)
+}
+
+// Rebound reports whether a Host header could be a website's own name, pointed
+// at a proxy on plain http whose policy keeps websites out. A website cannot own
+// an IP address or a name with no dot, and under https it lacks the certificate.
+func (p *Policy) Rebound(header string) bool {
+	if p.open || !ForeignHost(header, p.plainHost) {
+		return false
+	}
+	host := (&url.URL{Host: header}).Hostname()
+	_, err := netip.ParseAddr(host)
+	return err != nil && strings.Contains(host, ".")
 }

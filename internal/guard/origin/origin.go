@@ -35,9 +35,10 @@ type site struct {
 
 // Policy is a list of origins.
 type Policy struct {
-	open      bool // nothing is listed, so anyone may call
-	none      bool // callers that are not pages are listed
-	marked    bool // browsers send Sec-Fetch-Site here: https, or loopback
+	open      bool   // nothing is listed, so anyone may call
+	none      bool   // callers that are not pages are listed
+	marked    bool   // browsers send Sec-Fetch-Site here: https, or loopback
+	plainHost string // the proxy's own, if it is on plain http
 	exact     map[string]bool
 	wildcards []site
 }
@@ -51,6 +52,9 @@ func NewPolicy(publicURL string, origins []string) (*Policy, error) {
 	}
 	p := &Policy{open: len(origins) == 0, exact: map[string]bool{own.String(): true}}
 	p.marked = own.scheme == "https" || loopback.Host(own.host)
+	if own.scheme == "http" {
+		p.plainHost = own.host
+	}
 	for _, entry := range origins {
 		if entry == "none" {
 			p.none = true
@@ -146,7 +150,7 @@ func (p *Policy) Judge(h http.Header) Trust {
 	fetchSite := h.Get("Sec-Fetch-Site")
 	unmarked := len(pages) == 0
 	switch {
-	case !p.open && (!unmarked || !p.none || fetchSite == "cross-site"):
+	case !p.open && (!unmarked || !p.none || HidesPage(h)):
 		return Refused
 	case unmarked && (fetchSite == "same-origin" || p.none && p.marked && fetchSite == ""):
 		return Trusted

@@ -65,7 +65,9 @@ func TestJudge(t *testing.T) {
 		{http.Header{"Referer": {other}, fetch: {"same-origin"}}, [3]Trust{Tolerated, Refused, Refused}},
 		{http.Header{}, [3]Trust{Tolerated, Refused, Trusted}},
 		{http.Header{fetch: {"same-origin"}}, [3]Trust{Trusted, Refused, Trusted}},
-		{http.Header{fetch: {"same-site"}}, [3]Trust{Tolerated, Refused, Tolerated}},
+		{http.Header{fetch: {"same-site"}}, [3]Trust{Tolerated, Refused, Refused}},
+		{http.Header{"User-Agent": {"Mozilla/5.0 (KHTML, like Gecko) Chrome/140"}}, [3]Trust{Tolerated, Refused, Refused}},
+		{http.Header{"User-Agent": {"Mozilla/5.0 QGIS/34000"}}, [3]Trust{Tolerated, Refused, Trusted}},
 		{http.Header{fetch: {"none"}}, [3]Trust{Tolerated, Refused, Tolerated}},
 		{http.Header{fetch: {"cross-site"}}, [3]Trust{Tolerated, Refused, Refused}},
 	} {
@@ -75,8 +77,8 @@ func TestJudge(t *testing.T) {
 	}
 }
 
-// Over plain http a browser sends no Sec-Fetch-Site, so a page that hides its
-// Referer looks like a native app.
+// Over plain http a browser sends no Sec-Fetch-Site, so only its User-Agent tells
+// it from a native app.
 func TestUnmarkedCookiesNeedHTTPS(t *testing.T) {
 	for publicURL, want := range map[string]Trust{
 		"https://maps.example.com": Trusted, "http://127.0.0.1:8080": Trusted, "http://maps.example.com": Tolerated,
@@ -87,6 +89,22 @@ func TestUnmarkedCookiesNeedHTTPS(t *testing.T) {
 		}
 		if got := p.Judge(http.Header{}); got != want {
 			t.Errorf("%s: trust %d, want %d", publicURL, got, want)
+		}
+	}
+}
+
+func TestRebound(t *testing.T) {
+	plain, err := NewPolicy("http://maps.example.com", []string{"none"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	secure := policy(t, "none")
+	for host, want := range map[string]bool{
+		"MAPS.example.com:80": false, "localhost:1": false, "10.0.0.5:8080": false, "[fd00::5]": false, "proxy:8080": false,
+		"other.test": true, "10.0.0.5.other.test:8080": true,
+	} {
+		if plain.Rebound(host) != want || secure.Rebound(host) {
+			t.Errorf("%s: %t on http, and %t on https", host, plain.Rebound(host), secure.Rebound(host))
 		}
 	}
 }

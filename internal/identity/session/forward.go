@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/net/http/httpguts"
@@ -20,6 +21,8 @@ const (
 	// briefRejection is for verdicts that may soon change, as by signing in.
 	briefRejection = 5 * time.Second
 	maxDrained     = 64 << 10
+	// vouchedFor is how long an endpoint is believed after it refuses a stranger.
+	vouchedFor = 5 * time.Minute
 )
 
 // ForwardConfig configures a Checker that asks the app's own endpoint.
@@ -40,10 +43,15 @@ type ForwardConfig struct {
 type forward struct {
 	ForwardConfig
 	now func() time.Time
+
+	mu sync.Mutex
+	// probed is what the last call with no credential showed of the endpoint.
+	probed verdict
 }
 
 // NewForward returns a Checker that sends each credential by itself to the
-// app's endpoint. A 2xx status admits; 401, 403 and redirects reject.
+// app's endpoint. A 2xx status admits; 401, 403 and redirects reject. An endpoint
+// that also admits a request with no credential is not believed.
 func NewForward(cfg ForwardConfig) (*Checker, error) { return newForward(cfg, time.Now) }
 
 func newForward(cfg ForwardConfig, now func() time.Time) (*Checker, error) {
@@ -67,7 +75,7 @@ func newForward(cfg ForwardConfig, now func() time.Time) (*Checker, error) {
 	}
 	cfg.CacheFor = cmp.Or(cfg.CacheFor, defaultCacheFor)
 	cfg.Cookies = slices.Clone(cfg.Cookies)
-	return newChecker(&forward{cfg, now}, cfg.CacheFor, now), nil
+	return newChecker(&forward{ForwardConfig: cfg, now: now}, cfg.CacheFor, now), nil
 }
 
 func (f *forward) credentials(proof Proof) []credential {
@@ -102,6 +110,35 @@ func (f *forward) verify(ctx context.Context, cred credential) verdict {
 	if err != nil {
 		return verdict{err: err}
 	}
+	v := f.judge(cred, status, header)
+	if v.err != nil {
+		return v
+	}
+	if err := f.refusesStrangers(ctx); err != nil {
+		return verdict{err: err}
+	}
+	return v
+}
+
+// refusesStrangers fails unless the endpoint has lately turned down a request
+// with no credential. One caller asks, and the rest wait for its answer.
+func (f *forward) refusesStrangers(ctx context.Context) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.now().Before(f.probed.until) {
+		return f.probed.err
+	}
+	unsafe, err := f.askAsStranger(ctx)
+	if unsafe {
+		f.probed = verdict{err: err, until: f.now().Add(briefRejection)}
+	} else {
+		f.probed = verdict{until: f.now().Add(vouchedFor)}
+	}
+	return f.probed.err
+}
+
+// judge reads the endpoint's answer to cred.
+func (f *forward) judge(cred credential, status int, header http.Header) verdict {
 	retry := f.now().Add(min(f.CacheFor/2, briefRejection))
 	answered := fmt.Sprintf("the session endpoint answered %d", status)
 	if refuses(status) {
@@ -150,16 +187,26 @@ func (f *forward) ask(ctx context.Context, cred credential) (int, http.Header, e
 }
 
 func (f *forward) probe(ctx context.Context) error {
-	status, _, err := f.ask(ctx, credential{})
+	_, err := f.askAsStranger(ctx)
+	return err
+}
+
+// askAsStranger calls the endpoint with no credential. The error says what to
+// fix unless it answers 401 or 403. It is unsafe if it admits the stranger, or
+// fails in a way that does not tell whether it would.
+func (f *forward) askAsStranger(ctx context.Context) (unsafe bool, _ error) {
+	status, header, err := f.ask(ctx, credential{})
 	switch {
 	case err != nil:
-		return fmt.Errorf("%w; check its URL and that the proxy can reach it", err)
+		return true, fmt.Errorf("%w; check its URL and that the proxy can reach it", err)
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
-		return nil
+		return false, nil
 	case status/100 == 2:
-		return fmt.Errorf("the session endpoint answered %d to a request with no credential, so it may admit anyone; make it answer 401", status)
+		return f.judge(credential{}, status, header).err == nil,
+			fmt.Errorf("the session endpoint answered %d to a request with no credential, so it may admit anyone; make it answer 401", status)
 	case status/100 == 3:
-		return fmt.Errorf("the session endpoint answered %d, and redirects are never followed; give its final URL, and make it answer 401 to a visitor who is not signed in", status)
+		return false, fmt.Errorf("the session endpoint answered %d, and redirects are never followed; give its final URL, and make it answer 401 to a visitor who is not signed in", status)
 	}
-	return fmt.Errorf("the session endpoint answered %d to a request with no credential; check its URL, and make it answer 401", status)
+	return status/100 != 4 || status == http.StatusRequestTimeout || status == http.StatusTooManyRequests,
+		fmt.Errorf("the session endpoint answered %d to a request with no credential; check its URL, and make it answer 401", status)
 }

@@ -6,6 +6,7 @@ import (
 	"net/http/cookiejar"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -59,7 +60,9 @@ func TestForwardAnswers(t *testing.T) {
 				if r.URL.Path != "/" {
 					t.Error("a redirect was followed")
 				}
-				w.Header()["X-User"] = tt.subjects
+				if r.Header.Get("Authorization") != "" {
+					w.Header()["X-User"] = tt.subjects
+				}
 				w.Header().Set("Location", "/login")
 				w.WriteHeader(tt.status)
 			})
@@ -69,6 +72,34 @@ func TestForwardAnswers(t *testing.T) {
 			}
 			expectText(t, c.Probe(t.Context()), tt.probe)
 		})
+	}
+}
+
+func TestForwardBelievesOnlyAnEndpointThatRefusesStrangers(t *testing.T) {
+	var toStrangers atomic.Int32
+	url := serve(t, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("X-User", "guest")
+		if r.Header.Get("Cookie") == "" {
+			w.WriteHeader(int(toStrangers.Load()))
+		}
+	})
+	for _, subjectHeader := range []string{"", "X-User"} {
+		c, clk := forwardChecker(t, ForwardConfig{URL: url, SubjectHeader: subjectHeader})
+		// One checker sees the endpoint mended and broken in turn.
+		for _, tt := range []struct {
+			status int32
+			want   error
+		}{
+			{200, errUndecided}, {401, nil}, {204, errUndecided}, {302, nil}, {500, errUndecided}, {400, nil}, {429, errUndecided},
+		} {
+			toStrangers.Store(tt.status)
+			expect(t, c, cookies(t, "_ga=1"), tt.want)
+			if tt.want == nil {
+				clk.advance(vouchedFor)
+			} else {
+				clk.advance(briefRejection)
+			}
+		}
 	}
 }
 
@@ -84,12 +115,12 @@ func TestForwardSendsOnlyTheCredential(t *testing.T) {
 			header.Del(own)
 		}
 	}
-	want := []http.Header{{"Authorization": {"Bearer junk"}}, {"Cookie": {"app_session=" + live + `; b="q"; c=x,y`}}}
+	want := []http.Header{{"Authorization": {"Bearer junk"}}, {"Cookie": {"app_session=" + live + `; b="q"; c=x,y`}}, {}} // the last is the probe
 	if diff := gocmp.Diff(want, calls); diff != "" {
 		t.Error(diff)
 	}
 	expect(t, c, bearer("1", "2", "3", "4", "5", "6"), ErrRejected)
-	expectCount(t, "calls", len(app.Calls()), 2+maxTokens)
+	expectCount(t, "calls", len(app.Calls()), 3+maxTokens)
 }
 
 func TestForwardCache(t *testing.T) {
@@ -106,7 +137,7 @@ func TestForwardCache(t *testing.T) {
 	clk.advance(briefRejection)
 	expect(t, c, bearer("app_session="+a), ErrRejected)
 	expect(t, c, cookies(t, "app_session="+a), nil)
-	expectCount(t, "calls", len(app.Calls()), 4)
+	expectCount(t, "calls, with the probe", len(app.Calls()), 5)
 
 	clk.advance(time.Minute - briefRejection)
 	expect(t, c, cookies(t, "app_session="+a), ErrRejected)
@@ -120,6 +151,9 @@ func TestForwardKeepsNoCookiesAndReadsLittle(t *testing.T) {
 			t.Errorf("one visitor's call carried another's cookie %q", got)
 		}
 		w.Header().Set("Set-Cookie", "session=first")
+		if r.Header.Get("Authorization") == "" {
+			w.WriteHeader(http.StatusUnauthorized)
+		}
 		for {
 			if _, err := w.Write(make([]byte, 4096)); err != nil {
 				return

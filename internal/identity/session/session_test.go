@@ -97,7 +97,7 @@ func TestThrottle(t *testing.T) {
 	expect(t, c, from(address, "expired"), ErrRejected)
 	expect(t, c, from(address, known), nil)
 	expect(t, c, Proof{Tokens: []string{"junk", known}, Address: netip.MustParseAddr(address)}, nil)
-	expectCount(t, "calls", len(app.Calls()), 31)
+	expectCount(t, "calls, with the probe", len(app.Calls()), 32)
 
 	expect(t, c, from("2001:db8:0:1::1", "elsewhere"), ErrRejected)
 	clk.advance(2 * time.Second)
@@ -118,7 +118,8 @@ func TestOutageIsNotAFailedSignIn(t *testing.T) {
 	expect(t, c, bearer(live), nil)
 }
 
-// heldApp answers every call with status once release is closed.
+// heldApp answers every call with status once release is closed. It refuses
+// the probe at once, and does not count it.
 type heldApp struct {
 	status  int
 	release chan struct{}
@@ -126,6 +127,9 @@ type heldApp struct {
 }
 
 func (h *heldApp) RoundTrip(r *http.Request) (*http.Response, error) {
+	if r.URL.Path == "/whoami" && r.Header.Get("Authorization") == "" {
+		return &http.Response{StatusCode: http.StatusUnauthorized, Body: http.NoBody}, nil
+	}
 	h.calls.Add(1)
 	select {
 	case <-h.release:

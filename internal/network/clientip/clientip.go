@@ -24,13 +24,29 @@ type Resolver []netip.Prefix
 // both when every hop is trusted and when an entry is unreadable. Only the second
 // is an error.
 func (trusted Resolver) Resolve(r *http.Request) (netip.Addr, error) {
+	addr, _, err := trusted.walk(r)
+	return addr, err
+}
+
+// sharedSpace is what clouds and carriers use as private addresses (RFC 6598).
+var sharedSpace = netip.MustParsePrefix("100.64.0.0/10")
+
+// HidesClient reports whether Resolve stops at a load balancer: a private
+// address that says that it calls for someone else, and is not believed.
+func (trusted Resolver) HidesClient(r *http.Request) bool {
+	addr, relays, _ := trusted.walk(r) // with an error, relays is false
+	return relays && (addr.IsPrivate() || addr.IsLoopback() || addr.IsLinkLocalUnicast() || sharedSpace.Contains(addr))
+}
+
+// walk returns the first hop that is not trusted, and whether that hop named a
+// client of its own.
+func (trusted Resolver) walk(r *http.Request) (addr netip.Addr, relays bool, _ error) {
 	addr, ok := Parse(r.RemoteAddr)
 	if !ok {
-		return netip.Addr{}, errors.New("the connection has no peer address")
+		return netip.Addr{}, false, errors.New("the connection has no peer address")
 	}
-	if !trusted.Trusts(addr) {
-		return addr, nil
-	}
+	// These are never read, so a peer that sends only them hides its client.
+	relays = r.Header.Get("Forwarded") != "" || r.Header.Get("X-Real-Ip") != ""
 	for _, line := range slices.Backward(r.Header["X-Forwarded-For"]) {
 		for line != "" {
 			comma := strings.LastIndexByte(line, ',')
@@ -39,15 +55,16 @@ func (trusted Resolver) Resolve(r *http.Request) (netip.Addr, error) {
 			if entry == "" {
 				continue
 			}
-			if addr, ok = Parse(entry); !ok {
-				return netip.Addr{}, ErrUnreadable
-			}
 			if !trusted.Trusts(addr) {
-				return addr, nil
+				return addr, true, nil
 			}
+			if addr, ok = Parse(entry); !ok {
+				return netip.Addr{}, false, ErrUnreadable
+			}
+			relays = false
 		}
 	}
-	return addr, nil
+	return addr, relays, nil
 }
 
 // Trusts reports whether addr is a trusted proxy.

@@ -60,3 +60,29 @@ func TestNetwork(t *testing.T) {
 		}
 	}
 }
+
+func TestHidesClient(t *testing.T) {
+	const xff = "X-Forwarded-For"
+	trusted := Resolver{netip.MustParsePrefix("10.0.0.1/32")}
+	for _, tt := range []struct {
+		name, peer string
+		header     http.Header
+		want       bool
+	}{
+		{"direct", "10.0.0.2:1", nil, false},
+		{"unlisted", "10.0.0.2:1", http.Header{xff: {"203.0.113.7"}}, true},
+		{"unlisted, and named by its client", "10.0.0.2:1", http.Header{xff: {"10.0.0.2"}}, true},
+		{"loopback", "[::1]:1", http.Header{xff: {"unknown"}}, true},
+		{"a cloud's range", "100.64.0.9:1", http.Header{xff: {"203.0.113.7"}}, true},
+		{"link-local", "169.254.8.1:1", http.Header{xff: {"203.0.113.7"}}, true},
+		{"a visitor's own proxy", "192.0.2.1:1", http.Header{xff: {"192.168.0.7"}}, false},
+		{"listed, for a private visitor", "10.0.0.1:1", http.Header{xff: {"10.9.9.9"}, "X-Real-Ip": {"10.9.9.9"}}, false},
+		{"unlisted behind a listed one", "10.0.0.1:1", http.Header{xff: {"203.0.113.7, 10.0.0.2"}}, true},
+		{"unlisted, with another header", "10.0.0.2:1", http.Header{"Forwarded": {"for=203.0.113.7"}}, true},
+		{"listed, with only another header", "10.0.0.1:1", http.Header{"X-Real-Ip": {"203.0.113.7"}}, true},
+	} {
+		if got := trusted.HidesClient(&http.Request{RemoteAddr: tt.peer, Header: tt.header}); got != tt.want {
+			t.Errorf("%s: got %t", tt.name, got)
+		}
+	}
+}
