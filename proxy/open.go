@@ -1,3 +1,8 @@
+// Package proxy runs the whole of arcgis-proxy inside another Go program.
+//
+// [Open] turns a loaded configuration into an [net/http.Handler] that does all that the
+// server does for a request: guards, limits and budgets, policies, the cache,
+// printing, the services directory, and the login to ArcGIS.
 package proxy
 
 import (
@@ -53,7 +58,7 @@ func Open(cfg *config.Config, opts Options) (*Handler, error) {
 	settings := *cfg
 	settings.OnlyHost = ""
 	secrets := scrub.NewRegistry()
-	builder := wiring.NewBuilder(New, telemetry.Masked(cmp.Or(opts.Logger, zap.NewNop()), secrets), secrets)
+	builder := wiring.NewBuilder(telemetry.Masked(cmp.Or(opts.Logger, zap.NewNop()), secrets), secrets)
 	h := &Handler{closing: make(chan struct{}), drained: make(chan struct{})}
 	var err error
 	if h.instance, err = builder.Build(&settings, h.closing); err != nil {
@@ -123,7 +128,8 @@ func (h *Handler) enter() bool {
 func (h *Handler) leave() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.inFlight--; h.inFlight == 0 && h.isClosing() {
+	h.inFlight--
+	if h.inFlight == 0 && h.isClosing() {
 		close(h.drained)
 	}
 }

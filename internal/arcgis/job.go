@@ -17,7 +17,7 @@ func StartedJob(op Operation, prefix []byte) string {
 	var m [][]byte
 	switch {
 	case op.Name == "jobStatus" || op.Name == "jobResults":
-	case op.Is(Receipt):
+	case op.Is(Receipt) || op.Class == Unknown:
 		m = statusURL.FindSubmatch(prefix)
 	case op.Class == Job && op.Name != "execute" && op.Is(Postable):
 		m = jobID.FindSubmatch(prefix)

@@ -3,24 +3,19 @@ package cache
 import (
 	"bytes"
 	"io"
-	"net/http"
 	"sync"
 
 	"github.com/klauspost/compress/gzip"
 
-	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/capacity"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
 // Answer is one of ArcGIS's answers as it arrived, before any rewriting. Visitors
 // share it, so its fields must not change once it is handed on.
 type Answer struct {
-	Status  int
-	Header  http.Header
-	Body    []byte
-	Gzip    bool // Body is compressed
-	Failure arcgis.Failure
+	upstream.Stored
 	// Validator is ArcGIS's own ETag, or empty.
 	Validator string
 
@@ -30,14 +25,6 @@ type Answer struct {
 	limit   int64
 	readers int
 	memory  capacity.Account
-}
-
-// Plain returns a reader of the body, inflated.
-func (a *Answer) Plain() (io.Reader, error) {
-	if !a.Gzip {
-		return bytes.NewReader(a.Body), nil
-	}
-	return gzip.NewReader(bytes.NewReader(a.Body))
 }
 
 // Clean reports whether the answer holds none of the secrets, and inflates whole
@@ -64,7 +51,7 @@ func (a *Answer) scan(secrets *scrub.Set, limit int64) bool {
 	if _, matches, _ := secrets.Copy(io.Discard, bytes.NewReader(a.Body)); matches > 0 || !a.Gzip {
 		return matches == 0
 	}
-	plain, err := a.Plain()
+	plain, err := gzip.NewReader(bytes.NewReader(a.Body))
 	if err != nil {
 		return false
 	}
@@ -72,16 +59,15 @@ func (a *Answer) scan(secrets *scrub.Set, limit int64) bool {
 	return err == nil && matches == 0 && n <= limit
 }
 
-// Hold counts the body against a pool until Release, and reports whether there
+// Hold counts the body against the share of a reader's account until Release, and reports whether there
 // is room. A slow reader keeps a body in memory after the Store has let it go.
 // However many read it at once, it counts once.
-func (a *Answer) Hold(pool *capacity.Pool, share *capacity.Share) bool {
+func (a *Answer) Hold(reader *capacity.Account) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.readers == 0 {
-		a.memory = capacity.Account{}
-		a.memory.Open(pool, nil) // an admitted account is never evicted
-		if !a.memory.Admit(share) || !a.memory.Take(int64(cap(a.Body))) {
+		a.memory = reader.Another()
+		if !a.memory.Take(int64(cap(a.Body))) {
 			return false
 		}
 	}
@@ -93,7 +79,8 @@ func (a *Answer) Hold(pool *capacity.Pool, share *capacity.Share) bool {
 func (a *Answer) Release() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.readers--; a.readers == 0 {
+	a.readers--
+	if a.readers == 0 {
 		a.memory.Close()
 	}
 }

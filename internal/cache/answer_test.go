@@ -8,6 +8,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/capacity"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
 func zipped(name, text string) *Answer {
@@ -16,7 +17,7 @@ func zipped(name, text string) *Answer {
 	z.Name = name
 	_, _ = z.Write([]byte(text))
 	_ = z.Close()
-	return &Answer{Body: body.Bytes(), Gzip: true}
+	return &Answer{Stored: upstream.Stored{Body: body.Bytes(), Gzip: true}}
 }
 
 func TestClean(t *testing.T) {
@@ -47,13 +48,16 @@ func TestABodyCountsOnceHoweverManyReadIt(t *testing.T) {
 	var pool capacity.Pool
 	var share capacity.Share
 	pool.SetLimit(4 << 20)
-	a, b := &Answer{Body: make([]byte, 1<<20)}, &Answer{Body: make([]byte, 1<<20)}
+	var reader capacity.Account
+	reader.Open(&pool, nil)
+	reader.Admit(&share)
+	a, b := &Answer{Stored: upstream.Stored{Body: make([]byte, 1<<20)}}, &Answer{Stored: upstream.Stored{Body: make([]byte, 1<<20)}}
 	for range 3 {
-		if !a.Hold(&pool, &share) || pool.Held() != 1<<20 {
+		if !a.Hold(&reader) || pool.Held() != 1<<20 {
 			t.Fatalf("the pool holds %d", pool.Held())
 		}
 	}
-	if b.Hold(&pool, &share) {
+	if b.Hold(&reader) {
 		t.Error("the route holds more than its share")
 	}
 	for _, want := range []int64{1 << 20, 1 << 20, 0} {

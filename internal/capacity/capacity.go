@@ -64,6 +64,9 @@ func (p *Pool) Held() int64 {
 // something, so it must neither block nor use the pool.
 func (a *Account) Open(p *Pool, evict func()) { a.pool, a.evict = p, evict }
 
+// Another returns an empty account in the same share as a, which has been admitted.
+func (a *Account) Another() Account { return Account{pool: a.pool, share: a.share} }
+
 // Take adds n bytes that the holder cannot do without, and reports whether it
 // may go on. A route may hold as much as remains free, or three times that in
 // ordinary calls.

@@ -13,11 +13,13 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/endpoints"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/budget"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/session"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/printing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
@@ -166,11 +168,11 @@ func (e explainer) directory(call route.Call) bool {
 
 // webMap names the routes that a print's ticket would open.
 func (e explainer) webMap(call route.Call, target route.Target, op arcgis.Operation) error {
-	text, err := target.WebMap(op, call.Request)
+	text, err := printing.MapText(target, op, call.Request)
 	if err != nil || text == "" {
 		return err
 	}
-	job, err := e.table.ParsePrint(text, call, target, func(s string) string { return s })
+	job, err := printing.ParseMap(e.table, text, call, target, func(s string) string { return s })
 	if err != nil {
 		return err
 	}
@@ -216,7 +218,7 @@ func (e explainer) guard(name string) {
 // cache says whether the answer may be kept, on a route that has a cache.
 func (e explainer) cache(target route.Target, op arcgis.Operation, req *request.Request, quote price.Quote) {
 	if rules := target.Route.Cache; rules != nil {
-		if why := target.Uncached(op, req, quote); why != "" {
+		if why := cache.Uncached(target, op, req, quote); why != "" {
 			e.say("cache", "never kept: "+why)
 		} else if e.say("cache", "may be kept for "+rules.TTL.String()); rules.StaleIfError > 0 {
 			e.say("", "and for "+rules.StaleIfError.String()+" more while ArcGIS fails")

@@ -49,9 +49,11 @@ func (s *Session) prefixSubject(claims claimset.Set) {
 }
 
 // Session returns the guard's session of that name, or nil.
-func (g *Guard) Session(name string) *Session {
-	if i := slices.IndexFunc(g.Sessions, func(s *Session) bool { return s.Name == name }); i >= 0 {
-		return g.Sessions[i]
+func (g *Guard) Session(name string) *Session { return named(g.Sessions, name) }
+
+func named(sessions []*Session, name string) *Session {
+	if i := slices.IndexFunc(sessions, func(s *Session) bool { return s.Name == name }); i >= 0 {
+		return sessions[i]
 	}
 	return nil
 }

@@ -47,10 +47,6 @@ type Guard struct {
 	addresses *ipfilter.Filter // nil admits all
 	balancers clientip.Resolver
 	limiter   *limiter.Limiter
-
-	// These are set by Only.
-	partial bool
-	rivals  []*Session
 }
 
 // New compiles a guard.
@@ -92,9 +88,9 @@ func New(cfg Config) (_ *Guard, err error) {
 
 // Admit counts a request against the rate limits, sets their headers, and
 // reserves its cost. It returns the reservation, if there is one to refund.
-func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, who budget.Spender, cost price.Amount) (*counter.Charge, error) {
+func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, who budget.Spender, cost price.Amount, riders ...counter.Rider) (*counter.Charge, error) {
 	charge := g.Budgets.Charge(cost, who)
-	err := g.limiter.Admit(w, r, who.Address, who.Visitor, charge)
+	err := g.limiter.Admit(w, r, who.Address, who.Visitor, charge, riders...)
 	if charge != nil && (err == nil || errors.Is(err, counter.ErrSpent)) {
 		err = cmp.Or(g.Budgets.Refusal(charge), err)
 	} else if charge != nil && g.Report && refusal.From(err).Reason == refusal.RateLimited {

@@ -46,11 +46,11 @@ func (g *Guard) Honours(c visitor.Claim) bool {
 // it is known. Only a proof that the guard asks for gives a name: otherwise a
 // visitor could pick among several to escape a limit. needs holds the claims that
 // a visitor token must be able to tell of.
-func (g *Guard) Identify(ctx context.Context, proofs visitor.Proofs, addr netip.Addr, needs claimset.Selection) (who visitor.Identity, err error) {
+func (g *Guard) Identify(ctx context.Context, proofs visitor.Proofs, addr netip.Addr, needs claimset.Selection, only Only) (who visitor.Identity, err error) {
 	proofs.Token = g.dropOutdatedClaims(proofs.Token, needs)
 	proofs.Sent = g.dropOutdatedClaims(proofs.Sent, needs)
 	if len(g.Sessions) > 0 {
-		claim, sent, err := g.signedIn(ctx, proofs, addr)
+		claim, sent, err := g.ranking(only).signedIn(ctx, proofs, addr)
 		if err != nil {
 			return who, err
 		}

@@ -21,32 +21,55 @@ import (
 // A visitor token only repeats what a session said earlier, so at each level the
 // session's own credential comes first.
 
+// Only puts a request to just one of a guard's sessions, for a caller that asks many
+// guards. The zero Only puts it to all of them.
+type Only struct {
+	Session *Session
+	// Session is not shown a credential that is clearly meant for one of Rivals nor,
+	// if Quiet is set, a key that it does not list. So neither counts as a failed sign-in.
+	Rivals []*Session
+	Quiet  bool
+}
+
+// A ranking chooses among the proofs for some sessions.
+type ranking struct {
+	Only
+	sessions []*Session
+}
+
+func (g *Guard) ranking(only Only) ranking {
+	if only.Session == nil {
+		return ranking{sessions: g.Sessions}
+	}
+	return ranking{only, []*Session{only.Session}}
+}
+
 // signedIn finds the visitor by any one of the guard's sessions.
-func (g *Guard) signedIn(ctx context.Context, proofs visitor.Proofs, addr netip.Addr) (claim visitor.Claim, sent bool, err error) {
-	if slices.ContainsFunc(g.Sessions, func(s *Session) bool { return s.User == nil }) {
-		claim, err = g.bySentProof(ctx, proofs, addr)
+func (r ranking) signedIn(ctx context.Context, proofs visitor.Proofs, addr netip.Addr) (claim visitor.Claim, sent bool, err error) {
+	if slices.ContainsFunc(r.sessions, func(s *Session) bool { return s.User == nil }) {
+		claim, err = r.bySentProof(ctx, proofs, addr)
 		if !errors.Is(err, errAbsent) {
 			return claim, true, err
 		}
 	}
-	claim, err = g.byAttachedProof(ctx, proofs, addr)
+	claim, err = r.byAttachedProof(ctx, proofs, addr)
 	return claim, false, err
 }
 
 // bySentProof returns errAbsent if the caller sent nothing that is meant for the guard.
-func (g *Guard) bySentProof(ctx context.Context, proofs visitor.Proofs, addr netip.Addr) (visitor.Claim, error) {
-	held, holds := g.held(proofs.Sent)
+func (r ranking) bySentProof(ctx context.Context, proofs visitor.Proofs, addr netip.Addr) (visitor.Claim, error) {
+	held, holds := r.held(proofs.Sent)
 	if holds {
 		proofs.Tokens = surelyProofs(proofs)
 	}
 	err := errAbsent
 	if len(proofs.Tokens)+len(proofs.Keys) > 0 {
 		var claim visitor.Claim
-		if claim, err = verify(ctx, addr, g.offers(proofs), sentPart); !errors.Is(err, errAbsent) {
+		if claim, err = verify(ctx, addr, r.offers(proofs), sentPart); !errors.Is(err, errAbsent) {
 			return claim, err
 		}
 	}
-	lapsed := slices.ContainsFunc(proofs.Sources, func(name string) bool { return g.Session(name) != nil })
+	lapsed := slices.ContainsFunc(proofs.Sources, func(name string) bool { return named(r.sessions, name) != nil })
 	switch {
 	case holds:
 		return held, nil
@@ -58,10 +81,10 @@ func (g *Guard) bySentProof(ctx context.Context, proofs visitor.Proofs, addr net
 
 // byAttachedProof tries the cookies and a gateway's header. A session that cannot
 // decide does not stop the search.
-func (g *Guard) byAttachedProof(ctx context.Context, proofs visitor.Proofs, addr netip.Addr) (visitor.Claim, error) {
-	held, holds := g.held(proofs.Token)
+func (r ranking) byAttachedProof(ctx context.Context, proofs visitor.Proofs, addr netip.Addr) (visitor.Claim, error) {
+	held, holds := r.held(proofs.Token)
 	var failure error
-	for _, s := range g.Sessions {
+	for _, s := range r.sessions {
 		if s.User == nil || holds { // a sign-in deletes the visitor token's cookie, so that is the later one
 			continue
 		}
@@ -71,7 +94,7 @@ func (g *Guard) byAttachedProof(ctx context.Context, proofs visitor.Proofs, addr
 		}
 		failure = worse(failure, err)
 	}
-	offers := g.offers(proofs)
+	offers := r.offers(proofs)
 	if len(offers) == 0 {
 		return visitor.Claim{}, failure
 	}
@@ -95,14 +118,14 @@ func (g *Guard) byAttachedProof(ctx context.Context, proofs visitor.Proofs, addr
 // Outranks reports whether a visitor token would name the visitor in place of a
 // sign-in to the user login.
 func (g *Guard) Outranks(t visitor.Token, login string) bool {
-	_, holds := g.held(t)
+	_, holds := ranking{sessions: g.Sessions}.held(t)
 	return holds && g.Session(login) != nil
 }
 
 // held returns the first claim in a visitor token that proves one of the sessions.
-func (g *Guard) held(t visitor.Token) (visitor.Claim, bool) {
+func (r ranking) held(t visitor.Token) (visitor.Claim, bool) {
 	for _, claim := range t.Claims {
-		if s := g.Session(claim.Source); s != nil && s.honours(claim) {
+		if s := named(r.sessions, claim.Source); s != nil && s.honours(claim) {
 			return claim, true
 		}
 	}
@@ -110,11 +133,11 @@ func (g *Guard) held(t visitor.Token) (visitor.Claim, bool) {
 }
 
 // offers pairs the proofs with each session that has a Checker.
-func (g *Guard) offers(proofs visitor.Proofs) (offers []Offer) {
-	for _, s := range g.Sessions {
+func (r ranking) offers(proofs visitor.Proofs) (offers []Offer) {
+	for _, s := range r.sessions {
 		switch {
 		case s.User != nil:
-		case g.partial && s.Keys != nil && !slices.ContainsFunc(proofs.Keys, s.Keys.Lists):
+		case r.Quiet && s.Keys != nil && !slices.ContainsFunc(proofs.Keys, s.Keys.Lists):
 			offers = append(offers, Offer{Session: s})
 		default:
 			offers = append(offers, Offer{s, proofs})
@@ -123,23 +146,10 @@ func (g *Guard) offers(proofs visitor.Proofs) (offers []Offer) {
 	if len(offers) == 0 {
 		return nil
 	}
-	for _, s := range g.rivals {
+	for _, s := range r.Rivals {
 		offers = append(offers, Offer{s, visitor.Proofs{Header: http.Header{}}})
 	}
 	return offers
-}
-
-// Only returns the guard as it would be with just one of its sessions, for a
-// request that is put to many guards. That session is not shown a credential that
-// is clearly meant for one of rivals, nor a key that it does not list, so neither
-// counts as a failed sign-in. With no session, Only returns g.
-func (g *Guard) Only(s *Session, rivals []*Session) *Guard {
-	if s == nil {
-		return g
-	}
-	only := *g
-	only.Sessions, only.partial, only.rivals = []*Session{s}, true, rivals
-	return &only
 }
 
 // worse prefers "cannot decide" to "sign in", which might be untrue.

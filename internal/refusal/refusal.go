@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 )
@@ -16,6 +17,8 @@ type Error struct {
 	Reason Reason
 	// Message is for the visitor, so it names no secret and no upstream.
 	Message string
+	// Quotes is set if text was formatted into Message, which may be the visitor's.
+	Quotes bool
 	// RetryAfter, if positive, is when trying again can succeed.
 	RetryAfter time.Duration
 	// Cause is for the log alone.
@@ -29,7 +32,11 @@ type Error struct {
 
 // New returns a refusal whose message is formatted as by fmt.Sprintf.
 func New(reason Reason, format string, args ...any) *Error {
-	return &Error{Reason: reason, Message: fmt.Sprintf(format, args...)}
+	quotes := slices.ContainsFunc(args, func(arg any) bool {
+		_, isNumber := arg.(int)
+		return !isNumber
+	})
+	return &Error{Reason: reason, Message: fmt.Sprintf(format, args...), Quotes: quotes}
 }
 
 // Because records the private cause and returns e.
@@ -98,6 +105,12 @@ func (e *Error) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 	w.WriteHeader(status)
 	// A failed write means that the visitor has left.
 	_ = json.NewEncoder(w).Encode(map[string]envelope{"error": body})
+}
+
+// Busy refuses at once, which a client can retry. A queue would grow until
+// everything timed out.
+func Busy() *Error {
+	return New(Overloaded, "The proxy is too busy. Try again shortly.").After(time.Second)
 }
 
 // Ban is the refusal of an address or a visitor that an operator has shut out.

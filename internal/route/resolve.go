@@ -85,3 +85,14 @@ func (t *Table) Resolve(call Call) (Target, error) {
 	}
 	return target, nil
 }
+
+// CutOrigin returns a URL from its path on, if it lies under the public URL.
+func (t *Table) CutOrigin(address string) (string, bool) {
+	scheme, rest, _ := strings.Cut(address, "//")
+	_, public, _ := strings.Cut(t.publicURL+"/", "//")
+	isWeb := scheme == "" || strings.EqualFold(scheme, "https:") || strings.EqualFold(scheme, "http:")
+	if !isWeb || len(rest) < len(public) || !strings.EqualFold(rest[:len(public)], public) {
+		return "", false
+	}
+	return rest[strings.IndexByte(public, '/'):], true
+}

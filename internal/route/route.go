@@ -106,6 +106,12 @@ func newRoute(name string, cfg *config.Config, prices *price.Table) (*Route, err
 // Exact reports whether the route serves nothing below its upstream.
 func (r *Route) Exact() bool { return r.exact }
 
+// Revalidates reports whether a browser must ask again before it reuses an answer.
+// Its own copy would hide an edit made through the route, and outlive the cache's ttl.
+func (r *Route) Revalidates(op arcgis.Operation) bool {
+	return (r.Cache != nil || r.edits) && op.ShowsEdits()
+}
+
 // Rules returns a text that changes whenever what the route admits does.
 func (r *Route) Rules() string { return r.rules }
 

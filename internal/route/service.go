@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 )
 
@@ -22,7 +23,7 @@ func (m *Mount) InService(path string) Target {
 // Follow returns the target that a URL in a document leads to. It may be a route's
 // URL, a legacy URL or the upstream's.
 func (t *Table) Follow(address string, from *Route) (Target, bool) {
-	local, ok := t.cutOrigin(address)
+	local, ok := t.CutOrigin(address)
 	if !ok {
 		target, _, ok := t.Locate(address, from)
 		return target, ok && !target.Info
@@ -36,3 +37,6 @@ func (t *Table) Follow(address string, from *Route) (Target, bool) {
 	target, err := t.Resolve(call)
 	return target, err == nil && !target.Info
 }
+
+// Service returns the target at the service that holds t.
+func (t Target) Service() Target { return t.Ancestor(len(arcgis.ParsePath(t.Path.Segments).Service)) }

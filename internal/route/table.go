@@ -33,6 +33,9 @@ type Mount struct {
 	parsed arcgis.Path // prefix, taken apart
 }
 
+// Prefix returns the segments of Upstream's path. They must not be changed.
+func (m *Mount) Prefix() []string { return m.prefix }
+
 // Target is a place within a mount.
 type Target struct {
 	*Mount

@@ -21,7 +21,6 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/wiring"
-	"github.com/arcgis-proxy/arcgis-proxy/proxy"
 )
 
 // Config describes a Server.
@@ -72,7 +71,7 @@ func New(cfg Config) (_ *Server, err error) {
 	secrets := scrub.NewRegistry()
 	s.log = telemetry.NewLogger(s.output, s.level, secrets)
 	s.configureLog(cfg.Settings.Log)
-	s.builder = wiring.NewBuilder(proxy.New, s.log, secrets)
+	s.builder = wiring.NewBuilder(s.log, secrets)
 	defer func() {
 		if err != nil {
 			s.closeListeners()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
 
@@ -59,18 +60,8 @@ type Record struct {
 	Cache string
 }
 
-// What a cache did, as the log and the metrics spell it.
-const (
-	CacheHit         = "hit"
-	CacheCollapsed   = "collapsed"   // it waited for the same call of another visitor's
-	CacheRevalidated = "revalidated" // ArcGIS answered 304
-	CacheStale       = "stale"       // ArcGIS failed, and an expired answer was served
-	CacheMiss        = "miss"
-	CacheBypass      = "bypass"
-)
-
 // relayedError reports whether the visitor got the error that ArcGIS answered with.
-func (r *Record) relayedError() bool { return r.ArcGISError != 0 && r.Cache != CacheStale }
+func (r *Record) relayedError() bool { return r.ArcGISError != 0 && r.Cache != cache.Stale }
 
 // Outcomes, as the log and the metrics spell them.
 const (

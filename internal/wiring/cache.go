@@ -6,16 +6,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
 )
 
-// Cache is what the routes with a cache share.
-type Cache struct {
-	Store *cache.Store
-	Edits *cache.Edits
-	// Logins has a random name for the login of each route with a cache, by the
-	// route's name. It changes with the login's settings, so that what one account
-	// fetched is never served for another.
-	Logins map[string]string
-}
-
+// A loginName is random, and changes with the settings of its login.
 type loginName string
 
 func (in *Instance) openCache() (err error) {
@@ -23,11 +14,11 @@ func (in *Instance) openCache() (err error) {
 	if s.Cache.Size == 0 {
 		return nil
 	}
-	c := &Cache{Logins: map[string]string{}}
-	if c.Store, err = obtain(in.lease, func() (*cache.Store, error) { return cache.NewStore(int64(s.Cache.Size)) }, s.Cache, s.Redis); err != nil {
+	in.cacheLogins = map[string]string{}
+	if in.answers, err = obtain(in.lease, func() (*cache.Store, error) { return cache.NewStore(int64(s.Cache.Size)) }, s.Cache, s.Redis); err != nil {
 		return err
 	}
-	if c.Edits, err = obtain(in.lease, func() (*cache.Edits, error) {
+	if in.edits, err = obtain(in.lease, func() (*cache.Edits, error) {
 		if in.redisConn == nil {
 			return cache.NewEdits(cache.EditsConfig{})
 		}
@@ -46,9 +37,8 @@ func (in *Instance) openCache() (err error) {
 		if err != nil {
 			return err
 		}
-		c.Logins[name] = string(id)
+		in.cacheLogins[name] = string(id)
 	}
-	in.answers = c
 	return nil
 }
 
@@ -57,5 +47,5 @@ func (in *Instance) CacheStats() cache.Stats {
 	if in.answers == nil {
 		return cache.Stats{}
 	}
-	return in.answers.Store.Stats()
+	return in.answers.Stats()
 }

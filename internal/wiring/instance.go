@@ -1,3 +1,6 @@
+// Package wiring builds a configuration's parts and hands them to the pipeline, for
+// the server and for proxy.Open alike. It opens no listener and changes nothing in
+// the process.
 package wiring
 
 import (
@@ -9,11 +12,14 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/access"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/endpoints"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/ban"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/pipeline"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
@@ -29,22 +35,20 @@ import (
 // Builder turns configurations into instances. It holds what outlasts a reload.
 type Builder struct {
 	Metrics  *telemetry.Metrics
-	Capacity Capacity
+	Capacity pipeline.Capacity
 
-	newHandler func(Config) (http.Handler, error)
 	log        *zap.Logger
 	secrets    *scrub.Registry
 	parts      pool
 	ownKey     secret.Value
-	routeLoads map[string]*InFlight // by name; used only while an instance is built
+	routeLoads map[string]*pipeline.InFlight // by name; used only while an instance is built
 }
 
-// NewBuilder returns a Builder. newHandler is proxy.New, whose package imports
-// this one. Every token is added to secrets, and log must mask what that holds.
-func NewBuilder(newHandler func(Config) (http.Handler, error), log *zap.Logger, secrets *scrub.Registry) *Builder {
+// NewBuilder returns a Builder. Every token is added to secrets, and log must mask what that holds.
+func NewBuilder(log *zap.Logger, secrets *scrub.Registry) *Builder {
 	return &Builder{
-		Metrics: telemetry.NewMetrics(), newHandler: newHandler, log: log, secrets: secrets,
-		ownKey: secret.New(rand.Text() + rand.Text()), routeLoads: map[string]*InFlight{},
+		Metrics: telemetry.NewMetrics(), log: log, secrets: secrets,
+		ownKey: secret.New(rand.Text() + rand.Text()), routeLoads: map[string]*pipeline.InFlight{},
 	}
 }
 
@@ -68,13 +72,15 @@ type Instance struct {
 	routes      *route.Table
 	counts      *counter.Store
 	spent       *nonce.Store
-	answers     *Cache // nil unless a route has a cache
+	answers     *cache.Store // nil unless a route has a cache
+	edits       *cache.Edits
+	cacheLogins map[string]string // by route
 	ring        *seal.Keyring
 	issuer      *visitor.Issuer
 	credentials map[string]login
 	webTiers    map[string]http.RoundTripper
 	caches      map[string]*tokencache.Cache
-	logins      map[*route.Mount]Login
+	logins      map[*route.Mount]access.Login
 	sessions    map[string]*guard.Session
 	captcha     *guard.Captcha
 	guards      map[string]*guard.Guard
@@ -155,20 +161,5 @@ func (in *Instance) connect() (err error) {
 
 func (in *Instance) compileRoutes() (err error) {
 	in.routes, err = route.NewTable(in.Settings)
-	return err
-}
-
-func (in *Instance) assemble() (err error) {
-	b := in.builder
-	for name := range in.Settings.Routes {
-		if b.routeLoads[name] == nil {
-			b.routeLoads[name] = new(InFlight)
-		}
-	}
-	in.Handler, err = b.newHandler(Config{
-		Settings: in.Settings, Routes: in.routes, Guards: in.guards, Sessions: in.sessions, Logins: in.logins, Transport: in.transport,
-		Issuer: in.issuer, Endpoints: in.endpoints, Bans: in.Bans, Ready: in.Ready, Ring: in.ring, Closing: in.closing, Capacity: &b.Capacity, RouteLoads: b.routeLoads,
-		Cache: in.answers, Secrets: b.secrets, Observer: &telemetry.Observer{Metrics: b.Metrics, Logger: b.log, Access: in.Settings.Log.Access},
-	})
 	return err
 }

@@ -8,6 +8,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/access"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/broker"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/userlogin"
@@ -38,7 +39,7 @@ func (in *Instance) buildCredentials() (err error) {
 			return fmt.Errorf("credentials.%s: %w", name, err)
 		}
 	}
-	in.logins = map[*route.Mount]Login{}
+	in.logins = map[*route.Mount]access.Login{}
 	for _, m := range in.routes.Mounts() {
 		if in.logins[m], err = in.loginFor(m); err != nil {
 			return fmt.Errorf("routes.%s: %w", m.Route.Name, err)
@@ -101,14 +102,15 @@ func (in *Instance) openUserLogin(name string, c config.Credential) (*userlogin.
 
 // loginFor returns the login behind a mount. Routes to one federated server
 // share its token.
-func (in *Instance) loginFor(m *route.Mount) (Login, error) {
+func (in *Instance) loginFor(m *route.Mount) (access.Login, error) {
 	name := m.Route.Credential
 	c, settings := in.credentials[name], in.Settings.Credentials[name]
-	l := Login{App: shareOf(c.app), User: c.user, Own: c.broker != nil, WebTier: in.webTierOf(name)}
+	l := access.Login{App: shareOf(c.app), Own: c.broker != nil}
 	if !in.Settings.Routes[m.Route.Name].Federated {
 		return l, nil
 	}
-	if l.Server = m.Site(); c.user != nil {
+	l.Server = m.Site()
+	if c.user != nil {
 		return l, nil
 	}
 	client := outbound.NewClient(in.transportOf(name), loginTimeout)

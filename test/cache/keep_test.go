@@ -186,9 +186,11 @@ func TestMetadataIsRewrittenForEachVisitor(t *testing.T) {
 		}
 	})
 	links := "/kept" + lots + "/0/queryAttachments?f=json&token="
-	proxytest.WantServed(t, r.get(t, links+annsKey, stored), "attachments/1?token="+annsKey)
-	bobs := proxytest.WantServed(t, r.get(t, links+bobsKey, hit), r.URL+"/kept"+lots+"/0/1/attachments/1?token="+bobsKey)
-	proxytest.WantAbsent(t, bobs, annsKey)
+	link := r.URL + "/kept" + lots + "/0/1/attachments/1?token=agf1."
+	anns := proxytest.WantServed(t, r.get(t, links+annsKey, stored), link)
+	bobs := proxytest.WantServed(t, r.get(t, links+bobsKey, hit), link)
+	_, annsTicket, _ := strings.Cut(anns.Body, link)
+	proxytest.WantAbsent(t, bobs, annsKey, annsTicket)
 
 	proxytest.WantServed(t, r.get(t, "/edits"+lots+"/0?f=json&token="+annsKey, stored), "Create")
 	proxytest.WantAbsent(t, r.get(t, "/kept"+lots+"/0?f=json&token="+annsKey, hit), "Create")

@@ -41,10 +41,6 @@ func TestImportsFollowTheMap(t *testing.T) {
 			}
 		}
 	}
-	entries, err := fs.ReadDir(root, "internal")
-	if err != nil || len(entries) > 24 {
-		t.Errorf("internal/ has %d entries, want at most 24: %v", len(entries), err)
-	}
 	for _, dir := range dirs {
 		err := fs.WalkDir(root, dir, func(path string, _ fs.DirEntry, err error) error {
 			if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {

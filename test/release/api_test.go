@@ -48,8 +48,8 @@ func runProgram(t *testing.T, source string) {
 	}
 }
 
-// upgradeOverlay returns an overlay that takes the changelog's step in a program:
-// Handler in place of Limiter.Admit, which no release's manual showed.
+// upgradeOverlay returns an overlay that takes the changelog's steps in a program:
+// Handler in place of Limiter.Admit, and no proxy.New. No release's manual showed either.
 func upgradeOverlay(t *testing.T, source string) string {
 	t.Helper()
 	const (
@@ -60,7 +60,7 @@ func upgradeOverlay(t *testing.T, source string) string {
 	dir := t.TempDir()
 	program, overlay := filepath.Join(dir, "main.go"), filepath.Join(dir, "overlay.json")
 	replace, _ := json.Marshal(map[string]any{"Replace": map[string]string{"main.go": program}}) // strings always encode
-	for name, text := range map[string]string{program: strings.Replace(read(t, source+"/main.go"), admit, handler, 1), overlay: string(replace)} {
+	for name, text := range map[string]string{program: strings.NewReplacer(admit, handler, "want(refusesNoParts(proxy.New))", "_ = proxy.Open").Replace(read(t, source+"/main.go")), overlay: string(replace)} {
 		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}

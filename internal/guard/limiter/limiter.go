@@ -82,7 +82,7 @@ func New(cfg Config) (*Limiter, error) {
 //
 // The error is a *refusal.Error if a limit refused, counter.ErrSpent if only an
 // allowance did, and any other if Admit could not decide.
-func (l *Limiter) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr, visitor string, charge *counter.Charge) error {
+func (l *Limiter) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr, visitor string, charge *counter.Charge, riders ...counter.Rider) error {
 	if len(l.limits) == 0 && charge == nil {
 		return nil
 	}
@@ -94,7 +94,7 @@ func (l *Limiter) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr,
 		}
 		windows = append(windows, counter.Window{Key: key, Limit: limit.Requests, Length: limit.Window})
 	}
-	verdict, err := l.store.Take(r.Context(), l.name, windows, charge)
+	verdict, err := l.store.Take(r.Context(), l.name, windows, charge, riders...)
 	if err != nil {
 		return err
 	}

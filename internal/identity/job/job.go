@@ -45,8 +45,11 @@ func Open(ring *seal.Keyring, owner string, op arcgis.Operation, path []string) 
 	return path, ids, nil
 }
 
-// New returns the IDs of a job that owner has just started.
+// New returns the IDs of a job that owner has just started, if id is not empty.
 func New(ring *seal.Keyring, owner, id string) IDs {
+	if id == "" {
+		return IDs{}
+	}
 	return IDs{ArcGIS: id, Visitor: prefix + hex.EncodeToString(ring.Seal(purpose+owner, []byte(id)))}
 }
 

@@ -61,7 +61,7 @@ func New(cfg Config) (*Store, error) {
 // A charge that those have room for is an error, since every replica would spend
 // the same remainder. If Redis ran a command whose answer was lost, the charge
 // stays reserved: spend can be overstated, never understated.
-func (s *Store) Take(ctx context.Context, scope string, windows []Window, charge *Charge) (Verdict, error) {
+func (s *Store) Take(ctx context.Context, scope string, windows []Window, charge *Charge, riders ...Rider) (Verdict, error) {
 	if scope == "" {
 		return Verdict{}, errNoScope
 	}
@@ -83,7 +83,7 @@ func (s *Store) Take(ctx context.Context, scope string, windows []Window, charge
 	case s.shared == nil:
 		v, err = s.local.take(s.now().UnixMilli(), scope, windows, claims, force)
 	default:
-		v, err = s.takeShared(ctx, scope, windows, claims, force)
+		v, err = s.takeShared(ctx, scope, windows, claims, force, riders)
 	}
 	if err != nil {
 		return Verdict{}, err
@@ -92,14 +92,14 @@ func (s *Store) Take(ctx context.Context, scope string, windows []Window, charge
 	return v, nil
 }
 
-func (s *Store) takeShared(ctx context.Context, scope string, windows []Window, claims []claim, force bool) (Verdict, error) {
+func (s *Store) takeShared(ctx context.Context, scope string, windows []Window, claims []claim, force bool, riders []Rider) (Verdict, error) {
 	if v := s.refusals.recall(s.now(), scope, windows); v.Limited {
 		return v, nil
 	}
 	if err := ctx.Err(); err != nil {
 		return Verdict{}, err
 	}
-	v, counts, err := s.shared.take(ctx, scope, windows, claims, force)
+	v, counts, err := s.shared.take(ctx, scope, windows, claims, force, riders)
 	switch {
 	case err == nil:
 		if v.Limited {

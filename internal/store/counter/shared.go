@@ -88,24 +88,24 @@ func (s *shared) key(scope, kind, name string) string {
 	return s.prefix + "tally:v1:{" + url.QueryEscape(scope) + "}:" + kind + ":" + hex.EncodeToString(sum[:16])
 }
 
-func (s *shared) take(ctx context.Context, scope string, windows []Window, claims []claim, force bool) (Verdict, []counter, error) {
+func (s *shared) take(ctx context.Context, scope string, windows []Window, claims []claim, force bool, riders []Rider) (Verdict, []counter, error) {
 	if len(claims) > 0 {
 		// Only the answer makes a refund possible, so wait for it.
 		ctx = context.WithoutCancel(ctx)
 	}
 	if force {
-		return s.run(ctx, modeForce, scope, windows, claims)
+		return s.run(ctx, modeForce, scope, windows, claims, riders)
 	}
-	return s.run(ctx, modeEnforce, scope, windows, claims)
+	return s.run(ctx, modeEnforce, scope, windows, claims, riders)
 }
 
 func (s *shared) account(ctx context.Context, scope string, a Allowance) (account, error) {
 	claims := []claim{{Allowance: a}}
-	_, _, err := s.run(ctx, modeRead, scope, nil, claims)
+	_, _, err := s.run(ctx, modeRead, scope, nil, claims, nil)
 	return claims[0].before, err
 }
 
-func (s *shared) run(ctx context.Context, mode, scope string, windows []Window, claims []claim) (Verdict, []counter, error) {
+func (s *shared) run(ctx context.Context, mode, scope string, windows []Window, claims []claim, riders []Rider) (Verdict, []counter, error) {
 	keys := make([]string, 0, len(windows)+len(claims))
 	args := append(make([]any, 0, 3+3*cap(keys)), mode, &s.deadline, len(windows))
 	for _, w := range windows {
@@ -124,7 +124,7 @@ func (s *shared) run(ctx context.Context, mode, scope string, windows []Window, 
 	// A late script changed nothing, so it is safe to repeat. Since its answer
 	// did arrive, the likely cause is a clock that moved.
 	for range lateTries {
-		reply, err := s.eval(ctx, keys, args).Int64Slice()
+		reply, err := s.eval(ctx, keys, args, riders).Int64Slice()
 		if err != nil {
 			return Verdict{}, nil, err
 		}

@@ -1,0 +1,78 @@
+package cache
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"path"
+	"strings"
+	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
+)
+
+// jobPatience is how long a job is taken to run on after it was last seen running.
+const jobPatience = 10 * time.Minute
+
+// track sends a call that the cache does not answer. It records an edit before
+// ArcGIS has it, in case this replica dies, and again before the visitor has the answer.
+func (l *Lookup) track(ctx context.Context, s *upstream.Scope, call upstream.Call) (*upstream.Response, upstream.Outcome, error) {
+	next, timeout := l.front.Next, l.front.Timeout
+	if !call.Op.MayEdit() {
+		r, outcome, err := next.Do(ctx, s, call)
+		if err == nil && call.Op.Name == "jobStatus" && call.Op.Is(arcgis.Receipt) {
+			l.trackJob(ctx, path.Base(call.URL.Path), r)
+		}
+		return r, outcome, err
+	}
+	edit := "edit:" + newVersion()
+	l.record(ctx, Change{Begun: edit, For: timeout})
+	r, outcome, err := next.Do(ctx, s, call)
+	end := Change{Ended: edit}
+	if job, started := startedJob(call, r, outcome); started {
+		end.Begun, end.For = job, jobPatience
+	} else if outcome == upstream.Unknown {
+		// ArcGIS may still be at work. The name is the same for all that wait as long.
+		end.Begun, end.For = "unanswered:"+timeout.String(), timeout
+	}
+	l.record(ctx, end)
+	return r, outcome, err
+}
+
+// startedJob reports whether an edit goes on as a job. r is nil if no answer came.
+func startedJob(call upstream.Call, r *upstream.Response, outcome upstream.Outcome) (name string, started bool) {
+	if !outcome.MayHaveWorked() || outcome == upstream.Done && r != nil && r.Failure.Kind != arcgis.None {
+		return "", false
+	}
+	if r != nil {
+		if id := arcgis.StartedJob(call.Op, r.Prefix()); id != "" {
+			return jobName(id), true
+		}
+	}
+	async, _ := call.Request.Params.Lookup("async")
+	return "job", strings.EqualFold(async, "true") || call.Op.Name == "append"
+}
+
+// trackJob follows a job by the status that its visitor asks for.
+func (l *Lookup) trackJob(ctx context.Context, id string, r *upstream.Response) {
+	switch ended, found := arcgis.JobEnded(r.Prefix()); {
+	case ended:
+		l.record(ctx, Change{Ended: jobName(id)})
+	case found && r.Failure.Kind == arcgis.None:
+		l.record(ctx, Change{Begun: jobName(id), For: jobPatience})
+	}
+}
+
+// jobName is one of 4,096, which bounds what is held for a service. If two jobs
+// share one, the next status of each still counts.
+func jobName(id string) string {
+	sum := sha256.Sum256([]byte(strings.ToLower(id)))
+	return "job:" + hex.EncodeToString(sum[:2])[:3]
+}
+
+func (l *Lookup) record(ctx context.Context, c Change) {
+	if err := l.front.Edits.Record(ctx, l.service, c); err != nil && c.Ended != "" {
+		l.Unshared = err
+	}
+}

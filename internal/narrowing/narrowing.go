@@ -1,0 +1,95 @@
+// Package narrowing applies the routes' policies to a call: its own route's, and
+// those of the other routes that a web map or a relationship leads to. It gives
+// package policy its way to ask ArcGIS.
+package narrowing
+
+import (
+	"context"
+	"net/url"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/access"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/policy"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
+)
+
+// Narrower is safe for concurrent use.
+type Narrower struct {
+	Routes *route.Table
+	Gates  access.Gates
+	// Clients has no cache before it: an edit is judged by the rows as they are.
+	Clients map[*route.Mount]*upstream.Client
+	// AnyPolicy says that some route has one.
+	AnyPolicy bool
+}
+
+// Call is an authorised call, with the verdict of its route's gate.
+type Call struct {
+	Target  route.Target
+	Op      arcgis.Operation
+	Request *request.Request
+	Caller  access.Caller
+	Verdict access.Verdict
+}
+
+// A narrowing is one call on its way through the policies.
+type narrowing struct {
+	*Narrower
+	Call
+	ctx   context.Context
+	scope *upstream.Scope
+}
+
+// Narrow rewrites a call's parameters so that it reaches only the visitor's own data.
+// What it asks ArcGIS is not charged to the visitor.
+func (n *Narrower) Narrow(ctx context.Context, s *upstream.Scope, c Call) (plan Plan, err error) {
+	w := narrowing{n, c, ctx, s}
+	if n.AnyPolicy && c.Op.Name == "itemData" {
+		return w.item()
+	}
+	if c.Target.Route.Policy != nil {
+		plan, err = w.ownRoute()
+	}
+	if err == nil && !plan.Narrowed && c.Target.LeavesLayer(c.Op) { // a rule knows only the layers that it lists
+		err = w.related(&plan)
+	}
+	return plan, err
+}
+
+func (w narrowing) ownRoute() (Plan, error) {
+	view, err := w.view(w.Target, w.Verdict)
+	if err != nil || view.Whole() {
+		return Plan{Personal: true}, err
+	}
+	if err := w.reserve(); err != nil {
+		return Plan{}, err
+	}
+	plan, err := view.Narrow(w.Op, w.Target.BelowService(), w.Request)
+	return Plan{Plan: plan, Personal: true, Narrowed: true}, err
+}
+
+// view returns the service of a target with a policy, as a verdict's visitor may see it.
+func (w narrowing) view(target route.Target, v access.Verdict) (*policy.View, error) {
+	return target.Route.Policy.View(v.Who.Session, v.Who.Claims, w.reader(target.Mount, v))
+}
+
+func (w narrowing) reader(m *route.Mount, v access.Verdict) policy.Reader {
+	return func(path string, params url.Values) ([]byte, error) {
+		return upstream.JSON(w.ctx, w.Clients[m], w.scope, m.InService(path).UpstreamURL(), params, v.Login)
+	}
+}
+
+// paramWeight counts a parameter's copies on its way through a policy. sqlWeight
+// counts its tree if it is SQL, which the parser's bounds keep under sqlCost.
+const paramWeight, sqlWeight, sqlCost = 6, 64, 8 << 20
+
+// reserve counts the memory that a policy needs for the call's parameters.
+func (w narrowing) reserve() error {
+	var size int64
+	for _, p := range w.Request.Params.All() {
+		size += int64(len(p.Value))
+	}
+	return w.scope.Reserve(paramWeight*size + min(sqlWeight*size, sqlCost))
+}

@@ -1,0 +1,56 @@
+package narrowing
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net/http"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/rewrite"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/policy"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
+)
+
+// A Plan is what the policies have made of a call. The zero Plan changes nothing.
+type Plan struct {
+	policy.Plan
+	// Personal is set if the answer depends on who the visitor is.
+	Personal bool
+	// Narrowed is set if the visitor must not learn what was sent, which ArcGIS's
+	// errors and redirects may quote.
+	Narrowed bool
+}
+
+// Header returns the visitor's headers without those that would keep the answer from
+// coming whole. What the browser holds may be another visitor's.
+func (p Plan) Header(h http.Header, op arcgis.Operation) http.Header {
+	if !p.Personal {
+		return h
+	}
+	needsWhole := p.Rebuild != nil || p.Narrowed && !op.Is(arcgis.Download)
+	h = maps.Clone(h)
+	maps.DeleteFunc(h, func(name string, _ []string) bool {
+		return upstream.IsConditional(name) || needsWhole && (name == "Range" || name == "If-Range")
+	})
+	return h
+}
+
+// Apply replaces ArcGIS's answer with one that shows nothing hidden from the visitor.
+func (p Plan) Apply(r *upstream.Response) error {
+	switch {
+	case r.Failed() && p.Narrowed && r.Status != http.StatusRequestedRangeNotSatisfiable:
+		code := cmp.Or(r.Failure.Code, max(r.Status, http.StatusBadRequest))
+		r.SetBody(fmt.Appendf(nil, `{"error":{"code":%d,"message":"ArcGIS could not complete the request.","details":[]}}`, code))
+	case r.Failed() || p.Rebuild == nil || !r.HasBody || !p.Narrowed && !rewrite.IsJSON(r.Prefix()):
+		return nil
+	default:
+		if err := r.Rebuild(p.Rebuild); err != nil {
+			return err
+		}
+	}
+	if p.Narrowed {
+		r.Header.Set("Content-Type", "application/json; charset=utf-8")
+	}
+	return nil
+}

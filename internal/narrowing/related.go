@@ -1,0 +1,49 @@
+package narrowing
+
+import (
+	"net/http"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/policy"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+)
+
+// related lets a route to one layer return related records only as the
+// related layer's own route would serve them to this visitor.
+func (w narrowing) related(plan *Plan) error {
+	read := w.reader(w.Target.Mount, w.Verdict)
+	relationship, err := policy.FindRelationship(read, w.Target.Layer(), w.Request)
+	if err != nil {
+		return err
+	}
+	to, routed := w.Routes.Sibling(w.Target.Mount, relationship.To)
+	if !routed || to.Authorize(to.Classify(&request.Request{Method: http.MethodGet})) != nil {
+		return policy.NoRelationship()
+	}
+	there := w.Gates[to.Mount].Check(w.ctx, w.Caller)
+	if there.Err != nil {
+		if refusal.From(there.Err).Reason.Status() >= http.StatusInternalServerError {
+			return there.Err
+		}
+		// Another guard's refusal would tell a client that its proof for this route is bad.
+		return policy.NoRelationship()
+	}
+	if _, err := to.Decide(w.Op, w.Request); err != nil {
+		return err
+	}
+	if to.Route.Guard != w.Target.Route.Guard || to.Route.Policy != nil {
+		plan.Personal = true
+	}
+	if to.Route.Policy == nil {
+		return nil
+	}
+	view, err := to.Route.Policy.View(there.Who.Session, there.Who.Claims, read)
+	if err != nil || view.Whole() {
+		return err
+	}
+	if err := w.reserve(); err != nil {
+		return err
+	}
+	plan.Narrowed = true
+	return view.NarrowRelated(relationship, w.Request)
+}

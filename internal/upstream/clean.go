@@ -1,0 +1,76 @@
+package upstream
+
+import (
+	"crypto/sha256"
+	"net/http"
+
+	"github.com/maypok86/otter/v2"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
+)
+
+// maxCleanBodies keeps the digests to about 2 MiB.
+const maxCleanBodies = 14_000
+
+// A digest is collision-resistant because a visitor who can store a file chooses
+// some of the bodies.
+type digest [sha256.Size]byte
+
+// CleanBodies remembers the compressed bodies that have passed every check: each
+// is whole gzip, is no error, inflates within limits.decompressed and holds none
+// of one set of secrets. Basemap tiles may not be cached, but the same bytes come
+// again and again, and inflating them is most of what they cost.
+//
+// The clients that share it must have one limits.decompressed.
+type CleanBodies struct {
+	seen *otter.Cache[cleanBody, struct{}]
+}
+
+// A set of secrets never changes, so a new token makes a new set.
+type cleanBody struct {
+	digest  digest
+	secrets *scrub.Set
+}
+
+// NewCleanBodies returns a CleanBodies that knows no body.
+func NewCleanBodies() *CleanBodies {
+	return &CleanBodies{otter.Must(&otter.Options[cleanBody, struct{}]{MaximumSize: maxCleanBodies})}
+}
+
+func (c *CleanBodies) has(d digest, secrets *scrub.Set) bool {
+	_, ok := c.seen.GetIfPresent(cleanBody{d, secrets})
+	return ok
+}
+
+func (c *CleanBodies) add(d digest, secrets *scrub.Set) {
+	c.seen.Set(cleanBody{d, secrets}, struct{}{})
+}
+
+// recognize reads a compressed answer to its end, if it could be relayed as it
+// came, and reports whether the same answer has been found clean.
+func (t *transfer) recognize(r *Response) bool {
+	f, clean, memory := r.gzip, t.client.cfg.Clean, t.scope.Memory
+	if f == nil || clean == nil || r.Status != http.StatusOK || r.Length > holdLimit ||
+		len(t.scope.own) > 0 || t.Op.HasLinks() || !request.AcceptsGzip(t.Header) || !memory.Borrow(firstHold) {
+		return false
+	}
+	if f.holdAll() {
+		f.clean, f.digest = clean, digestOf(r.Header, f.held)
+		if clean.has(f.digest, t.scope.Secrets()) {
+			return true
+		}
+	}
+	memory.Give(firstHold) // BufferCost counts it from here on
+	return false
+}
+
+// digestOf covers all that [arcgis.Sniff] reads of an HTTP 200: the same bytes can
+// be a file under one type, and a sign-in page under another.
+func digestOf(h http.Header, body []byte) (d digest) {
+	sum := sha256.New()
+	sum.Write([]byte(h.Get("Content-Type") + "\n" + h.Get("Content-Disposition") + "\n"))
+	sum.Write(body)
+	sum.Sum(d[:0])
+	return d
+}
