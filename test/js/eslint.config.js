@@ -3,7 +3,7 @@ import js from "@eslint/js";
 import globals from "globals";
 
 export default [
-  { ignores: ["bin/", "dist/", "**/testdata/"] },
+  { ignores: ["bin/", "dist/", "**/testdata/", "internal/endpoints/client.js"] },
   js.configs.recommended,
   {
     rules: {

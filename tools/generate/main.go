@@ -12,6 +12,7 @@ import (
 func outputs() map[string]func(root string) ([]byte, error) {
 	return map[string]func(string) ([]byte, error){
 		"internal/cli/schema.json":   configSchema,
+		"internal/endpoints/client.js": clientBundle,
 		"internal/refusal/fixes.txt": refusalFixes,
 	}
 }
