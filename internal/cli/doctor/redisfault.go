@@ -46,7 +46,7 @@ func onEveryNode(t redisurl.Target) string {
 
 func (e *exam) redisFailure(t redisurl.Target, err error) Finding {
 	text := strings.TrimPrefix(err.Error(), redisconn.ErrDown.Error()+": ")
-	ofSentinels := strings.HasPrefix(text, "asking the Sentinels")
+	ofSentinels := errors.Is(err, redisconn.ErrSentinels)
 	// go-redis strips the net.OpError from a failure in its own greeting.
 	call, isCall := errors.AsType[*os.SyscallError](err)
 	hungUp := errors.Is(err, io.EOF) || isCall && slices.Contains([]string{"read", "write", "wsarecv", "wsasend"}, call.Syscall)
@@ -93,7 +93,7 @@ func reachHint(t redisurl.Target, ofSentinels bool, err error) (hint string) {
 func sentinelRefusal(err error) (cause, fix string) {
 	const login = "sentinel_username and sentinel_password in the URL's query; USER:PASSWORD@ is only for the servers that hold data"
 	switch {
-	case replied(err, "no master"):
+	case errors.Is(err, redisconn.ErrUnknownMaster):
 		return "unknown master", "set master_name in the URL to a name that the Sentinels monitor"
 	case replied(err, "NOAUTH"):
 		return "the Sentinels want a password", "set " + login

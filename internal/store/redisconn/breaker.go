@@ -43,7 +43,7 @@ func (b *breaker) markDown(cause error) {
 	b.link.Load().close(cause)
 }
 
-// replace follows a link that has ended.
+// replace puts next in the place of a link that has ended.
 func (b *breaker) replace(next *link) {
 	if next.ctx.Err() == nil {
 		b.log.Info("Redis is back")

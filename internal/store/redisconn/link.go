@@ -11,11 +11,11 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/redisurl"
 )
 
-// probeKey follows the prefix. Probes name it, and never create it.
+// probeKey, after the prefix, is the key that probes write to. They never create it.
 const probeKey = "probe:v1"
 
-// link is the connections of one stretch of health. An outage ends it, so no
-// connection to a former master and no stale map of a Cluster outlives one.
+// link holds the connections that are used between two outages. Each outage closes
+// them all, so that none to a former master, and no stale map of a Cluster, is kept.
 type link struct {
 	servers *servers
 	// probe has connections of its own, which no burst can keep busy.
@@ -62,8 +62,8 @@ func (l *link) dialMaster(ctx context.Context, network, _ string) (net.Conn, err
 	return l.servers.dial(ctx, network, *l.master.Load())
 }
 
-// checkMaster fails if the Sentinels have chosen another master. Their silence
-// is no outage for a link that has one.
+// checkMaster fails if the Sentinels have chosen another master. A link that
+// already has a master keeps it when no Sentinel answers.
 func (l *link) checkMaster(ctx context.Context) error {
 	if l.servers.Mode != redisurl.Sentinel {
 		return nil

@@ -12,12 +12,19 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/redisurl"
 )
 
-// sentinels asks where the master is. go-redis's failover client asks within
-// each dial, where one frozen Sentinel uses up the dial's time again and again.
+var (
+	// ErrSentinels is wrapped, along with the cause, when no Sentinel names a master.
+	ErrSentinels = errors.New("asking the Sentinels")
+	// ErrUnknownMaster is the cause when they do not monitor the URL's master_name.
+	ErrUnknownMaster error = reply("no master has that master_name")
+)
+
+// sentinels asks where the master is. go-redis's failover client does not tell its
+// caller of a change of master, and needs more rights than the documented user has.
 type sentinels struct {
 	name    string
 	clients []*redis.SentinelClient
-	turn    atomic.Int64 // who is asked first
+	first   atomic.Int64 // who is asked first
 }
 
 func newSentinels(s *servers) *sentinels {
@@ -35,26 +42,27 @@ func newSentinels(s *servers) *sentinels {
 // master returns the first answer, and stays with the Sentinel that gave it.
 func (s *sentinels) master(ctx context.Context) (string, error) {
 	var cause error
-	first := s.turn.Load()
+	first := s.first.Load()
 	for i := range int64(len(s.clients)) {
 		addr, err := s.clients[(first+i)%int64(len(s.clients))].GetMasterAddrByName(ctx, s.name).Result()
 		if err == nil && len(addr) == 2 {
-			s.turn.Store(first + i)
+			s.first.Store(first + i)
 			return net.JoinHostPort(addr[0], addr[1]), nil
 		}
 		if err == nil || errors.Is(err, redis.Nil) {
-			err = reply("no master has that master_name")
+			err = ErrUnknownMaster
 		}
 		// A refusal tells more than silence does.
 		if cause == nil || isReply(err) {
 			cause = withoutArguments(err)
 		}
 	}
-	return "", fmt.Errorf("asking the Sentinels: %w", cause)
+	return "", fmt.Errorf("%w: %w", ErrSentinels, cause)
 }
 
-// doubt passes over the Sentinel that answered last, whose view may be stale.
-func (s *sentinels) doubt() { s.turn.Add(1) }
+// rotate makes another Sentinel the first to be asked, since the one that answered
+// last may be out of date.
+func (s *sentinels) rotate() { s.first.Add(1) }
 
 func (s *sentinels) close() {
 	for _, c := range s.clients {

@@ -62,7 +62,8 @@ func newServers(cfg Config) (*servers, error) {
 func newTLS(cfg Config) (*tls.Config, error) {
 	c := &tls.Config{MinVersion: tls.VersionTLS12}
 	if cfg.CA != "" {
-		if c.RootCAs = x509.NewCertPool(); !c.RootCAs.AppendCertsFromPEM([]byte(cfg.CA)) {
+		c.RootCAs = x509.NewCertPool()
+		if !c.RootCAs.AppendCertsFromPEM([]byte(cfg.CA)) {
 			return nil, errors.New("the authorities hold no PEM certificate")
 		}
 	}

@@ -10,9 +10,9 @@ import (
 const (
 	probeEveryUp   = time.Second
 	probeEveryDown = 200 * time.Millisecond
-	// probeGap spaces the probes that failed commands ask for.
+	// probeGap is the least time between the probes that failed commands ask for.
 	probeGap = 20 * time.Millisecond
-	// surveyEvery spaces the readings of a Cluster's list of nodes.
+	// surveyEvery is how often a Cluster's list of nodes is read.
 	surveyEvery = time.Minute
 )
 
@@ -72,7 +72,7 @@ func (c *Conn) reconnect(ctx context.Context) *link {
 	}
 	if err != nil {
 		l.close(err)
-		c.servers.sentinels.doubt()
+		c.servers.sentinels.rotate()
 	}
 	c.breaker.replace(l)
 	return l
