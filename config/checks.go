@@ -64,7 +64,8 @@ func (v *validator) require(key, fix string) {
 
 // oneOf fills in a default, and refuses all but the choices, in any case.
 func (v *validator) oneOf(key string, value *string, fallback string, choices ...string) {
-	if *value = strings.ToLower(cmp.Or(*value, fallback)); !slices.Contains(choices, *value) {
+	*value = strings.ToLower(cmp.Or(*value, fallback))
+	if !slices.Contains(choices, *value) {
 		v.fail(key, "is not a known value; "+choose(*value, choices))
 	}
 }

@@ -131,7 +131,8 @@ func (d *decoder) commaList(key string, n *yaml.Node, out reflect.Value) {
 	}
 	d.blank[key] = text == "" && strings.HasSuffix(n.Value, ":-}")
 	for entry := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' || r == '\n' }) {
-		if entry = strings.TrimSpace(entry); entry != "" {
+		entry = strings.TrimSpace(entry)
+		if entry != "" {
 			at := item(key, out.Len())
 			out.Set(reflect.Append(out, reflect.Zero(out.Type().Elem())))
 			d.nodes[at] = n
@@ -248,7 +249,8 @@ func (d *decoder) entries(key string, n *yaml.Node, depth int) []entry {
 		seen[name.Value] = name.Line
 	}
 	for _, source := range merged {
-		if source = dealias(source); source.Kind != yaml.MappingNode || depth == maxMergeDepth {
+		source = dealias(source)
+		if source.Kind != yaml.MappingNode || depth == maxMergeDepth {
 			d.fail(key, "has a << that does not refer to a block of keys, or refers to itself; write `<<: *anchor`")
 			return entries
 		}
@@ -271,7 +273,8 @@ func describeKey(name string) string {
 
 // spend reports whether n more nodes may be visited.
 func (d *decoder) spend(n int) bool {
-	if d.spent += n; d.spent > maxNodes {
+	d.spent += n
+	if d.spent > maxNodes {
 		d.fail("", fmt.Sprintf("the configuration expands to more than %d values; use fewer aliases", maxNodes))
 	}
 	return d.spent <= maxNodes

@@ -54,7 +54,8 @@ func parseEnvFile(text string) (map[string]string, error) {
 	vars := map[string]string{}
 	var faults []error
 	for i, line := range strings.Split(text, "\n") {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+		line = strings.TrimSpace(line)
+		if line == "" || line[0] == '#' {
 			continue
 		}
 		m := assignment.FindStringSubmatch(line)

@@ -79,7 +79,8 @@ func eachClaim(key string, rules []PolicyRule, use func(key, name string)) {
 func layerKey(rule string, id int) string { return rule + ".layers." + strconv.Itoa(id) }
 
 func (d *decoder) policyLayers(key string, n *yaml.Node, out *PolicyLayers) {
-	if out.All = n.Kind == yaml.ScalarNode && strings.EqualFold(n.Value, "all"); out.All {
+	out.All = n.Kind == yaml.ScalarNode && strings.EqualFold(n.Value, "all")
+	if out.All {
 		return
 	}
 	if n.Kind != yaml.MappingNode {

@@ -59,7 +59,8 @@ func normalHost(host string) (string, error) {
 	if strings.ContainsFunc(host, func(r rune) bool { return r > unicode.MaxASCII }) {
 		host, err = idna.Lookup.ToASCII(host)
 	}
-	if host = strings.TrimSuffix(strings.ToLower(host), "."); err != nil || !hostPattern.MatchString(host) {
+	host = strings.TrimSuffix(strings.ToLower(host), ".")
+	if err != nil || !hostPattern.MatchString(host) {
 		return "", errors.New("has a malformed host; write one name, such as gis.example.com")
 	}
 	return host, nil

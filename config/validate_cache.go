@@ -13,7 +13,8 @@ import (
 // cache follows routes. It leaves the size at zero unless one of them has a cache.
 func (v *validator) cache() {
 	size := &v.cfg.Cache.Size
-	if positive(v, "cache.size", size, 64<<20); *size > 0 && *size < 8<<20 {
+	positive(v, "cache.size", size, 64<<20)
+	if *size > 0 && *size < 8<<20 {
 		v.fail("cache.size", "must be at least 8MiB, or a few large answers would fill it")
 	}
 	for _, r := range v.cfg.Routes {
@@ -21,7 +22,8 @@ func (v *validator) cache() {
 			return
 		}
 	}
-	if *size = 0; v.given("cache") {
+	*size = 0
+	if v.given("cache") {
 		v.warn("cache", "has no effect, because no route has a cache; add `cache: {ttl: 30s}` to a route")
 	}
 }
@@ -32,7 +34,8 @@ func (v *validator) routeCache(key string, r *Route) {
 	}
 	key += ".cache"
 	const longest = 24 * time.Hour
-	if positive(v, key+".ttl", &r.Cache.TTL, 30*time.Second); r.Cache.TTL > longest {
+	positive(v, key+".ttl", &r.Cache.TTL, 30*time.Second)
+	if r.Cache.TTL > longest {
 		v.fail(key+".ttl", "must be at most 24h")
 	}
 	if stale := r.Cache.StaleIfError; stale < 0 || stale > longest {

@@ -37,7 +37,8 @@ func (v *validator) routeItems(key string, r *Route) {
 		return
 	}
 	for i, id := range r.Items {
-		if r.Items[i] = strings.ToLower(id); r.Items[i] != "all" && !itemID.MatchString(r.Items[i]) {
+		r.Items[i] = strings.ToLower(id)
+		if r.Items[i] != "all" && !itemID.MatchString(r.Items[i]) {
 			v.fail(item(key+".items", i), "is not an item's ID; copy the 32 characters after id= in the item page's URL")
 		}
 	}

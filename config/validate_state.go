@@ -45,7 +45,8 @@ func (v *validator) state() {
 		}
 	}
 	v.redisFiles(r)
-	if r.Prefix = cmp.Or(r.Prefix, "arcgis-proxy"); !prefixPattern.MatchString(r.Prefix) {
+	r.Prefix = cmp.Or(r.Prefix, "arcgis-proxy")
+	if !prefixPattern.MatchString(r.Prefix) {
 		v.fail("redis.prefix", "is not a usable prefix; use up to 64 ASCII letters, digits and . : / - _")
 	}
 	positive(v, "redis.timeout", &r.Timeout, time.Second)

@@ -31,7 +31,7 @@ func (o Operation) takes(c Call) bool {
 }
 
 // label is the service to report for a call that the table does not admit.
-func (at place) label() string {
+func (at location) label() string {
 	if at.service == "directory" {
 		return ""
 	}
@@ -39,7 +39,7 @@ func (at place) label() string {
 }
 
 // known returns the table's entry for a call, or nil.
-func known(c Call, at place) *Operation {
+func known(c Call, at location) *Operation {
 	if !allPlain(at.site) || !allPlain(at.name) {
 		return nil
 	}

@@ -71,12 +71,13 @@ var bans = sync.OnceValue(func() map[string]ban {
 // denial returns the name under which a call is Forbidden, or "". The op is
 // the table's entry for it, if any. A banned word in a path that the table
 // matched is harmless: the table has vouched for it, or it is somebody's name.
-func denial(c Call, at place, op *Operation) string {
+func denial(c Call, at location, op *Operation) string {
 	var portal, stream bool
 	folded := 0
 	for i, segment := range c.Path {
 		if !isFolded(segment) {
-			if folded += len(segment); folded > maxFoldedPath {
+			folded += len(segment)
+			if folded > maxFoldedPath {
 				return "overlongPath"
 			}
 		}

@@ -63,7 +63,8 @@ func messageOnlyReads(body io.Reader) bool {
 		default:
 			text := make([]byte, size)
 			_, err = io.ReadFull(r, text)
-			if found = onlyReads(string(text)); !found {
+			found = onlyReads(string(text))
+			if !found {
 				return false
 			}
 		}

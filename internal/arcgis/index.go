@@ -185,9 +185,9 @@ func (n *node) match(path []string) *Operation {
 	return nil
 }
 
-// find returns the operation at a place, or nil. The request is the OGC
+// find returns the operation at a location, or nil. The request is the OGC
 // request, if any; where the path names an operation too, they must agree.
-func (ix *index) find(at place, request string) *Operation {
+func (ix *index) find(at location, request string) *Operation {
 	for _, t := range ix.trees[at.service] {
 		if !t.covers(at.name) {
 			continue

@@ -6,8 +6,8 @@ import (
 	"sync"
 )
 
-// A place is a path taken apart.
-type place struct {
+// A location is a path taken apart.
+type location struct {
 	service string   // a section of the table; empty if none fits
 	site    []string // what precedes the REST API: web adaptor, organisation
 	name    []string // the service's folder and name, which its publisher chose
@@ -55,14 +55,14 @@ func withoutRelay(path, upstream []string) []string {
 
 // locate splits a path at the first segment that starts an API. Whatever
 // follows belongs to that API, so a later "rest/services" means nothing.
-func locate(path []string) place {
+func locate(path []string) location {
 	for i := range path {
-		var at place
+		var at location
 		switch p := path[i:]; {
 		case startsWith(p, "sharing", "rest"):
-			at = place{service: "portal", rest: p[2:]}
+			at = location{service: "portal", rest: p[2:]}
 		case startsWith(p, "sharing"):
-			at = place{service: "portal", rest: p[1:]}
+			at = location{service: "portal", rest: p[1:]}
 		case startsWith(p, "rest", "services"):
 			at = locateREST(p)
 			at.nameAt = i + 2
@@ -75,7 +75,7 @@ func locate(path []string) place {
 				at.service = "" // SOAP, where the body names the operation
 			}
 		case startsWith(p, "rest"), startsWith(p, "directories"), startsWith(p, "arcgisoutput"), startsWith(p, "arcgisjobs"):
-			at = place{service: "directory", rest: p}
+			at = location{service: "directory", rest: p}
 		case typeAt(p, 1) != "" && !startsWith(p[2:], "rest", "services"):
 			// Published without "rest/services", so nothing proves that the
 			// segment before the type is a name: it stays part of the site.
@@ -88,49 +88,49 @@ func locate(path []string) place {
 		at.site = path[:i]
 		return at
 	}
-	return place{}
+	return location{}
 }
 
 // locateREST takes a path that starts with "rest/services".
-func locateREST(path []string) place {
+func locateREST(path []string) location {
 	p := path[2:]
 	if at, ok := locateService(p); ok {
 		return at
 	}
 	switch {
 	case len(p) < 2:
-		return place{service: "directory", name: p, rest: path}
+		return location{service: "directory", name: p, rest: path}
 	case startsWith(p, "styles"):
-		return place{service: "styles", rest: p[1:]}
+		return location{service: "styles", rest: p[1:]}
 	case !equalASCII(p[1], "v1") && !equalASCII(p[1], "beta"):
-		return place{}
+		return location{}
 	case startsWith(p, "places-service"):
-		return place{service: "places", rest: p[2:]}
+		return location{service: "places", rest: p[2:]}
 	case startsWith(p, "elevation-service"):
-		return place{service: "elevation", rest: p[2:]}
+		return location{service: "elevation", rest: p[2:]}
 	case startsWith(p, "static-basemap-tiles-service"):
-		return place{service: "staticTiles", rest: p[2:]}
+		return location{service: "staticTiles", rest: p[2:]}
 	case startsWith(p, "static-maps-service"):
-		return place{service: "staticMaps", rest: p[2:]}
+		return location{service: "staticMaps", rest: p[2:]}
 	}
-	return place{}
+	return location{}
 }
 
 // locateService reads "[folder/]name/Type/...", and reports whether the path
 // has that shape.
-func locateService(p []string) (place, bool) {
+func locateService(p []string) (location, bool) {
 	first, second := typeAt(p, 1), typeAt(p, 2)
-	var at place
+	var at location
 	switch {
 	case first == "" && second == "":
 		return at, false
 	case first == "":
-		at = place{service: second, name: p[:2], rest: p[3:]}
+		at = location{service: second, name: p[:2], rest: p[3:]}
 	case second == "" || hostsOGC(first) && isOGC(second):
-		at = place{service: first, name: p[:1], rest: p[2:]}
+		at = location{service: first, name: p[:1], rest: p[2:]}
 	default:
 		// In "A/GPServer/MapServer", only the server knows whether A is a folder.
-		return place{name: p[:2]}, true
+		return location{name: p[:2]}, true
 	}
 	if hostsOGC(at.service) {
 		if startsWith(at.rest, "WMTS") {

@@ -39,7 +39,8 @@ type meteredListener struct {
 
 func (l *meteredListener) Accept() (net.Conn, error) {
 	// In one turn, a flood could evict a new connection before it was ever read.
-	if l.accepted++; l.accepted%acceptsInTurn == 0 {
+	l.accepted++
+	if l.accepted%acceptsInTurn == 0 {
 		runtime.Gosched()
 	}
 	tcp, err := l.AcceptTCP()
@@ -91,7 +92,8 @@ func (c *meteredConn) Close() error {
 func (c *meteredConn) serving(change int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.handlers += change; c.handlers > 0 {
+	c.handlers += change
+	if c.handlers > 0 {
 		c.account.Close()
 	} else if !c.closed {
 		c.account.Take(connectionCost)
@@ -120,7 +122,8 @@ type chunkedBody struct {
 
 func (b *chunkedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
-	if b.allowed += int64(n + n/16); b.conn.received.Load() > b.allowed {
+	b.allowed += int64(n + n/16)
+	if b.conn.received.Load() > b.allowed {
 		return 0, refusal.New(refusal.Malformed, "The body comes in very small chunks. Send larger ones, or a Content-Length.")
 	}
 	return n, err

@@ -100,7 +100,8 @@ func plain(text string) string {
 
 // word is plain, in quotes where the text could pass for several fields.
 func word(text string) string {
-	if text = plain(text); strings.ContainsAny(text, ` "=`) {
+	text = plain(text)
+	if strings.ContainsAny(text, ` "=`) {
 		return strconv.Quote(text)
 	}
 	return text

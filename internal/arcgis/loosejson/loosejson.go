@@ -107,7 +107,8 @@ func scan(s string, i, depth int, visit func(string, Value)) (end int, ok bool) 
 		if visit != nil {
 			visit(name, Value(s[i:end]))
 		}
-		if i = skipSpace(s, end); i < len(s) && s[i] == ',' {
+		i = skipSpace(s, end)
+		if i < len(s) && s[i] == ',' {
 			i = skipSpace(s, i+1)
 		} else if i < len(s) && s[i] != closer {
 			return 0, false

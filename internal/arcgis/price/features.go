@@ -46,7 +46,8 @@ type input struct {
 func (in input) coordinates(text string) {
 	var n int64
 	for point := range strings.SplitSeq(text, ";") {
-		if point = loosejson.Trim(point); point == "" {
+		point = loosejson.Trim(point)
+		if point == "" {
 			continue
 		}
 		numbers := words(point)

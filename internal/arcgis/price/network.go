@@ -29,7 +29,8 @@ func (m *meter) routes() (rowID, int64) {
 			if attribute != "routename" {
 				return
 			}
-			if seen++; !v.IsNull() {
+			seen++
+			if !v.IsNull() {
 				name, doubt = v, doubt || !certain
 			}
 		})

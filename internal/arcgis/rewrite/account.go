@@ -10,12 +10,12 @@ import (
 const standInOwner = "publisher"
 
 // shapes has the keys that a portal's documents keep under a shared login, by the
-// place of their object, and the place of each key's value. Any other key is
-// dropped, so one that ArcGIS adds later stays private. A list has the place of
-// its elements, and an object at a place with no shape comes out empty.
-var shapes = sync.OnceValue(func() map[place]map[string]place {
+// role of their object, and the role of each key's value. Any other key is
+// dropped, so one that ArcGIS adds later stays private. A list has the role of
+// its elements, and an object in a role with no shape comes out empty.
+var shapes = sync.OnceValue(func() map[role]map[string]role {
 	const paging = "total start num nextStart"
-	lists := map[place]map[place]string{
+	lists := map[role]map[role]string{
 		organization: {
 			scalar: `id name description thumbnail access allSSL isPortal isReadOnly portalMode portalName portalHostname
 				portalThumbnail currentVersion enterpriseVersion httpPort httpsPort culture cultureFormat region units
@@ -66,9 +66,9 @@ var shapes = sync.OnceValue(func() map[place]map[string]place {
 		caller:  {failure: "error"},
 		failure: {verbatim: "code messageCode message details"},
 	}
-	all := map[place]map[string]place{}
+	all := map[role]map[string]role{}
 	for shape, members := range lists {
-		all[shape] = map[string]place{}
+		all[shape] = map[string]role{}
 		for p, keys := range members {
 			for key := range strings.FieldsSeq(keys) {
 				all[shape][key] = p
@@ -78,9 +78,9 @@ var shapes = sync.OnceValue(func() map[place]map[string]place {
 	return all
 })
 
-// shape returns the place of the root of a document that is built from allowed
+// shape returns the role of the root of a document that is built from allowed
 // keys, and false for any other document.
-func (r *rules) shape() (place, bool) {
+func (r *rules) shape() (role, bool) {
 	switch r.Kind {
 	case Self:
 		return organization, r.User != nil
@@ -94,9 +94,9 @@ func (r *rules) shape() (place, bool) {
 	return root, false
 }
 
-// allowed returns the place of a member of a document that is built from allowed
+// allowed returns the role of a member of a document that is built from allowed
 // keys, and false for any other document.
-func (r *rules) allowed(parent place, key []byte) (place, bool) {
+func (r *rules) allowed(parent role, key []byte) (role, bool) {
 	shape, built := r.shape()
 	if !built {
 		return parent, false

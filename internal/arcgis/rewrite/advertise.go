@@ -2,42 +2,12 @@ package rewrite
 
 import "net/url"
 
-// The places where a document says what a service offers, or whose account
-// stands behind it.
-const (
-	user place = advertised + iota
-	trustedOrigins
-	streamURLs
-	streamCapabilities
-
-	layerList
-	listedLayer
-	layerID
-	capabilities
-	queryFormats
-	limitParam // of an OGC API's definition
-	claimed    // a flag or a count that claims has
-
-	scalar   // this and all above it are the places of shapes
-	verbatim // a scalar that is no link
-	owner
-	groupQuery // a search for one of the organisation's groups
-	organization
-	helpers
-	helper
-	basemap
-	content
-	person
-	caller
-	failure
-)
-
 // account records which members a portal's document has had so far.
 type account struct{ hasUser, hasOrigins bool }
 
-// advertises returns the place of the member key in an object at parent, if it
+// advertises returns the role of the member key in an object with role parent, if it
 // is one that this file decides.
-func (r *rules) advertises(parent place, key []byte) (place, bool) {
+func (r *rules) advertises(parent role, key []byte) (role, bool) {
 	p := metadata
 	switch {
 	case r.Offer != nil:
@@ -53,25 +23,6 @@ func (r *rules) advertises(parent place, key []byte) (place, bool) {
 	return p, p != metadata
 }
 
-// advertisedText returns what to write for raw, the inside of a string at p.
-func (r *rules) advertisedText(p place, raw []byte) []byte {
-	switch p {
-	case streamCapabilities:
-		return respell(jsonSpelling{}, raw, withoutBroadcast)
-	case capabilities:
-		return respell(jsonSpelling{}, raw, r.servedCapabilities)
-	case queryFormats:
-		return respell(jsonSpelling{}, raw, r.servedFormats)
-	case scalar:
-		return respell(jsonSpelling{}, raw, r.mapURL)
-	case owner:
-		return respell(jsonSpelling{}, raw, publicOwner)
-	case groupQuery:
-		return respell(jsonSpelling{}, raw, withoutOwner)
-	}
-	return raw
-}
-
 // private reports whether key is hidden at any depth.
 func (r *rules) private(key []byte) bool {
 	return r.Kind == Stream && string(key) == "token"
@@ -79,7 +30,7 @@ func (r *rules) private(key []byte) bool {
 
 // inSelf is for a visitor's own login, where only what would lead a client away
 // from the proxy changes.
-func (r *rules) inSelf(key string) place {
+func (r *rules) inSelf(key string) role {
 	switch key {
 	case "urlKey", "customBaseUrl", "appInfo", "authorizedCrossOriginNoCorsDomains":
 		return dropped
@@ -90,8 +41,8 @@ func (r *rules) inSelf(key string) place {
 	return metadata
 }
 
-// replacement returns the JSON that stands in for the value at p, or nil.
-func (r *rules) replacement(p place) []byte {
+// replacement returns the JSON that stands in for the value with role p, or nil.
+func (r *rules) replacement(p role) []byte {
 	switch p {
 	case user:
 		return r.visitor()

@@ -21,7 +21,7 @@ const (
 // A frame is an open object or array.
 type frame struct {
 	closer byte
-	place  place
+	role   role
 	read   bool // a member has been read
 	wrote  bool // a member has been kept
 }
@@ -40,12 +40,12 @@ type jsonRewriter struct {
 	strict  bool
 	expect  expect
 	stack   []frame
-	place   place // of the value that comes next
-	mutedAt int   // the depth of the member being discarded
+	role    role // of the value that comes next
+	mutedAt int  // the depth of the member being discarded
 }
 
 func newJSON(w *window, o *Options, padded bool) *jsonRewriter {
-	return &jsonRewriter{window: w, rules: rules{Options: o, style: o.Kind == Style}, padded: padded, strict: o.Kind.strict(), place: root}
+	return &jsonRewriter{window: w, rules: rules{Options: o, style: o.Kind == Style}, padded: padded, strict: o.Kind.strict(), role: root}
 }
 
 func (j *jsonRewriter) step() error {
@@ -84,8 +84,8 @@ func (j *jsonRewriter) value() error {
 	if !j.has(0) {
 		return errMalformed
 	}
-	if j.place >= advertised && !j.muted {
-		if text := j.replacement(j.place); text != nil {
+	if !j.muted {
+		if text := j.replacement(j.role); text != nil {
 			j.emit(text)
 			j.mute()
 		}
@@ -95,7 +95,7 @@ func (j *jsonRewriter) value() error {
 		if len(j.stack) == maxDepth {
 			return errTooDeep
 		}
-		j.stack = append(j.stack, frame{closer: c + 2, place: j.place}) // } is '{'+2, and ] is '['+2
+		j.stack = append(j.stack, frame{closer: c + 2, role: j.role}) // } is '{'+2, and ] is '['+2
 		j.pass(1)
 		j.expect = aMember
 		return nil
@@ -112,7 +112,7 @@ func (j *jsonRewriter) value() error {
 		j.pass(1)
 		text := j.buf[:n-2]
 		if !j.muted {
-			text = j.text(j.place, text)
+			text = j.text(j.role, text)
 		}
 		j.replace(n-2, text)
 		j.pass(1)
@@ -121,9 +121,9 @@ func (j *jsonRewriter) value() error {
 		if n == 0 || n == maxToken || !j.valid(j.buf[:n]) {
 			return errMalformed
 		}
-		j.word(j.place, j.buf[:n])
-		if j.place >= advertised {
-			j.replace(n, j.advertisedWord(j.place, j.buf[:n]))
+		j.word(j.role, j.buf[:n])
+		if j.role == layerID || j.role == conditional {
+			j.replace(n, j.advertisedWord(j.role, j.buf[:n]))
 		} else {
 			j.pass(n)
 		}
@@ -215,10 +215,11 @@ func (j *jsonRewriter) member() error {
 	}
 	if f.closer == ']' {
 		j.pass(comma)
-		f.read, j.place, j.expect = true, f.place.element(), aValue
+		f.read, j.role, j.expect = true, f.role.element(), aValue
 		return nil
 	}
-	if i = j.space(comma); !j.is(i, '"') {
+	i = j.space(comma)
+	if !j.is(i, '"') {
 		return errMalformed
 	}
 	n, closed := j.stringEnd(i + 1)
@@ -228,14 +229,16 @@ func (j *jsonRewriter) member() error {
 		if !j.valid(j.buf[i:n]) {
 			return errMalformed
 		}
-		if key = j.buf[i+1 : n-1]; bytes.IndexByte(key, '\\') >= 0 {
+		key = j.buf[i+1 : n-1]
+		if bytes.IndexByte(key, '\\') >= 0 {
 			key = []byte(decode(jsonSpelling{}, key))
 		}
 		j.expect = aColon
 	}
-	j.place = data
+	j.role = data
 	if !j.muted {
-		if j.place = j.enter(f.place, key); j.place == dropped {
+		j.role = j.enter(f.role, key)
+		if j.role == dropped {
 			j.mute()
 		}
 	}
@@ -254,7 +257,7 @@ func (j *jsonRewriter) member() error {
 
 // close ends f, whose bracket is at offset i.
 func (j *jsonRewriter) close(f *frame, i int) {
-	if f.place == root {
+	if f.role == root {
 		for _, member := range j.missing() {
 			if f.wrote {
 				j.emit([]byte{','})

@@ -56,7 +56,7 @@ type Options struct {
 	User *User
 
 	// Offer, if not nil, is what the caller may do with the service that the
-	// document describes. The document then promises no more than that.
+	// document describes. The document then advertises no more than that.
 	Offer Offer
 
 	// StreamURL is the WebSocket URL that Stream shows, and StreamToken the

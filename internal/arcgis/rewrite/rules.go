@@ -2,51 +2,6 @@ package rewrite
 
 import "strings"
 
-// A place is what a JSON value means, as far as rewriting cares.
-type place uint8
-
-const (
-	metadata place = iota // anywhere without a rule of its own
-	root
-	data    // never changed
-	dropped // removed with its key
-
-	version    // of a style
-	glyphs     // of a style
-	sprite     // of a style: a reference, or a list of objects with a url
-	sources    // of a style
-	source     // a member of sources
-	sourceType // of a source
-	reference  // a URL that may be relative, or a list of them
-
-	pointer // of a receipt or of results: the one kind of string that changes there
-
-	links            // of results: a list of links, or one of them
-	attachmentGroups // likewise
-	attachmentInfos  // likewise
-
-	// Clients compare these with rows, whose URLs are never changed.
-	rowValue    // a value or a list of them; an object there is metadata
-	valueClass  // a renderer's class of unique values, or a list of them
-	featureType // a layer's type, or a list of them
-
-	advertised // this and all above it are the places of advertise.go
-)
-
-// element returns the place of the elements of an array at p.
-func (p place) element() place {
-	switch p {
-	case data, reference, sprite, links, attachmentGroups, attachmentInfos, rowValue, valueClass, featureType:
-		return p
-	case layerList:
-		return listedLayer
-	}
-	if p >= scalar {
-		return p
-	}
-	return metadata
-}
-
 // rules decide what becomes of each part of one JSON document.
 type rules struct {
 	*Options
@@ -56,8 +11,8 @@ type rules struct {
 	offered
 }
 
-// enter returns the place of the member key in an object at parent.
-func (r *rules) enter(parent place, key []byte) place {
+// enter returns the role of the member key in an object with role parent.
+func (r *rules) enter(parent role, key []byte) role {
 	if r.Kind == Receipt {
 		return inReceipt(parent, key)
 	}
@@ -108,9 +63,9 @@ func (r *rules) enter(parent place, key []byte) place {
 	return metadata
 }
 
-// comparedWithRows returns the place of a member that holds values of a field, or
+// comparedWithRows returns the role of a member that holds values of a field, or
 // leads to them.
-func (r *rules) comparedWithRows(parent place, key []byte) (place, bool) {
+func (r *rules) comparedWithRows(parent role, key []byte) (role, bool) {
 	switch string(key) {
 	case "codedValues", "defaultValues", "contingentValues", "stringDicts", "fieldValues":
 		return data, true
@@ -132,7 +87,7 @@ func (r *rules) comparedWithRows(parent place, key []byte) (place, bool) {
 
 // inReceipt picks by name, because a receipt repeats what the visitor wrote, such
 // as a replica's name, and that could be the URL of anyone's file.
-func inReceipt(parent place, key []byte) place {
+func inReceipt(parent role, key []byte) role {
 	if parent == root {
 		switch strings.ToLower(string(key)) {
 		case "statusurl", "resulturl", "responseurl", "url":
@@ -143,7 +98,7 @@ func inReceipt(parent place, key []byte) place {
 }
 
 // inResults picks by whole path, because a feature's fields can have any name.
-func inResults(parent place, key []byte) place {
+func inResults(parent role, key []byte) role {
 	switch {
 	case parent == root && string(key) == "links":
 		return links
@@ -157,7 +112,7 @@ func inResults(parent place, key []byte) place {
 	return data
 }
 
-func (r *rules) topLevel(key string) place {
+func (r *rules) topLevel(key string) role {
 	if key == "error" && r.Kind.strict() {
 		r.failed = true
 		return data
@@ -177,20 +132,32 @@ func (r *rules) topLevel(key string) place {
 	return metadata
 }
 
-// word notes a number or literal at p.
-func (r *rules) word(p place, raw []byte) {
+// word notes a number or literal with role p.
+func (r *rules) word(p role, raw []byte) {
 	r.style = r.style || (p == version && string(raw) == "8")
 }
 
-// text returns what to write for raw, the inside of a string at p.
-func (r *rules) text(p place, raw []byte) []byte {
+// text returns what to write for raw, the inside of a string with role p.
+func (r *rules) text(p role, raw []byte) []byte {
 	if p == data || p == rowValue || (r.Kind == Receipt || r.Kind == Results) && p != pointer {
 		return raw
 	}
-	if p >= advertised {
-		return r.advertisedText(p, raw)
-	}
 	switch p {
+	case user, trustedOrigins, streamURLs, layerList, listedLayer, layerID, limitParam, conditional,
+		verbatim, organization, helpers, helper, basemap, content, person, caller, failure:
+		return raw
+	case streamCapabilities:
+		return respell(jsonSpelling{}, raw, withoutBroadcast)
+	case capabilities:
+		return respell(jsonSpelling{}, raw, r.servedCapabilities)
+	case queryFormats:
+		return respell(jsonSpelling{}, raw, r.servedFormats)
+	case scalar:
+		return respell(jsonSpelling{}, raw, r.mapURL)
+	case owner:
+		return respell(jsonSpelling{}, raw, publicOwner)
+	case groupQuery:
+		return respell(jsonSpelling{}, raw, withoutOwner)
 	case glyphs, sprite, reference:
 		return respell(jsonSpelling{}, raw, r.absolute)
 	case sourceType:

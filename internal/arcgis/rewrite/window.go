@@ -6,7 +6,7 @@ import (
 )
 
 // A window looks ahead in a source and collects output. Input stays in it until
-// its fate is decided, so a rewriter that gives up has lost nothing.
+// it is passed or replaced, so a rewriter that gives up has lost nothing.
 type window struct {
 	src    io.Reader
 	srcErr error
@@ -41,7 +41,10 @@ func (w *window) fill(n int) bool {
 		w.buf, w.srcErr = w.buf[:len(w.buf)+got], err
 		if got > 0 {
 			idle = 0
-		} else if idle++; idle == 100 && err == nil {
+			continue
+		}
+		idle++
+		if idle == 100 && err == nil {
 			w.srcErr = io.ErrNoProgress
 		}
 	}
@@ -87,7 +90,8 @@ func (set *class) run(b []byte) int {
 // looking no further than maxToken bytes.
 func (w *window) span(i int, in *class) int {
 	for end := i + maxToken; i < end && w.has(i); {
-		if i += in.run(w.buf[i:min(end, len(w.buf))]); i < len(w.buf) {
+		i += in.run(w.buf[i:min(end, len(w.buf))])
+		if i < len(w.buf) {
 			break
 		}
 	}

@@ -76,7 +76,8 @@ func (x *xmlRewriter) attribute() error {
 	x.pass(n + 1)
 	switch {
 	case c == '>':
-		if x.inTag = false; x.opts.Kind == Results {
+		x.inTag = false
+		if x.opts.Kind == Results {
 			return errOnlyData
 		}
 	case namespace, fieldValue:

@@ -76,12 +76,16 @@ func (p *parser) call(name token) *Node {
 		p.expect("FROM")
 		n.add(open+n.Text+" FROM ", p.value())
 	case n.Op == "TRIM":
-		if n.Text = p.accept("BOTH", "LEADING", "TRAILING"); n.Text != "" {
+		n.Text = p.accept("BOTH", "LEADING", "TRAILING")
+		if n.Text != "" {
 			open += n.Text + " "
 		}
 		if n.Text != "" && p.has("FROM") {
 			n.add(open+"FROM ", p.value())
-		} else if n.add(open, p.value()); p.has("FROM") {
+			break
+		}
+		n.add(open, p.value())
+		if p.has("FROM") {
 			n.add(" FROM ", p.value())
 		} else if n.Text != "" {
 			p.unexpected()
@@ -92,7 +96,8 @@ func (p *parser) call(name token) *Node {
 		case n.Op == "POSITION" && p.has("IN"):
 			n.add(" IN ", p.value())
 		case n.Op == "SUBSTRING" && p.has("FROM"):
-			if n.add(" FROM ", p.value()); p.has("FOR") {
+			n.add(" FROM ", p.value())
+			if p.has("FOR") {
 				n.add(" FOR ", p.value())
 			}
 		default:
@@ -170,7 +175,8 @@ func (p *parser) interval() *Node {
 		if !ok || err != nil || amount >= u.limit || len(text) > 24 {
 			break
 		}
-		if days, rest = days+amount*u.days, after; u.name == last && rest == "" {
+		days, rest = days+amount*u.days, after
+		if u.name == last && rest == "" {
 			if negative {
 				days = -days
 			}

@@ -41,7 +41,8 @@ func (p *parser) check(n *Node) {
 		p.risk(n.Type == Text && len(n.Text) > 2000, "such long text")
 		p.risk(n.Type == Float && n.size > fieldSize, "such large or small numbers")
 	case "field":
-		if n.size = fieldSize; n.Type.family() == Date {
+		n.size = fieldSize
+		if n.Type.family() == Date {
 			n.size = maxSize // 9999-12-31 is a common stand-in for "never"
 		}
 	case "CURRENT_DATE":
@@ -147,7 +148,8 @@ func (p *parser) checkCast(n *Node) {
 		// A number or date that does not fit is an error, while text is cut.
 		length, _ := strconv.Atoi(strings.Trim(n.Text, "VARCH()"))
 		safe = from.Type == Text || from.Type == Integer && length >= 20 || from.Type < Other && length >= 50
-		if n.size = max(n.size, 3); n.Text[0] == 'C' {
+		n.size = max(n.size, 3)
+		if n.Text[0] == 'C' {
 			n.size = max(n.size, float64(length)/20)
 		}
 	case TimeOnly:
@@ -236,7 +238,8 @@ func (p *parser) checkNumbers(n *Node) {
 		guarded := n.Op == "/" && last.Op == "NULLIF" && last.Args[1].within(0, 0)
 		p.risk(divisor == 0 && !guarded, "a divisor that could be zero. Divide by NULLIF(divisor, 0)")
 		p.risk(n.Op == "MOD" && divisor < 1, "MOD by less than 1")
-		if n.size, n.wide = first.size+last.size, first.wide; divisor < 1 {
+		n.size, n.wide = first.size+last.size, first.wide
+		if divisor < 1 {
 			p.widen(n)
 		}
 	case "negate", "ABS", "SUM", "AVG", "STDDEV", "VAR":
@@ -248,7 +251,8 @@ func (p *parser) checkNumbers(n *Node) {
 		p.widen(n)
 	case "ROUND", "TRUNCATE", "CEILING", "FLOOR":
 		p.risk(len(n.Args) == 2 && !last.within(0, 15), "rounding, except to a number of places from 0 to 15")
-		if n.size += 0.31; first.Op != "field" { // 10.0 does not fit the type of 9.9
+		n.size += 0.31
+		if first.Op != "field" { // 10.0 does not fit the type of 9.9
 			p.widen(n)
 		}
 	case "SIGN":

@@ -88,7 +88,8 @@ func cyrillicApostrophe(text string) bool {
 }
 
 func quote(text string, national bool) string {
-	if text = "'" + strings.ReplaceAll(text, "'", "''") + "'"; national {
+	text = "'" + strings.ReplaceAll(text, "'", "''") + "'"
+	if national {
 		return "N" + text
 	}
 	return text
@@ -116,8 +117,11 @@ func numberNode(text string) *Node {
 		n.Type, n.Text = Integer, strconv.FormatInt(i, 10)
 	} else if n.size > 15 {
 		n.Text = strconv.FormatFloat(f, 'E', -1, 64)
-	} else if n.Text = strconv.FormatFloat(f, 'f', -1, 64); !strings.Contains(n.Text, ".") {
-		n.Text += ".0" // x / 2.0 is not x / 2
+	} else {
+		n.Text = strconv.FormatFloat(f, 'f', -1, 64)
+		if !strings.Contains(n.Text, ".") {
+			n.Text += ".0" // x / 2.0 is not x / 2
+		}
 	}
 	return n
 }

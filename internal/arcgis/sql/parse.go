@@ -48,7 +48,8 @@ func parse[T any](s Scope, text string, aggregates bool, rule func(*parser) T) (
 
 // finish completes a node whose arguments are complete.
 func (p *parser) finish(n *Node) *Node {
-	if p.count++; p.count > maxTerms {
+	p.count++
+	if p.count > maxTerms {
 		panic(errTooLong)
 	}
 	p.check(n)
@@ -66,7 +67,8 @@ func (p *parser) node(op string, args ...*Node) *Node { return p.finish(&Node{Op
 
 // nested applies a rule that may come back to its caller.
 func (p *parser) nested(rule func() *Node) *Node {
-	if p.depth++; p.depth > maxDepth {
+	p.depth++
+	if p.depth > maxDepth {
 		panic(errTooDeep)
 	}
 	n := rule()
@@ -90,19 +92,23 @@ func (p *parser) terms(columns, order bool) (terms []Term) {
 		var t Term
 		if columns && p.has("*") {
 			t.Node = p.finish(&Node{Op: "*", Type: Other})
-		} else if t.Node = p.value(); columns && p.has("AS") {
-			if p.tok.kind != word || reserved(p.tok.text) || strings.Contains(p.tok.text, ".") {
-				fail("An alias must be a plain name.")
+		} else {
+			t.Node = p.value()
+			if columns && p.has("AS") {
+				if p.tok.kind != word || reserved(p.tok.text) || strings.Contains(p.tok.text, ".") {
+					fail("An alias must be a plain name.")
+				}
+				t.Alias = p.next().text
+			} else if !t.varies {
+				// A database takes a number here for a column's position.
+				fail("Each entry of a list must name a field.")
 			}
-			t.Alias = p.next().text
-		} else if !t.varies {
-			// A database takes a number here for a column's position.
-			fail("Each entry of a list must name a field.")
 		}
 		if order {
 			t.Direction = p.accept("ASC", "DESC")
 		}
-		if terms = append(terms, t); p.tok.kind != end {
+		terms = append(terms, t)
+		if p.tok.kind != end {
 			p.expect(",")
 		}
 	}
@@ -156,7 +162,8 @@ func (p *parser) comparison() *Node {
 		p.expect("AND")
 		n.Args = append(n.Args, p.value())
 	case "LIKE":
-		if n.Args = append(n.Args, p.value()); p.has("ESCAPE") {
+		n.Args = append(n.Args, p.value())
+		if p.has("ESCAPE") {
 			p.escape(n)
 		}
 	}
@@ -176,10 +183,12 @@ func (p *parser) escape(like *Node) {
 	for i := 0; i < len(text); i++ {
 		c := text[i : i+1]
 		if c == old {
-			if i++; i == len(text) || !strings.Contains("%_["+old, text[i:i+1]) || p.Total && text[i] == '[' {
+			i++
+			if i == len(text) || !strings.Contains("%_["+old, text[i:i+1]) || p.Total && text[i] == '[' {
 				fail("In a pattern, the escape character must come before %%, _ or itself.")
 			}
-			if c = text[i : i+1]; c != old {
+			c = text[i : i+1]
+			if c != old {
 				b.WriteString(like.Text)
 			}
 		}
@@ -204,7 +213,8 @@ func (p *parser) value() *Node { return scalar(p.sum()) }
 // values appends one value or more to list.
 func (p *parser) values(list []*Node) []*Node {
 	for {
-		if list = append(list, p.value()); !p.has(",") {
+		list = append(list, p.value())
+		if !p.has(",") {
 			return list
 		}
 	}

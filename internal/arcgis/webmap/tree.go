@@ -59,7 +59,8 @@ func parseTree(valid []byte) (*node, error) {
 }
 
 func (p *parser) spend() error {
-	if p.count++; p.count > maxMembers || p.dec.StackDepth() > maxDepth {
+	p.count++
+	if p.count > maxMembers || p.dec.StackDepth() > maxDepth {
 		return malformed("has too many layers: more than %d properties among them, or more than %d levels of JSON", maxMembers, maxDepth)
 	}
 	return nil

@@ -10,7 +10,7 @@ const exposed = "Retry-After, X-Request-Id, X-Proxy-Pinned, X-RateLimit-Limit, X
 // Allow lets the calling page read the response. The origin is echoed, because
 // the Maps SDK makes credentialed requests, for which "*" is not accepted.
 //
-// A refused page gets no leave to send credentials. All that it can read is its
+// A refused page gets no permission to send credentials. It can read only its
 // refusal, which tells its developer what to fix. Middleware such as rs/cors
 // cannot do that: it decides before the route, and so the guard, is known.
 func Allow(response, request http.Header, trust Trust) {
@@ -27,7 +27,7 @@ func Allow(response, request http.Header, trust Trust) {
 	}
 }
 
-// IsPreflight reports whether r is a browser asking for leave to send a request.
+// IsPreflight reports whether r is a browser asking for permission to send a request.
 func IsPreflight(r *http.Request) bool {
 	return r.Method == http.MethodOptions && r.Header["Origin"] != nil && r.Header["Access-Control-Request-Method"] != nil
 }

@@ -102,7 +102,8 @@ func (p Page) refusals(counter string) (rows []refusalRow) {
 	for reason, routes := range p.Counts.By(counter, "reason", "route") {
 		row := refusalRow{Reason: refusal.Reason(reason)}
 		for _, name := range slices.Sorted(maps.Keys(routes)) {
-			if row.Count += routes[name]; name != "" {
+			row.Count += routes[name]
+			if name != "" {
 				row.Routes = append(row.Routes, name)
 			}
 		}

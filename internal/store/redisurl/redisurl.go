@@ -58,7 +58,8 @@ func Parse(mode string, value secret.Value) (Target, error) {
 	}
 	t.TLS = u.Scheme == "rediss"
 	password, hasPassword := u.User.Password()
-	if t.Username, t.Password = u.User.Username(), secret.New(password); t.Username != "" && !hasPassword {
+	t.Username, t.Password = u.User.Username(), secret.New(password)
+	if t.Username != "" && !hasPassword {
 		return Target{}, errors.New("has a user but no password; write USER:PASSWORD@, or :PASSWORD@ for the default user")
 	}
 	if !t.addAddr(u) {

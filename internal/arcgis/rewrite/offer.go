@@ -21,9 +21,9 @@ type Offer interface {
 	Limit(layer, call string) (limit int64, limited bool)
 }
 
-// A claim is what a member of a service's metadata promises a client. Spaces
-// separate calls, of which any one keeps the promise.
-type claim struct {
+// A requirement is what a route must allow for a flag or a count in a service's
+// metadata to be true. Spaces separate calls, and any one of them is enough.
+type requirement struct {
 	// needs are the calls without which a flag is false and a count is left out.
 	needs string
 	// limit is the call whose limit a count may not exceed.
@@ -41,10 +41,10 @@ const (
 	edits   = adds + " " + updates + " " + deletes
 )
 
-// claims are by service type and key. Flags that only qualify an operation, and
+// requirements are by service type and key. Flags that only qualify an operation, and
 // those that restrict, such as allowOthersToUpdate, are left as they are.
-var claims = sync.OnceValue(func() map[string]map[string]claim {
-	layers := map[string]claim{
+var requirements = sync.OnceValue(func() map[string]map[string]requirement {
+	layers := map[string]requirement{
 		"maxRecordCount":                   {limit: pageSize},
 		"maxIdsCount":                      {limit: pageSize},
 		"maxUniqueIDCount":                 {limit: pageSize},
@@ -97,18 +97,18 @@ var claims = sync.OnceValue(func() map[string]map[string]claim {
 		"extractChangesCapabilities":                                   "extractChanges",
 	} {
 		for key := range strings.FieldsSeq(keys) {
-			layers[key] = claim{needs: needs}
+			layers[key] = requirement{needs: needs}
 		}
 	}
 	// An image service's catalog is queried as a layer is, but at the root.
-	images := map[string]claim{
+	images := map[string]requirement{
 		"allowRasterFunction":   {needs: "exportImage?renderingRule identify?renderingRule"},
 		"allowComputeTiePoints": {needs: "computeTiePoints"},
 	}
 	for key, c := range layers {
-		images[key] = claim{strings.ReplaceAll(c.needs, "L/", ""), strings.ReplaceAll(c.limit, "L/", "")}
+		images[key] = requirement{strings.ReplaceAll(c.needs, "L/", ""), strings.ReplaceAll(c.limit, "L/", "")}
 	}
-	return map[string]map[string]claim{
+	return map[string]map[string]requirement{
 		"FeatureServer": layers, "MapServer": layers, "ImageServer": images,
 		"VectorTileServer": {"exportTilesAllowed": {needs: "exportTiles"}},
 		"WFS":              {}, "WMS": {}, "OGCFeatureServer": {}, // whose limits have no key of their own
@@ -155,9 +155,9 @@ var capabilityNeeds = sync.OnceValue(func() map[string]string {
 
 // offered is what a service's metadata has said so far.
 type offered struct {
-	claims map[string]claim // of this type of service
-	layer  string           // the ID of the listed layer being read
-	claim  claim            // of the member being read
+	requirements map[string]requirement // of this type of service
+	layer        string                 // the ID of the listed layer being read
+	requirement  requirement            // of the member being read
 	// hasFields and hasPageSize are about the document's root.
 	hasFields, hasPageSize bool
 }
@@ -167,8 +167,8 @@ func (r *rules) admits(calls string) bool {
 	return calls == "" || slices.ContainsFunc(strings.Fields(calls), func(call string) bool { return r.Offer.Admits(r.layer, call) })
 }
 
-// inService returns the place of a member of a service's or a layer's metadata.
-func (r *rules) inService(parent place, key []byte) place {
+// inService returns the role of a member of a service's or a layer's metadata.
+func (r *rules) inService(parent role, key []byte) role {
 	if parent == root {
 		r.layer = ""
 		r.hasFields = r.hasFields || string(key) == "fields"
@@ -191,26 +191,26 @@ func (r *rules) inService(parent place, key []byte) place {
 		}
 	case "maximum", "default":
 		if parent == limitParam {
-			r.claim = claim{limit: "collections/0/items?limit"}
-			return claimed
+			r.requirement = requirement{limit: "collections/0/items?limit"}
+			return conditional
 		}
 	case "capabilities":
 		return capabilities
 	case "supportedQueryFormats":
 		return queryFormats
 	}
-	if r.claims == nil {
-		r.claims = claims()[r.Offer.Service()]
+	if r.requirements == nil {
+		r.requirements = requirements()[r.Offer.Service()]
 	}
-	c, ok := r.claims[string(key)]
+	c, ok := r.requirements[string(key)]
 	switch {
 	case !ok:
 		return metadata
 	case !isFlag(string(key)) && !r.admits(c.needs):
 		return dropped
 	}
-	r.claim = c
-	return claimed
+	r.requirement = c
+	return conditional
 }
 
 func isFlag(key string) bool {
@@ -218,17 +218,16 @@ func isFlag(key string) bool {
 		strings.HasSuffix(key, "Allowed") || strings.HasSuffix(key, "Enabled")
 }
 
-// advertisedWord returns what to write for a number or literal at p. It only ever
-// lowers a promise.
-func (r *rules) advertisedWord(p place, raw []byte) []byte {
+// advertisedWord returns what to write for a number or literal with role p. It
+// may turn a flag off or lower a count, and never the reverse.
+func (r *rules) advertisedWord(p role, raw []byte) []byte {
 	switch {
 	case p == layerID:
 		r.layer = string(raw)
-	case p != claimed:
-	case string(raw) == "true" && !r.admits(r.claim.needs):
+	case string(raw) == "true" && !r.admits(r.requirement.needs):
 		return []byte("false")
-	case r.claim.limit != "":
-		return atMost(r.Offer, r.layer, r.claim.limit, raw)
+	case r.requirement.limit != "":
+		return atMost(r.Offer, r.layer, r.requirement.limit, raw)
 	}
 	return raw
 }
@@ -246,7 +245,7 @@ func atMost(offer Offer, layer, call string, count []byte) []byte {
 // missingPageSize returns the member that states the route's limit, for a layer
 // that states none. Clients would assume 1,000 or 2,000.
 func (r *rules) missingPageSize() [][]byte {
-	call := claims()[r.Offer.Service()]["maxRecordCount"].limit
+	call := requirements()[r.Offer.Service()]["maxRecordCount"].limit
 	if call == "" || !r.hasFields || r.hasPageSize {
 		return nil
 	}
@@ -295,4 +294,4 @@ func filterList(list string, keep func(word string) bool) string {
 }
 
 // Advertises reports whether an Offer changes the metadata of a type of service.
-func Advertises(service string) bool { return claims()[service] != nil }
+func Advertises(service string) bool { return requirements()[service] != nil }

@@ -35,7 +35,8 @@ func (x *xmlRewriter) lowerLimit() bool {
 	}
 	x.pass(n)
 	x.pass(x.span(0, whiteSpace))
-	if n = x.span(0, wordBytes); n > 0 {
+	n = x.span(0, wordBytes)
+	if n > 0 {
 		x.replace(n, atMost(x.opts.Offer, "", call, x.buf[:n]))
 	}
 	return true
