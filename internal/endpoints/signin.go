@@ -43,14 +43,7 @@ func (g *Handler) signIn(c *Call) error {
 	if err := checkSignIn(c.Request); err != nil {
 		return err
 	}
-	var sessions []*guard.Session
-	for _, a := range open {
-		for _, s := range a.Sessions {
-			if s.Keys != nil && !slices.Contains(sessions, s) {
-				sessions = append(sessions, s)
-			}
-		}
-	}
+	sessions := sessionsOf(open, func(s *guard.Session) bool { return s.Keys != nil })
 	prove, margin, code := g.proveByPassword, time.Duration(0), http.StatusBadRequest
 	if c.param("password") == "" {
 		prove, margin, code = g.proveByToken, restJSMargin, refusal.InvalidToken

@@ -50,7 +50,8 @@ func (g *Handler) redeem(c *Call) error {
 }
 
 // exchange swaps the app's own session for a visitor token. It tries the sessions
-// that the call names, with commas between, or else all.
+// that the call names, with commas between, or else all. Of several forward
+// sessions it tries none unless named, or one app would get another's credentials.
 func (g *Handler) exchange(c *Call) error {
 	named := func(s *guard.Session) bool {
 		names := c.param("session")
@@ -65,22 +66,23 @@ func (g *Handler) exchange(c *Call) error {
 	if open = slices.DeleteFunc(open, func(a admitted) bool { return !serves(a.Guard) }); len(open) == 0 {
 		return route.NotFound()
 	}
-	var offers []guard.Offer
-	for _, a := range open {
-		for _, s := range a.Sessions {
-			if s.User != nil || slices.ContainsFunc(offers, func(o guard.Offer) bool { return o.Session == s }) {
-				continue
-			}
-			offer := guard.Offer{Session: s}
-			if named(s) {
-				if offer.Proofs, err = g.cfg.Issuer.Read(c.In.Header, c.Request.Params.Tokens(), trusted(taking(open, s.Name))); err != nil {
-					return err
-				}
-			}
-			offers = append(offers, offer)
+	sessions := sessionsOf(open, func(s *guard.Session) bool { return s.User == nil })
+	ambiguous := c.param("session") == "" && len(sessionsOf(open, forwards)) > 1
+	offers := make([]guard.Offer, len(sessions))
+	for i, s := range sessions {
+		offers[i].Session = s
+		if !named(s) || ambiguous && forwards(s) {
+			continue
+		}
+		offers[i].Proofs, err = g.cfg.Issuer.Read(c.In.Header, c.Request.Params.Tokens(), trusted(taking(open, s.Name)))
+		if err != nil {
+			return err
 		}
 	}
 	claim, err := guard.Verify(c.In.Context(), c.Address, offers...)
+	if err != nil && ambiguous && refusal.From(err).Reason == refusal.SessionRequired {
+		err = refusal.New(refusal.SessionRequired, "There are several sessions. Sign in, and name yours with ?session=NAME.").Because(refusal.From(err).Cause)
+	}
 	if err == nil && claim.Expires <= time.Now().Unix() { // it passed only by the leeway for clocks
 		err = refusal.New(refusal.SessionRequired, "The session has expired. Sign in again.")
 	}
@@ -93,6 +95,20 @@ func (g *Handler) exchange(c *Call) error {
 	proofs := offers[slices.IndexFunc(offers, func(o guard.Offer) bool { return o.Session.Name == claim.Source })].Proofs
 	open = taking(open, claim.Source)
 	return g.issue(c, open, sameVisitor(proofs.Token, claim), claim)
+}
+
+func forwards(s *guard.Session) bool { return s.User == nil && s.Checker.Forwards() }
+
+// sessionsOf returns the guards' sessions that keep accepts, each once.
+func sessionsOf(open []admitted, keep func(*guard.Session) bool) (sessions []*guard.Session) {
+	for _, a := range open {
+		for _, s := range a.Sessions {
+			if keep(s) && !slices.Contains(sessions, s) {
+				sessions = append(sessions, s)
+			}
+		}
+	}
+	return sessions
 }
 
 // sameVisitor returns what a visitor keeps of an earlier token after proving a

@@ -154,6 +154,12 @@ func precedence(err error) int {
 	return 3
 }
 
+// Forwards reports whether the Checker sends credentials to the app's endpoint.
+func (c *Checker) Forwards() bool {
+	_, ok := c.method.(*forward)
+	return ok
+}
+
 // Probe tries the identity provider or the app's endpoint afresh. Its error
 // tells an operator what to fix.
 func (c *Checker) Probe(ctx context.Context) error { return c.method.probe(ctx) }

@@ -71,7 +71,7 @@ func plan(candidates []Candidate) (attempts []attempt) {
 		}
 	}
 	turn := func(a attempt) (n int) {
-		if _, remote := candidates[a.index].Checker.method.(*forward); remote {
+		if candidates[a.index].Checker.Forwards() {
 			n++
 		}
 		if !candidates[a.index].Proof.sent(a.cred) {
