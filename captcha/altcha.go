@@ -1,6 +1,7 @@
 package captcha
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/base64"
@@ -51,11 +52,8 @@ func newProofOfWork(cfg Config) (*proofOfWork, error) {
 	if err != nil {
 		return nil, fmt.Errorf("altcha keys: %w", err)
 	}
-	p := &proofOfWork{difficulty: cfg.Difficulty}
-	if p.difficulty == 0 {
-		p.difficulty = defaultDifficulty
-	}
-	// The difficulty is part of the key, so that an easier gate with the same
+	p := &proofOfWork{difficulty: cmp.Or(cfg.Difficulty, defaultDifficulty)}
+	// The difficulty is part of the key, so that an easier verifier with the same
 	// keys is no way through this one.
 	p.challengeKeys = ring.Derive(fmt.Sprintf("altcha:v1:challenge:%d", p.difficulty))
 	p.solutionKeys = ring.Derive("altcha:v1:solution")

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
 )
 
@@ -27,7 +29,7 @@ const (
 // vendor is a service with a siteverify endpoint.
 type vendor struct {
 	cfg    Config
-	client http.Client
+	client *http.Client
 }
 
 func newVendor(cfg Config, defaultURL string) (*vendor, error) {
@@ -42,13 +44,7 @@ func newVendor(cfg Config, defaultURL string) (*vendor, error) {
 	case !confidential(cfg.VerifyURL):
 		return nil, errors.New("the verify URL must be an https URL, or an http one on loopback")
 	}
-	v := &vendor{cfg: cfg}
-	if cfg.Client != nil {
-		v.client = *cfg.Client
-	}
-	// A 307 would send the secret on to another host.
-	v.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	return v, nil
+	return &vendor{cfg: cfg, client: outbound.Confine(cfg.Client)}, nil
 }
 
 func confidential(rawURL string) bool {
@@ -79,7 +75,7 @@ func (v *vendor) challenge() ([]byte, error) {
 // spellings only padding can be ruled out here; the vendor's own single use
 // covers the rest.
 func (v *vendor) verify(ctx context.Context, response string, addr netip.Addr) (string, time.Duration, error) {
-	if strings.ContainsFunc(response, func(r rune) bool { return r <= ' ' || r > '~' }) {
+	if !secret.FitsHeader(response) {
 		return "", 0, reject("it holds characters that no token has")
 	}
 	answer, err := v.ask(ctx, response, addr)
@@ -131,9 +127,7 @@ func (v *vendor) transportError(ctx context.Context, err error, response string)
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	if e, ok := errors.AsType[*url.Error](err); ok {
-		err = e.Err
-	}
+	err = outbound.WithoutURL(err)
 	if v.echoes(err.Error(), response) {
 		return errors.New("the call failed")
 	}

@@ -123,7 +123,7 @@ func (v *validator) pasted(key string, s *Secret) {
 // apiKey checks a key, which must be able to follow "Bearer " in a header.
 func (v *validator) apiKey(key string, s *Secret) {
 	v.pasted(key, s)
-	if !v.failed(key) && strings.ContainsFunc(s.Reveal(), func(r rune) bool { return r <= ' ' || r > '~' }) {
+	if !v.failed(key) && !secret.FitsHeader(s.Reveal()) {
 		v.fail(key, "has a space, or a character that no API key has; copy only the key")
 	}
 }

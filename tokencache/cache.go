@@ -17,12 +17,9 @@ import (
 	"github.com/redis/go-redis/v9"
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
-)
 
-// Forced renewals are limited to a burst, then one for each interval.
-const (
-	forcedBurst    = 5
-	forcedInterval = 10 * time.Second
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/flight"
 )
 
 // ErrThrottled means that Replace has forced too many logins lately.
@@ -67,18 +64,10 @@ type Cache struct {
 	running sync.WaitGroup
 
 	mu      sync.Mutex
-	flight  *flight
-	backoff backoff
+	flight  *flight.Call[error] // the attempt to get a newer token, if any
+	next    *Share              // has a reserved login, and takes over if the flight is throttled
+	backoff pacing.Backoff
 	timer   *time.Timer
-}
-
-// flight is one attempt to get a newer token, shared by all who wait for it.
-type flight struct {
-	done chan struct{}
-	err  error
-	// next has a reserved login, and takes over if this flight is throttled.
-	// The Cache's mutex guards it.
-	next *Share
 }
 
 // New starts the first login and returns without waiting for it.
@@ -94,7 +83,7 @@ func New(cfg Config) (*Cache, error) {
 	c := &Cache{
 		cfg:    cfg,
 		log:    cmp.Or(cfg.Logger, zap.NewNop()).With(zap.String("credential", cfg.Name)),
-		forced: rate.NewLimiter(rate.Every(forcedInterval), forcedBurst),
+		forced: rate.NewLimiter(rate.Every(pacing.ForcedInterval), pacing.ForcedBurst),
 	}
 	if cfg.Redis != nil {
 		var err error
@@ -174,19 +163,18 @@ func (c *Cache) await(ctx context.Context, seen *Token, forced bool, by *Share) 
 		if f == nil {
 			return err
 		}
-		select {
-		case <-f.done:
-			if f.err != nil && (!reserved || !errors.Is(f.err, ErrThrottled)) {
-				return f.err
-			}
-		case <-ctx.Done():
-			return ctx.Err()
+		outcome, err := f.Wait(ctx)
+		if err != nil {
+			return err
+		}
+		if outcome != nil && (!reserved || !errors.Is(outcome, ErrThrottled)) {
+			return outcome
 		}
 	}
 }
 
 // join returns the flight to wait for or, if there is no need, the outcome.
-func (c *Cache) join(seen *Token, forced bool, by *Share) (*flight, error) {
+func (c *Cache) join(seen *Token, forced bool, by *Share) (*flight.Call[error], error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch {
@@ -194,13 +182,13 @@ func (c *Cache) join(seen *Token, forced bool, by *Share) (*flight, error) {
 		return nil, nil
 	case c.ctx.Err() != nil:
 		return nil, errClosed
-	case !forced && c.backoff.active():
+	case !forced && c.backoff.Active():
 		// A forced flight goes ahead, to look for a newer token in Redis.
-		return nil, c.backoff.cause
+		return nil, c.backoff.Cause
 	case c.flight == nil:
 		c.launch(forced, by)
 	case by.hasReserve():
-		c.flight.next = by
+		c.next = by
 	}
 	return c.flight, nil
 }
@@ -220,7 +208,7 @@ func (c *Cache) schedule() {
 	if c.timer != nil {
 		c.timer.Stop()
 	}
-	if wait := max(time.Until(c.held.Load().renewAt()), time.Until(c.backoff.until)); wait > 0 {
+	if wait := max(time.Until(c.held.Load().renewAt()), time.Until(c.backoff.Until)); wait > 0 {
 		c.timer = time.AfterFunc(wait, c.renewIfDue)
 		return
 	}
@@ -229,17 +217,16 @@ func (c *Cache) schedule() {
 
 // launch starts a flight. c.mu is held.
 func (c *Cache) launch(forced bool, by *Share) {
-	f := &flight{done: make(chan struct{})}
-	c.flight = f
+	c.flight, c.next = flight.NewCall[error](), nil
 	r := &renewal{cache: c, forced: forced, by: by, backoff: c.backoff}
 	c.running.Go(func() {
-		f.err = r.run(c.ctx)
+		err := r.run(c.ctx)
 		c.mu.Lock()
 		defer c.mu.Unlock()
+		c.flight.Finish(err)
 		c.flight, c.backoff = nil, r.backoff
-		close(f.done)
-		if f.next != nil && errors.Is(f.err, ErrThrottled) && c.ctx.Err() == nil {
-			c.launch(true, f.next)
+		if c.next != nil && errors.Is(err, ErrThrottled) && c.ctx.Err() == nil {
+			c.launch(true, c.next)
 		}
 		c.schedule()
 	})

@@ -25,39 +25,38 @@ type ClientCredentials struct {
 
 // Fetch logs in. No error that it returns holds the secret.
 func (c ClientCredentials) Fetch(ctx context.Context) (Token, error) {
-	grant, err := c.grant()
-	if err != nil {
+	if err := c.check(); err != nil {
 		return Token{}, err
 	}
-	value, expires, err := grant.Login(ctx)
-	if err != nil {
-		return Token{}, err
-	}
-	return NewToken(value, expires), nil
+	value, expires, err := c.grant().Login(ctx)
+	return NewToken(value, expires), err
 }
 
 // Identity holds the client secret, and must not be logged. It is empty if c
 // cannot log in.
 func (c ClientCredentials) Identity() string {
-	grant, err := c.grant()
-	if err != nil {
+	if c.check() != nil {
 		return ""
 	}
-	return grant.Identity()
+	return c.grant().Identity()
 }
 
 func (c ClientCredentials) check() error {
-	_, err := c.grant()
-	return err
+	u, err := url.Parse(c.Portal)
+	switch {
+	case err != nil || u.Host == "" || u.Scheme != "https" && (u.Scheme != "http" || !loopback.Host(u.Hostname())):
+		return errors.New("the portal must be an https URL, or an http one on loopback")
+	case u.User != nil || strings.ContainsAny(c.Portal, "?#"):
+		return errors.New("the portal's URL must have no user name and no query")
+	case c.ClientID == "":
+		return errors.New("the client ID is empty")
+	case c.ClientSecret.IsZero():
+		return errors.New("the client secret is empty")
+	}
+	return nil
 }
 
-func (c ClientCredentials) grant() (*tokenendpoint.ClientCredentials, error) {
-	u, err := url.Parse(c.Portal)
-	if err != nil || strings.ContainsAny(c.Portal, "?#") || u.Scheme != "https" && (u.Scheme != "http" || !loopback.Host(u.Hostname())) {
-		return nil, errors.New("the portal must be an https URL, or an http one on loopback, with no query")
-	}
-	return tokenendpoint.NewClientCredentials(tokenendpoint.ClientCredentialsConfig{
-		Client: c.Client, TokenURL: strings.TrimRight(c.Portal, "/") + "/sharing/rest/oauth2/token",
-		ClientID: c.ClientID, ClientSecret: c.ClientSecret,
-	})
+func (c ClientCredentials) grant() tokenendpoint.ClientCredentials {
+	endpoint := tokenendpoint.Endpoint{Client: c.Client, URL: strings.TrimRight(c.Portal, "/") + "/sharing/rest/oauth2/token"}
+	return tokenendpoint.ClientCredentials{Endpoint: endpoint, ClientID: c.ClientID, ClientSecret: c.ClientSecret}
 }

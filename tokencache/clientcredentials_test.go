@@ -17,6 +17,7 @@ func TestNewReportsBadClientCredentials(t *testing.T) {
 		{tokencache.ClientCredentials{ClientID: "app", ClientSecret: key}, "https URL"},
 		{tokencache.ClientCredentials{Portal: "http://portal.invalid"}, "https URL"},
 		{tokencache.ClientCredentials{Portal: portal + "?f=json", ClientID: "app", ClientSecret: key}, "no query"},
+		{tokencache.ClientCredentials{Portal: "http://me:pw@127.0.0.1:1", ClientID: "app", ClientSecret: key}, "no user name"},
 		{tokencache.ClientCredentials{Portal: portal, ClientSecret: key}, "client ID is empty"},
 		{&tokencache.ClientCredentials{Portal: portal, ClientID: "app"}, "client secret is empty"},
 	} {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/seal"
 )
 
@@ -47,8 +48,8 @@ type fleet struct {
 
 // fleetState is one reading of every slot.
 type fleetState struct {
-	token   Token   // the newest, or zero
-	backoff backoff // the longest, or zero
+	token   Token          // the newest, or zero
+	backoff pacing.Backoff // the longest, or zero
 	locked  bool
 	sealed  []any // each slot's token and failure, as stored
 }
@@ -103,9 +104,9 @@ func (f *fleet) read(ctx context.Context) (fleetState, error) {
 		}
 		// A longer pause than any we set comes from a replica with a wrong clock.
 		var failure failureRecord
-		if s.open(kindFailure, sealedFailure, &failure) && failure.Until.After(state.backoff.until) &&
-			time.Until(failure.Until) <= maxBackoff {
-			state.backoff = backoff{failures: failure.Failures, until: failure.Until, cause: errors.New(failure.Cause)}
+		if s.open(kindFailure, sealedFailure, &failure) && failure.Until.After(state.backoff.Until) &&
+			time.Until(failure.Until) <= pacing.MaxBackoff {
+			state.backoff = pacing.Backoff{Failures: failure.Failures, Until: failure.Until, Cause: errors.New(failure.Cause)}
 		}
 	}
 	return state, nil

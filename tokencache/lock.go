@@ -5,6 +5,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
 )
 
 // lease is how long the lock outlives a killed holder. It fits twice into the
@@ -80,10 +82,10 @@ type lock struct {
 func (f *fleet) lock(ctx context.Context, state fleetState, forced, reserved bool) (*lock, error) {
 	var cost time.Duration
 	if forced {
-		cost = forcedInterval
+		cost = pacing.ForcedInterval
 	}
 	l := &lock{fleet: f, owner: rand.Text(), stopped: make(chan struct{})}
-	args := []any{l.owner, lease.Milliseconds(), cost.Milliseconds(), (forcedBurst * forcedInterval).Milliseconds(), reserved}
+	args := []any{l.owner, lease.Milliseconds(), cost.Milliseconds(), (pacing.ForcedBurst * pacing.ForcedInterval).Milliseconds(), reserved}
 	outcome, err := f.eval(ctx, lockScript, append(args, state.sealed...)...).Text()
 	switch {
 	case err != nil:
@@ -119,9 +121,9 @@ func (l *lock) releaseWithToken(ctx context.Context, t Token) error {
 
 // releaseWithFailure keeps the record past the pause, so that whoever tries
 // next continues the count.
-func (l *lock) releaseWithFailure(ctx context.Context, b backoff) error {
-	record := failureRecord{Failures: b.failures, Until: b.until.UTC(), Cause: b.cause.Error()}
-	return l.finish(ctx, kindFailure, record, 2*maxBackoff)
+func (l *lock) releaseWithFailure(ctx context.Context, b pacing.Backoff) error {
+	record := failureRecord{Failures: b.Failures, Until: b.Until.UTC(), Cause: b.Cause.Error()}
+	return l.finish(ctx, kindFailure, record, 2*pacing.MaxBackoff)
 }
 
 func (l *lock) finish(ctx context.Context, kind string, record any, ttl time.Duration) error {
@@ -130,7 +132,7 @@ func (l *lock) finish(ctx context.Context, kind string, record any, ttl time.Dur
 	args := []any{l.owner, kind, max(ttl.Milliseconds(), 1)}
 	if record != nil {
 		for _, s := range l.fleet.slots {
-			sealed, err := s.seal(kind, record)
+			sealed, err := s.ring.SealValue(s.purpose(kind), record)
 			if err != nil {
 				return err
 			}

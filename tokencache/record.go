@@ -4,7 +4,6 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/hex"
-	"encoding/json"
 	"net/url"
 	"time"
 
@@ -59,18 +58,9 @@ func (s slot) key(kind string) string { return s.stem + kind }
 // purpose binds a record to its login, so that it cannot be copied to another.
 func (s slot) purpose(kind string) string { return format + ":" + s.id + ":" + kind }
 
-func (s slot) seal(kind string, record any) ([]byte, error) {
-	plain, err := json.Marshal(record)
-	if err != nil {
-		return nil, err
-	}
-	return s.ring.Seal(s.purpose(kind), plain), nil
-}
-
 // open reports false for a record that is missing, damaged or foreign.
 func (s slot) open(kind, sealed string, record any) bool {
-	plain, err := s.ring.Open(s.purpose(kind), []byte(sealed))
-	return err == nil && json.Unmarshal(plain, record) == nil
+	return s.ring.OpenValue(s.purpose(kind), []byte(sealed), record) == nil
 }
 
 func (r tokenRecord) token() Token {

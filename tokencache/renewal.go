@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
 )
 
 const (
@@ -24,9 +26,9 @@ const (
 type renewal struct {
 	cache   *Cache
 	forced  bool
-	by      *Share    // who forced it, if known
-	backoff backoff   // handed back to the Cache afterwards
-	latest  time.Time // the newest Issued seen in Redis
+	by      *Share         // who forced it, if known
+	backoff pacing.Backoff // handed back to the Cache afterwards
+	latest  time.Time      // the newest Issued seen in Redis
 }
 
 // run returns nil if a newer token is now held.
@@ -54,7 +56,7 @@ func (r *renewal) withFleet(ctx context.Context) (settled bool, err error) {
 		if r.adopt(state) {
 			return true, nil
 		}
-		if !state.locked || r.backoff.active() {
+		if !state.locked || r.backoff.Active() {
 			if err := r.mayLogIn(ctx); err != nil {
 				return true, err
 			}
@@ -87,10 +89,10 @@ func (r *renewal) adopt(state fleetState) bool {
 	r.latest = state.token.Issued
 	if state.token.valid() && state.token.Issued.After(r.cache.held.Load().Issued) {
 		r.cache.hold(state.token)
-		r.backoff = backoff{}
+		r.backoff = pacing.Backoff{}
 		return true
 	}
-	if state.backoff.until.After(r.backoff.until) {
+	if state.backoff.Until.After(r.backoff.Until) {
 		r.backoff = state.backoff
 	}
 	return false
@@ -101,8 +103,8 @@ func (r *renewal) mayLogIn(ctx context.Context) error {
 	switch {
 	case ctx.Err() != nil:
 		return errClosed
-	case r.backoff.active():
-		return r.backoff.cause
+	case r.backoff.Active():
+		return r.backoff.Cause
 	case r.forced && r.cache.forced.Tokens() < 1 && !r.by.hasReserve():
 		return ErrThrottled
 	}
@@ -119,7 +121,7 @@ func (r *renewal) logInForFleet(ctx context.Context, lock *lock) error {
 		saveErr = lock.release(ctx)
 	default:
 		saveErr = lock.releaseWithFailure(ctx, r.backoff)
-		r.backoff.until = r.backoff.until.Add(giveWay)
+		r.backoff.Until = r.backoff.Until.Add(giveWay)
 	}
 	if saveErr != nil {
 		r.cache.log.Warn("could not share a login through Redis", zap.Error(saveErr))
@@ -141,11 +143,11 @@ func (r *renewal) logIn(ctx context.Context) error {
 		c.cfg.OnLogin(err)
 	}
 	if err != nil {
-		r.backoff = r.backoff.next(fmt.Errorf("login failed: %w", err))
-		c.log.Warn("login failed", zap.Error(err), zap.Int("failures", r.backoff.failures))
-		return r.backoff.cause
+		r.backoff = r.backoff.Next(fmt.Errorf("login failed: %w", err))
+		c.log.Warn("login failed", zap.Error(err), zap.Int("failures", r.backoff.Failures))
+		return r.backoff.Cause
 	}
-	r.backoff = backoff{}
+	r.backoff = pacing.Backoff{}
 	c.log.Info("logged in", zap.Time("expires", token.Expires), zap.Bool("forced", r.forced))
 	c.hold(token)
 	return nil

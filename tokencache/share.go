@@ -4,10 +4,9 @@ import (
 	"context"
 	"sync/atomic"
 	"time"
-)
 
-// reserveInterval is how long a Share's reserved login takes to come back.
-const reserveInterval = time.Minute
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
+)
 
 // Share is one consumer's use of a Cache, such as one route's. A Share that has
 // forced no login in the last minute may force one even when the Cache is
@@ -36,7 +35,7 @@ func (s *Share) hasReserve() bool {
 		return false
 	}
 	last := s.lastForced.Load()
-	return last == nil || time.Since(*last) >= reserveInterval
+	return last == nil || time.Since(*last) >= pacing.ReserveInterval
 }
 
 func (s *Share) spend() {

@@ -136,9 +136,7 @@ func appLogin(client *http.Client, app config.Credential) func(context.Context) 
 		if app.Type == "api_key" {
 			return app.Key, nil
 		}
-		source, err := credential.NewClientCredentials(credential.ClientCredentialsConfig{
-			Client: client, TokenURL: app.TokenURL, ClientID: app.ClientID, ClientSecret: app.ClientSecret,
-		})
+		source, err := credential.ForApp(app, client)
 		if err != nil {
 			return secret.Value{}, err
 		}

@@ -1,10 +1,15 @@
+// Package credential logs in to ArcGIS. Each way of logging in is a
+// tokencache.Source. A login to the web server in front of ArcGIS is a [WebTier].
+// Settings come from a loaded configuration, and are not checked again.
 package credential
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
 
@@ -12,28 +17,19 @@ import (
 func ForApp(c config.Credential, client *http.Client) (tokencache.Source, error) {
 	switch c.Type {
 	case "client_credentials":
-		return NewClientCredentials(ClientCredentialsConfig{
-			Client: client, TokenURL: c.TokenURL, ClientID: c.ClientID, ClientSecret: c.ClientSecret,
-			Referer: c.Referer, Expiration: c.Expiration,
-		})
+		endpoint := tokenendpoint.Endpoint{Client: client, URL: c.TokenURL, Referer: c.Referer}
+		return oauthApp{tokenendpoint.ClientCredentials{Endpoint: endpoint, ClientID: c.ClientID, ClientSecret: c.ClientSecret, Expiration: c.Expiration}}, nil
 	case "generate_token":
-		info := c.Portal + "/sharing/rest/info"
-		if c.Server != "" {
-			info = c.Server + "/rest/info"
-		}
-		return NewGenerateToken(GenerateTokenConfig{
-			Client: client, TokenURL: c.TokenURL, InfoURL: info, Username: c.Username, Password: c.Password,
-			Referer: c.Referer, Expiration: c.Expiration,
-		})
+		return &GenerateToken{cfg: c, client: client}, nil
 	}
 	return nil, fmt.Errorf("a credential of type %s does not log in as the app", c.Type)
 }
 
-// ExchangeFor returns the exchange of a credential's tokens for a server's.
-func ExchangeFor(c config.Credential, serverURL string, client *http.Client) (*Exchange, error) {
-	cfg := ExchangeConfig{Client: client, Portal: c.Portal, ServerURL: serverURL, Referer: c.Referer}
-	if c.Type == "generate_token" {
-		cfg.TokenURL = c.TokenURL
-	}
-	return NewExchange(cfg)
+type oauthApp struct {
+	tokenendpoint.ClientCredentials
+}
+
+func (a oauthApp) Fetch(ctx context.Context) (tokencache.Token, error) {
+	value, expires, err := a.Login(ctx)
+	return tokencache.NewToken(value, expires), err
 }

@@ -8,45 +8,34 @@ import (
 	"net/http"
 	"net/url"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
 
-// ExchangeConfig describes a server that is federated with a portal.
-type ExchangeConfig struct {
-	// Client supplies the transport. Nil means Go's default.
-	Client *http.Client
-	Portal string
-	// TokenURL replaces the portal's /sharing/rest/generateToken.
-	TokenURL string
-	// ServerURL is the server's root, above /rest/services.
-	ServerURL string
-	// Referer is what the portal's token is bound to, or empty.
-	Referer string
-}
-
-// Exchange swaps a portal's tokens for a server's.
+// Exchange swaps a portal's tokens for those of a server that is federated with it.
 type Exchange struct {
-	cfg      ExchangeConfig
-	endpoint *tokenendpoint.Endpoint
+	endpoint  tokenendpoint.Endpoint
+	serverURL string
 }
 
-// NewExchange checks cfg. It makes no request.
-func NewExchange(cfg ExchangeConfig) (*Exchange, error) {
-	e, err := tokenendpoint.New(cfg.Client, cmp.Or(cfg.TokenURL, cfg.Portal+"/sharing/rest/generateToken"), cfg.Referer)
-	if err != nil {
-		return nil, err
+// ExchangeFor returns the exchange of a credential's tokens. serverURL is the
+// server's root, above /rest/services.
+func ExchangeFor(c config.Credential, serverURL string, client *http.Client) *Exchange {
+	tokenURL := c.Portal + "/sharing/rest/generateToken"
+	if c.Type == "generate_token" {
+		tokenURL = cmp.Or(c.TokenURL, tokenURL)
 	}
-	return &Exchange{cfg: cfg, endpoint: e}, nil
+	return &Exchange{endpoint: tokenendpoint.Endpoint{Client: client, URL: tokenURL, Referer: c.Referer}, serverURL: serverURL}
 }
 
-// Swap returns the server's token. A refusal is an *Error.
+// Swap returns the server's token. A refusal is an *tokenendpoint.Error.
 func (e *Exchange) Swap(ctx context.Context, portalToken secret.Value) (tokencache.Token, error) {
-	form := url.Values{"serverUrl": {e.cfg.ServerURL}}
-	if e.cfg.Referer != "" {
+	form := url.Values{"serverUrl": {e.serverURL}}
+	if e.endpoint.Referer != "" {
 		form.Set("client", "referer")
-		form.Set("referer", e.cfg.Referer)
+		form.Set("referer", e.endpoint.Referer)
 	}
 	var answer generatedAnswer
 	if err := e.endpoint.Post(ctx, form, tokenendpoint.Secrets{"token": portalToken}, &answer); err != nil {
@@ -57,7 +46,7 @@ func (e *Exchange) Swap(ctx context.Context, portalToken secret.Value) (tokencac
 
 // TokenRefused reports whether err says that the token sent is no longer good.
 func TokenRefused(err error) bool {
-	e, ok := errors.AsType[*Error](err)
+	e, ok := errors.AsType[*tokenendpoint.Error](err)
 	return ok && (e.Code == 498 || e.Code == 499 || e.Code == http.StatusUnauthorized)
 }
 
@@ -90,5 +79,5 @@ func (f Federated) Fetch(ctx context.Context) (tokencache.Token, error) {
 
 // Identity holds the portal login's secret, and must not be logged.
 func (f Federated) Identity() string {
-	return fmt.Sprintf("%q", []string{"federated", f.Exchange.endpoint.URL(), f.Exchange.cfg.ServerURL, f.PortalSource.Identity()})
+	return fmt.Sprintf("%q", []string{"federated", f.Exchange.endpoint.URL, f.Exchange.serverURL, f.PortalSource.Identity()})
 }

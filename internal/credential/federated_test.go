@@ -9,24 +9,19 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
 
-func exchangeFor(t *testing.T, server string, network fakeNetwork) *credential.Exchange {
-	t.Helper()
-	e, err := credential.NewExchange(credential.ExchangeConfig{
-		Client: &http.Client{Transport: network}, Portal: "https://gis.example/portal", ServerURL: server, Referer: "https://app.example/",
-	})
-	if err != nil {
-		t.Fatal(err)
-	}
-	return e
+func exchangeFor(server string, network fakeNetwork) *credential.Exchange {
+	c := config.Credential{Portal: "https://gis.example/portal", Referer: "https://app.example/"}
+	return credential.ExchangeFor(c, server, &http.Client{Transport: network})
 }
 
 func TestSwapPostsTheTokenToThePortal(t *testing.T) {
-	token, err := exchangeFor(t, "https://maps.example/arcgis", func(r *http.Request) string {
+	token, err := exchangeFor("https://maps.example/arcgis", func(r *http.Request) string {
 		if err := r.ParseForm(); err != nil || r.URL.String() != "https://gis.example/portal/sharing/rest/generateToken" || r.Referer() != "https://app.example/" {
 			t.Errorf("%s from %q: %v", r.URL, r.Referer(), err)
 		}
@@ -71,7 +66,7 @@ func TestFederatedRenewsThePortalTokenOnlyWhenItIsRefused(t *testing.T) {
 		{[]string{invalid, invalid}, "Zq7stale Zq7fresh"},
 	} {
 		var sent []string
-		_, err := credential.Federated{Portal: agingPortal{}, Exchange: exchangeFor(t, "https://maps.example/arcgis", func(r *http.Request) string {
+		_, err := credential.Federated{Portal: agingPortal{}, Exchange: exchangeFor("https://maps.example/arcgis", func(r *http.Request) string {
 			sent = append(sent, r.PostFormValue("token"))
 			return strings.Replace(c.answers[min(len(sent), len(c.answers))-1], "TOKEN", r.PostFormValue("token"), 1)
 		})}.Fetch(t.Context())
@@ -85,7 +80,7 @@ func TestFederatedIdentityNamesServerAndAccount(t *testing.T) {
 	identity := func(server, user string) string {
 		account := accountOn(nil)
 		account.Username = user
-		return credential.Federated{Exchange: exchangeFor(t, server, nil), PortalSource: generator(t, account)}.Identity()
+		return credential.Federated{Exchange: exchangeFor(server, nil), PortalSource: generator(t, account)}.Identity()
 	}
 	if first := identity("https://a.example", "ann"); first == identity("https://b.example", "ann") || first == identity("https://a.example", "bob") {
 		t.Error("two logins would share a token")

@@ -1,81 +1,52 @@
 package credential
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
 
-// GenerateTokenConfig describes an account that stands for the app.
-type GenerateTokenConfig struct {
-	// Client supplies the transport. Nil means Go's default.
-	Client *http.Client
-	// TokenURL is where to log in. If it is empty, InfoURL is asked: the
-	// rest/info of a portal or a server.
-	TokenURL, InfoURL string
-	Username          string
-	Password          secret.Value
-	// Referer is what tokens are bound to. Every call must send it.
-	Referer string
-	// Expiration is the lifetime to ask for, rounded up to whole minutes. Zero
-	// leaves it to ArcGIS.
-	Expiration time.Duration
-}
-
-// GenerateToken logs in with a user name and a password.
+// GenerateToken logs in with the user name and password of an account that stands
+// for the app. Its tokens are bound to the credential's referer.
 type GenerateToken struct {
-	cfg GenerateTokenConfig
-	// Exactly one of these is set.
-	endpoint, info *tokenendpoint.Endpoint
+	cfg    config.Credential
+	client *http.Client
 
-	mu      sync.Mutex
-	found   *tokenendpoint.Endpoint // what info last named
-	lockout lockoutGuard
-	tries   *Tries
+	mu         sync.Mutex
+	discovered string // the token URL that rest/info last named
+	lockout    lockoutGuard
+	tries      *Tries
 }
 
-// NewGenerateToken checks cfg. It makes no request.
-func NewGenerateToken(cfg GenerateTokenConfig) (_ *GenerateToken, err error) {
-	if cfg.Username == "" || cfg.Password.IsZero() || cfg.Referer == "" {
-		return nil, errors.New("generateToken needs a user name, a password and a referer")
-	}
-	if cfg.Expiration < 0 {
-		return nil, errors.New("the expiration is negative")
-	}
-	g := &GenerateToken{cfg: cfg}
-	if cfg.TokenURL != "" {
-		g.endpoint, err = tokenendpoint.New(cfg.Client, cfg.TokenURL, cfg.Referer)
-	} else {
-		g.info, err = tokenendpoint.New(cfg.Client, cfg.InfoURL, cfg.Referer)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return g, nil
+func (g *GenerateToken) endpoint(address string) tokenendpoint.Endpoint {
+	return tokenendpoint.Endpoint{Client: g.client, URL: address, Referer: g.cfg.Referer}
+}
+
+func (g *GenerateToken) infoURL() string {
+	return cmp.Or(g.cfg.Server, g.cfg.Portal+"/sharing") + "/rest/info"
 }
 
 // ShareTries has g count its tries with other replicas'. Call it before Fetch.
 func (g *GenerateToken) ShareTries(tries *Tries) { g.tries = tries }
 
-// Fetch logs in. A refusal is an *Error.
+// Fetch logs in. A refusal is an *tokenendpoint.Error.
 func (g *GenerateToken) Fetch(ctx context.Context) (tokencache.Token, error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if err := g.lockout.check(); err != nil {
 		return tokencache.Token{}, err
 	}
-	e, err := g.tokenService(ctx)
+	tokenURL, err := g.tokenURL(ctx)
 	if err != nil {
 		return tokencache.Token{}, err
 	}
@@ -85,7 +56,7 @@ func (g *GenerateToken) Fetch(ctx context.Context) (tokencache.Token, error) {
 	}
 	var answer generatedAnswer
 	err = g.tries.run(ctx, func() error {
-		return e.Post(ctx, form, tokenendpoint.Secrets{"password": g.cfg.Password}, &answer)
+		return g.endpoint(tokenURL).Post(ctx, form, tokenendpoint.Secrets{"password": g.cfg.Password}, &answer)
 	})
 	g.lockout.record(err)
 	if err != nil {
@@ -99,51 +70,48 @@ func (g *GenerateToken) Fetch(ctx context.Context) (tokencache.Token, error) {
 	return token, err
 }
 
-// tokenService discovers afresh for each login, in case the service has moved,
+// tokenURL discovers afresh for each login, in case the service has moved,
 // but keeps to the last good answer while rest/info gives none.
-func (g *GenerateToken) tokenService(ctx context.Context) (*tokenendpoint.Endpoint, error) {
-	if g.endpoint != nil {
-		return g.endpoint, nil
+func (g *GenerateToken) tokenURL(ctx context.Context) (string, error) {
+	if g.cfg.TokenURL != "" {
+		return g.cfg.TokenURL, nil
 	}
-	e, err := g.discover(ctx)
+	found, err := g.discover(ctx)
 	if err == nil {
-		g.found = e
-	} else if g.found == nil {
-		return nil, fmt.Errorf("%w; set token_url to skip discovery", err)
+		g.discovered = found
+	} else if g.discovered == "" {
+		return "", fmt.Errorf("%w; set token_url to skip discovery", err)
 	}
-	return g.found, nil
+	return g.discovered, nil
 }
 
 // discover asks rest/info where to log in. The answer chooses only the path:
 // the password goes to no host but the one in the configuration.
-func (g *GenerateToken) discover(ctx context.Context) (*tokenendpoint.Endpoint, error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, g.info.URL()+"?f=json", nil)
+func (g *GenerateToken) discover(ctx context.Context) (string, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, g.infoURL()+"?f=json", nil)
 	if err != nil {
-		return nil, err
+		return "", err
 	}
-	req.Header.Set("Referer", g.cfg.Referer)
-	resp, err := g.info.Do(req)
+	answer, err := g.endpoint(g.infoURL()).Do(req, tokenendpoint.Secrets{})
 	if err != nil {
-		return nil, fmt.Errorf("no answer from rest/info: %w", err)
+		return "", fmt.Errorf("no answer from rest/info: %w", err)
 	}
-	defer func() { _ = resp.Body.Close() }()
 	var info struct {
 		AuthInfo struct{ TokenServicesURL string }
 	}
-	body, err := io.ReadAll(io.LimitReader(resp.Body, tokenendpoint.MaxAnswerSize))
-	if err != nil || json.Unmarshal([]byte(strings.TrimPrefix(string(body), "\ufeff")), &info) != nil || info.AuthInfo.TokenServicesURL == "" {
-		return nil, fmt.Errorf("rest/info answered HTTP %d and named no token service", resp.StatusCode)
+	if json.Unmarshal(answer.Body, &info) != nil || info.AuthInfo.TokenServicesURL == "" {
+		return "", fmt.Errorf("rest/info answered HTTP %d and named no token service", answer.Status)
 	}
 	found, err := url.Parse(info.AuthInfo.TokenServicesURL)
 	if err != nil || !sameHost(found, req.URL) {
-		return nil, fmt.Errorf("rest/info names the token service %q, on a host that the configuration does not name",
+		return "", fmt.Errorf("rest/info names the token service %q, on a host that the configuration does not name",
 			tokenendpoint.Censor(info.AuthInfo.TokenServicesURL, g.cfg.Password))
 	}
 	path := strings.TrimRight(found.Path, "/")
 	if strings.HasSuffix(strings.ToLower(path), "/tokens") {
 		path += "/generateToken"
 	}
-	return tokenendpoint.New(g.cfg.Client, (&url.URL{Scheme: req.URL.Scheme, Host: req.URL.Host, Path: path}).String(), g.cfg.Referer)
+	return (&url.URL{Scheme: req.URL.Scheme, Host: req.URL.Host, Path: path}).String(), nil
 }
 
 // sameHost ignores the scheme, since a server behind a TLS terminator calls
@@ -156,7 +124,7 @@ func sameHost(a, b *url.URL) bool {
 // Identity holds the password, and must not be logged.
 func (g *GenerateToken) Identity() string {
 	c := g.cfg
-	return fmt.Sprintf("%q", []string{"generate_token", c.TokenURL, c.InfoURL, c.Username, c.Password.Reveal(), c.Referer, tokenendpoint.Minutes(c.Expiration)})
+	return fmt.Sprintf("%q", []string{"generate_token", c.TokenURL, g.infoURL(), c.Username, c.Password.Reveal(), c.Referer, tokenendpoint.Minutes(c.Expiration)})
 }
 
 // generatedAnswer is the success body of generateToken.

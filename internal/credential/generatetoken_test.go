@@ -1,7 +1,6 @@
 package credential_test
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -11,8 +10,10 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
 
 // fakeNetwork answers every request in memory.
@@ -22,21 +23,20 @@ func (f fakeNetwork) RoundTrip(r *http.Request) (*http.Response, error) {
 	return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(strings.NewReader(f(r)))}, nil
 }
 
-func accountOn(network fakeNetwork) credential.GenerateTokenConfig {
-	return credential.GenerateTokenConfig{
-		Client: &http.Client{Transport: network}, InfoURL: "https://gis.example/arcgis/rest/info",
-		Username: "viewer", Password: secret.New(clientSecret), Referer: "https://app.example/",
-	}
+// account is a credential, with the network that it logs in on.
+type account struct {
+	config.Credential
+	network fakeNetwork
 }
 
-func generator(t *testing.T, cfg credential.GenerateTokenConfig) *credential.GenerateToken {
-	t.Helper()
-	g, err := credential.NewGenerateToken(cfg)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return g
+func accountOn(network fakeNetwork) account {
+	return account{network: network, Credential: config.Credential{
+		Type: "generate_token", Server: "https://gis.example/arcgis",
+		Username: "viewer", Password: secret.New(`Zq7$&k+/"<w9 Lm3=Xv5%tR`), Referer: "https://app.example/",
+	}}
 }
+
+func generator(t *testing.T, a account) tokencache.Source { return source(t, a.Credential, a.network) }
 
 func TestDiscoveryChoosesOnlyThePath(t *testing.T) {
 	const own = "https://gis.example/arcgis/tokens/generateToken"
@@ -124,12 +124,17 @@ func TestGeneratedExpiry(t *testing.T) {
 }
 
 func TestAccountsDifferByEveryField(t *testing.T) {
-	type account = credential.GenerateTokenConfig
+	// Redis keys are named after it, so releases that differ here share no login.
+	const want = `["generate_token" "" "https://gis.example/portal/sharing/rest/info" "u" "p" "r" "0"]`
+	atPortal := config.Credential{Type: "generate_token", Portal: "https://gis.example/portal", Username: "u", Password: secret.New("p"), Referer: "r"}
+	if got := source(t, atPortal, nil).Identity(); got != want {
+		t.Errorf("Identity = %s, want %s", got, want)
+	}
 	seen := map[string]bool{}
 	for i, change := range []func(*account){
 		func(*account) {},
-		func(c *account) { c.InfoURL += "2" },
-		func(c *account) { c.TokenURL = c.InfoURL },
+		func(c *account) { c.Server += "2" },
+		func(c *account) { c.TokenURL = c.Server },
 		func(c *account) { c.Username += "2" },
 		func(c *account) { c.Password = secret.New("other") },
 		func(c *account) { c.Referer += "2" },
@@ -145,24 +150,6 @@ func TestAccountsDifferByEveryField(t *testing.T) {
 	}
 }
 
-func TestNewGenerateTokenRefusesBadConfig(t *testing.T) {
-	type account = credential.GenerateTokenConfig
-	for want, change := range map[string]func(*account){
-		"user name": func(c *account) { c.Username = "" },
-		"password":  func(c *account) { c.Password = secret.Value{} },
-		"referer":   func(c *account) { c.Referer = "" },
-		"header":    func(c *account) { c.Referer = "a\nb" },
-		"absolute":  func(c *account) { c.InfoURL = "/rest/info" },
-		"negative":  func(c *account) { c.Expiration = -1 },
-	} {
-		cfg := accountOn(nil)
-		change(&cfg)
-		if _, err := credential.NewGenerateToken(cfg); !strings.Contains(cmp.Or(err, io.EOF).Error(), want) {
-			t.Errorf("got %v, want an error about %q", err, want)
-		}
-	}
-}
-
 func TestWrongPasswordIsNotTriedUntilLockout(t *testing.T) {
 	for failure, want := range map[string]int{
 		`{"error":{"code":400,"message":"Invalid username or password."}}`: 4,
@@ -175,7 +162,7 @@ func TestWrongPasswordIsNotTriedUntilLockout(t *testing.T) {
 			cfg.TokenURL = "https://gis.example/t"
 			g := generator(t, cfg)
 			for range 90 {
-				if _, err := g.Fetch(t.Context()); !errors.As(err, new(*credential.Error)) {
+				if _, err := g.Fetch(t.Context()); !errors.As(err, new(*tokenendpoint.Error)) {
 					t.Fatalf("got %v, want ArcGIS's refusal", err)
 				}
 				time.Sleep(10 * time.Second)

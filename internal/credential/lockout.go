@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net/http"
 	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
 )
 
 // A portal locks an account after a few wrong passwords, by default five in 15
@@ -34,17 +36,13 @@ func (l *lockoutGuard) record(outcome error) {
 	if outcome == nil {
 		*l = lockoutGuard{}
 	} else if isRefusal(outcome) {
-		l.refused(outcome)
+		*l = lockoutGuard{refusals: l.refusals + 1, last: outcome, lastAt: time.Now()}
 	}
-}
-
-func (l *lockoutGuard) refused(refusal error) {
-	*l = lockoutGuard{refusals: l.refusals + 1, last: refusal, lastAt: time.Now()}
 }
 
 // isRefusal tells a refused password from an outage.
 func isRefusal(outcome error) bool {
-	if e, ok := errors.AsType[*Error](outcome); ok {
+	if e, ok := errors.AsType[*tokenendpoint.Error](outcome); ok {
 		return e.Code == http.StatusBadRequest || e.Code == http.StatusUnauthorized
 	}
 	_, ok := outcome.(*WebTierRefusedError) //nolint:errorlint // Wrapped in a token call's error, it is about another password.

@@ -20,7 +20,8 @@ type Renewal struct {
 // worth trying. A replacement issued before the first refusal may have been
 // revoked along with the first token, so only a later one settles the matter.
 func (r *Renewal) MayReplace(refused tokencache.Token) bool {
-	if r.replacements++; r.replacements == 1 {
+	r.replacements++
+	if r.replacements == 1 {
 		r.firstRefusal = time.Now()
 		return true
 	}

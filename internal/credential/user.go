@@ -13,6 +13,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
@@ -26,30 +27,12 @@ const (
 	maxUsernameLength    = 256
 )
 
-// UserConfig describes an OAuth app that signs named users in.
-type UserConfig struct {
-	// Client supplies the transport. Nil means Go's default.
-	Client *http.Client
-	// Portal is the URL above /sharing/rest.
-	Portal string
-	// TokenURL replaces the portal's token endpoint.
-	TokenURL     string
-	ClientID     string
-	ClientSecret secret.Value
-	RedirectURI  string
-	// Referer, if set, is sent with every call.
-	Referer string
-	// Expiration is the refresh token's lifetime to ask for. Zero leaves it to
-	// ArcGIS.
-	Expiration time.Duration
-}
-
 // User makes the grants of the authorization-code flow. It holds no tokens.
-// Refusals are *Error.
+// Refusals are *tokenendpoint.Error.
 type User struct {
-	cfg                 UserConfig
-	authorize           string
-	token, revoke, self *tokenendpoint.Endpoint
+	cfg                    config.Credential
+	authorize, redirectURI string
+	token, revoke, self    tokenendpoint.Endpoint
 }
 
 // Grant is what ArcGIS gives for a code or a refresh token.
@@ -61,42 +44,27 @@ type Grant struct {
 	Username string
 }
 
-// NewUser checks cfg. It makes no request.
-func NewUser(cfg UserConfig) (*User, error) {
-	switch {
-	case cfg.ClientID == "":
-		return nil, errors.New("the client ID is empty")
-	case cfg.ClientSecret.IsZero():
-		return nil, errors.New("the client secret is empty")
-	case cfg.Portal == "" || cfg.RedirectURI == "":
-		return nil, errors.New("a user login needs a portal and a redirect URI")
-	case cfg.Expiration < 0:
-		return nil, errors.New("the expiration is negative")
-	}
-	rest := strings.TrimSuffix(cfg.Portal, "/") + "/sharing/rest"
-	tokenURL, revokeURL := cmp.Or(cfg.TokenURL, rest+"/oauth2/token"), rest+"/oauth2/revokeToken"
-	if stem, ok := strings.CutSuffix(tokenURL, "/oauth2/token"); ok {
+// NewUser returns the grants of a credential of type user.
+func NewUser(c config.Credential, redirectURI string, client *http.Client) *User {
+	rest := c.Portal + "/sharing/rest"
+	revokeURL := rest + "/oauth2/revokeToken"
+	if stem, ok := strings.CutSuffix(c.TokenURL, "/oauth2/token"); ok {
 		revokeURL = stem + "/oauth2/revokeToken"
 	}
-	u := &User{cfg: cfg, authorize: rest + "/oauth2/authorize"}
-	var err error
-	if u.token, err = tokenendpoint.New(cfg.Client, tokenURL, cfg.Referer); err != nil {
-		return nil, err
+	endpoint := func(address string) tokenendpoint.Endpoint {
+		return tokenendpoint.Endpoint{Client: client, URL: address, Referer: c.Referer}
 	}
-	if u.revoke, err = tokenendpoint.New(cfg.Client, revokeURL, cfg.Referer); err != nil {
-		return nil, err
+	return &User{
+		cfg: c, authorize: rest + "/oauth2/authorize", redirectURI: redirectURI,
+		token: endpoint(c.TokenURL), revoke: endpoint(revokeURL), self: endpoint(rest + "/community/self"),
 	}
-	if u.self, err = tokenendpoint.New(cfg.Client, rest+"/community/self", cfg.Referer); err != nil {
-		return nil, err
-	}
-	return u, nil
 }
 
 // AuthorizeURL is the portal's sign-in page, with verifier's PKCE challenge.
 func (u *User) AuthorizeURL(state string, verifier secret.Value) string {
 	challenge := sha256.Sum256([]byte(verifier.Reveal()))
 	query := url.Values{
-		"client_id": {u.cfg.ClientID}, "response_type": {"code"}, "redirect_uri": {u.cfg.RedirectURI}, "state": {state},
+		"client_id": {u.cfg.ClientID}, "response_type": {"code"}, "redirect_uri": {u.redirectURI}, "state": {state},
 		"code_challenge": {base64.RawURLEncoding.EncodeToString(challenge[:])}, "code_challenge_method": {"S256"},
 	}
 	if u.cfg.Expiration > 0 {
@@ -107,7 +75,7 @@ func (u *User) AuthorizeURL(state string, verifier secret.Value) string {
 
 // Redeem swaps an authorization code for both tokens.
 func (u *User) Redeem(ctx context.Context, code, verifier secret.Value) (Grant, error) {
-	form := url.Values{"grant_type": {"authorization_code"}, "redirect_uri": {u.cfg.RedirectURI}}
+	form := url.Values{"grant_type": {"authorization_code"}, "redirect_uri": {u.redirectURI}}
 	g, err := u.grant(ctx, form, tokenendpoint.Secrets{"code": code, "code_verifier": verifier})
 	if err == nil && g.Refresh.Value.IsZero() {
 		return Grant{}, errors.New("the token endpoint returned no refresh token")
@@ -126,7 +94,7 @@ func (u *User) Refresh(ctx context.Context, refresh secret.Value) (Grant, error)
 
 // Rotate gets a new access token and a new refresh token, which ends the old.
 func (u *User) Rotate(ctx context.Context, refresh secret.Value) (Grant, error) {
-	form := url.Values{"grant_type": {"exchange_refresh_token"}, "redirect_uri": {u.cfg.RedirectURI}}
+	form := url.Values{"grant_type": {"exchange_refresh_token"}, "redirect_uri": {u.redirectURI}}
 	return u.grant(ctx, form, tokenendpoint.Secrets{"refresh_token": refresh})
 }
 
@@ -163,7 +131,7 @@ func (u *User) Self(ctx context.Context, access secret.Value) (username, organiz
 // RefreshRefused reports whether err, from Refresh, says that the refresh token
 // has lapsed or was revoked. An outage or a wrong client secret does not.
 func RefreshRefused(err error) bool {
-	e, ok := errors.AsType[*Error](err)
+	e, ok := errors.AsType[*tokenendpoint.Error](err)
 	if !ok || e.Code < 400 || e.Code > 499 || e.Code == http.StatusTooManyRequests {
 		return false
 	}

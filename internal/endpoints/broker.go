@@ -23,7 +23,8 @@ func brokerEndpoint(path []string) string {
 	if len(path) < 2 || len(path) > 4 || !strings.EqualFold(path[0], "sharing") {
 		return ""
 	}
-	if path = path[1:]; strings.EqualFold(path[0], "rest") {
+	path = path[1:]
+	if strings.EqualFold(path[0], "rest") {
 		path = path[1:]
 	}
 	rest := strings.Join(path, "/")

@@ -144,9 +144,6 @@ func (c *Call) param(name string) string {
 
 // answer sends JSON that no cache may keep.
 func (c *Call) answer(body any) error {
-	h := c.W.Header()
-	h.Set("Content-Type", "application/json; charset=utf-8")
-	h.Set("Cache-Control", "no-store")
-	h.Set("X-Content-Type-Options", "nosniff")
+	refusal.SetUncachedJSON(c.W.Header())
 	return json.NewEncoder(c.W).Encode(body)
 }

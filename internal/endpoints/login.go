@@ -14,6 +14,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 // relies returns the test for guards that rely on a credential, as their
@@ -63,8 +64,7 @@ func (g *Handler) login(c *Call) error {
 // isPlainURL refuses what a browser would read differently from url.Parse.
 func isPlainURL(text string) bool {
 	u, err := url.Parse(text)
-	return err == nil && u.Host != "" && u.User == nil &&
-		!strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' || r == '\\' })
+	return err == nil && u.Host != "" && u.User == nil && secret.FitsHeader(text) && !strings.Contains(text, `\`)
 }
 
 func (g *Handler) callback(c *Call) error {

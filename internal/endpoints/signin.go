@@ -57,7 +57,8 @@ func (g *Handler) signIn(c *Call) error {
 	}
 	expires := claims[0].Expires
 	for _, claim := range claims {
-		if c.Record.Visitor = visitor.Name(claim.Source, claim.Subject); g.cfg.Bans.BansVisitor(c.Record.Visitor) {
+		c.Record.Visitor = visitor.Name(claim.Source, claim.Subject)
+		if g.cfg.Bans.BansVisitor(c.Record.Visitor) {
 			return refusal.Ban()
 		}
 		expires = min(expires, claim.Expires)
@@ -91,7 +92,7 @@ func checkSignIn(req *request.Request) error {
 func (*Handler) proveByPassword(c *Call, sessions []*guard.Session) (claims []visitor.Claim, _ error) {
 	key := strings.TrimSpace(c.param("password")) // it is often pasted
 	wrong := refusal.New(refusal.SessionRequired, "Invalid username or password.")
-	for _, s := range listing(sessions, key) {
+	for _, s := range sessionsListing(sessions, key) {
 		claim, err := guard.Verify(c.In.Context(), c.Address, guard.Offer{Session: s, Proofs: visitor.Proofs{Keys: []string{key}}})
 		switch {
 		case err != nil && refusal.From(err).Reason != refusal.SessionRequired:
@@ -128,7 +129,7 @@ func (g *Handler) proveByToken(c *Call, sessions []*guard.Session) (claims []vis
 	if claims != nil {
 		return claims, nil
 	}
-	for _, s := range listing(sessions, proofs.Keys...) {
+	for _, s := range sessionsListing(sessions, proofs.Keys...) {
 		var claim visitor.Claim
 		if claim, err = guard.Verify(c.In.Context(), c.Address, guard.Offer{Session: s, Proofs: proofs}); err == nil {
 			claims = append(claims, claim)
@@ -140,9 +141,9 @@ func (g *Handler) proveByToken(c *Call, sessions []*guard.Session) (claims []vis
 	return claims, nil
 }
 
-// listing returns the sessions that list one of keys, so that a good key is no
+// sessionsListing returns the sessions that list one of keys, so that a good key is no
 // failed sign-in at the others. If none does, it returns one to count the failure.
-func listing(sessions []*guard.Session, keys ...string) []*guard.Session {
+func sessionsListing(sessions []*guard.Session, keys ...string) []*guard.Session {
 	found := slices.DeleteFunc(slices.Clone(sessions), func(s *guard.Session) bool { return !slices.ContainsFunc(keys, s.Keys.Lists) })
 	if len(found) == 0 {
 		return sessions[:1]

@@ -63,7 +63,8 @@ func (g *Handler) exchange(c *Call) error {
 		return err
 	}
 	// The name may be in the body, which has only now been read.
-	if open = slices.DeleteFunc(open, func(a admitted) bool { return !serves(a.Guard) }); len(open) == 0 {
+	open = slices.DeleteFunc(open, func(a admitted) bool { return !serves(a.Guard) })
+	if len(open) == 0 {
 		return route.NotFound()
 	}
 	sessions := sessionsOf(open, func(s *guard.Session) bool { return s.User == nil })
@@ -74,7 +75,7 @@ func (g *Handler) exchange(c *Call) error {
 		if !named(s) || ambiguous && forwards(s) {
 			continue
 		}
-		offers[i].Proofs, err = g.cfg.Issuer.Read(c.In.Header, c.Request.Params.Tokens(), trusted(taking(open, s.Name)))
+		offers[i].Proofs, err = g.cfg.Issuer.Read(c.In.Header, c.Request.Params.Tokens(), trusted(guardsTaking(open, s.Name)))
 		if err != nil {
 			return err
 		}
@@ -93,7 +94,7 @@ func (g *Handler) exchange(c *Call) error {
 		return err
 	}
 	proofs := offers[slices.IndexFunc(offers, func(o guard.Offer) bool { return o.Session.Name == claim.Source })].Proofs
-	open = taking(open, claim.Source)
+	open = guardsTaking(open, claim.Source)
 	return g.issue(c, open, sameVisitor(proofs.Token, claim), claim)
 }
 
@@ -130,8 +131,8 @@ func maySetCookie(c *Call, open []admitted) bool {
 	return trusted(open) || c.In.Header["Origin"] == nil
 }
 
-// taking returns the guards that take a session.
-func taking(open []admitted, session string) []admitted {
+// guardsTaking returns the guards that take a session.
+func guardsTaking(open []admitted, session string) []admitted {
 	return slices.DeleteFunc(slices.Clone(open), func(a admitted) bool { return a.Session(session) == nil })
 }
 
@@ -150,8 +151,8 @@ type issued struct {
 }
 
 func (g *Handler) issue(c *Call, open []admitted, held visitor.Token, claim visitor.Claim) error {
-	name := visitor.Name(claim.Source, claim.Subject)
-	if c.Record.Visitor = name; g.cfg.Bans.BansVisitor(name) {
+	c.Record.Visitor = visitor.Name(claim.Source, claim.Subject)
+	if g.cfg.Bans.BansVisitor(c.Record.Visitor) {
 		return refusal.Ban()
 	}
 	pass := held.With(claim)
@@ -182,7 +183,7 @@ func (g *Handler) issue(c *Call, open []admitted, held visitor.Token, claim visi
 	return c.answer(out)
 }
 
-// readable returns what of a pass the calling page may hold as a token. A claim
+// readable returns the claims that the calling page may hold as a token. A claim
 // that came only in the cookie needs a guard that both honours it and trusts the
 // page, or a page listed for one guard could take a session meant for another.
 func (g *Handler) readable(c *Call, pass visitor.Token, proved visitor.Claim) visitor.Token {

@@ -99,9 +99,7 @@ func (e *Error) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 	if e.RetryAfter > 0 {
 		h.Set("Retry-After", strconv.FormatInt(int64((e.RetryAfter+time.Second-1)/time.Second), 10))
 	}
-	h.Set("Content-Type", "application/json; charset=utf-8")
-	h.Set("Cache-Control", "no-store")
-	h.Set("X-Content-Type-Options", "nosniff")
+	SetUncachedJSON(h)
 	w.WriteHeader(status)
 	// A failed write means that the visitor has left.
 	_ = json.NewEncoder(w).Encode(map[string]envelope{"error": body})
@@ -111,6 +109,13 @@ func (e *Error) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 // everything timed out.
 func Busy() *Error {
 	return New(Overloaded, "The proxy is too busy. Try again shortly.").After(time.Second)
+}
+
+// SetUncachedJSON sets the headers of a JSON answer that no cache may keep.
+func SetUncachedJSON(h http.Header) {
+	h.Set("Content-Type", "application/json; charset=utf-8")
+	h.Set("Cache-Control", "no-store")
+	h.Set("X-Content-Type-Options", "nosniff")
 }
 
 // Ban is the refusal of an address or a visitor that an operator has shut out.

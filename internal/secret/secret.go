@@ -5,6 +5,7 @@ import (
 	"crypto/subtle"
 	"fmt"
 	"io"
+	"strings"
 )
 
 const redacted = "[redacted]"
@@ -50,3 +51,8 @@ func (Value) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted) }
 
 // MarshalText returns a placeholder.
 func (Value) MarshalText() ([]byte, error) { return []byte(redacted), nil }
+
+// FitsHeader reports whether text is all visible ASCII, and so can follow "Bearer ".
+func FitsHeader(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' })
+}

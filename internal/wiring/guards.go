@@ -61,7 +61,7 @@ func (in *Instance) openSessions() error {
 	for name, c := range in.Settings.Sessions {
 		keep := carried(in.Settings, name)
 		checker, err := obtain(in.lease, func() (*session.Checker, error) {
-			return session.New(c, keep, outbound.NewClient(in.transport, checkTimeout), in.Settings.Outbound.AllowHTTP)
+			return session.New(c, keep, outbound.NewClient(in.transport, checkTimeout), in.Settings.Outbound.AllowHTTP), nil
 		}, name, c, keep, in.environment())
 		if err != nil {
 			return fmt.Errorf("sessions.%s: %w", name, err)

@@ -56,15 +56,12 @@ func (in *Instance) openCredential(name string, c config.Credential) (out login,
 		b.secrets.Add(c.Key.Reveal(), time.Time{})
 		b.secrets.Add(c.FallbackKey.Reveal(), time.Time{})
 		out.app, err = obtain(in.lease, func() (*credential.APIKey, error) {
-			return credential.NewAPIKey(credential.APIKeyConfig{Key: c.Key, Fallback: c.FallbackKey, Logger: b.log.With(zap.String("credential", name))})
+			return credential.NewAPIKey(c, b.log.With(zap.String("credential", name))), nil
 		}, name, c)
 	case "user":
 		out.user, err = in.openUserLogin(name, c)
 	case "broker":
-		out.broker, err = broker.New(broker.Config{
-			Portal: c.Portal, TokenURL: c.TokenURL, ClientID: c.ClientID, ClientSecret: c.ClientSecret,
-			RedirectURIs: c.RedirectURIs, Referer: c.Referer, Client: client, UpstreamOf: in.routes.UpstreamOf,
-		})
+		out.broker = broker.New(c, client, in.routes.UpstreamOf)
 	default:
 		var source tokencache.Source
 		if source, err = credential.ForApp(c, client); err == nil {
@@ -90,13 +87,12 @@ func (in *Instance) openUserLogin(name string, c config.Credential) (*userlogin.
 	}
 	return obtain(in.lease, func() (*userlogin.Login, error) {
 		return userlogin.New(userlogin.Config{
-			Name: name, Portal: c.Portal, TokenURL: c.TokenURL, ClientID: c.ClientID, ClientSecret: c.ClientSecret,
-			Referer: c.Referer, Expiration: c.Expiration, Organization: c.Organization,
+			Name: name, Credential: c,
 			CallbackURL: in.Settings.PublicURL + "/" + route.ReservedSegment + "/callback",
 			Client:      outbound.NewClient(in.transport, loginTimeout), Redis: in.redis, Prefix: in.prefix,
 			Ring: in.ring, Jar: in.issuer.Jar, Spent: in.spent, Memory: memory,
 			Logger: in.builder.log, OnLogin: in.builder.Metrics.Logins(name),
-		})
+		}), nil
 	}, name, c, in.Settings.PublicURL, in.environment())
 }
 
@@ -114,14 +110,11 @@ func (in *Instance) loginFor(m *route.Mount) (access.Login, error) {
 		return l, nil
 	}
 	client := outbound.NewClient(in.transportOf(name), loginTimeout)
-	source := credential.Federated{Portal: shareOf(c.app)}
-	var err error
-	if source.Exchange, err = credential.ExchangeFor(settings, l.Server, client); err != nil {
+	portal, err := credential.ForApp(settings, client)
+	if err != nil {
 		return l, err
 	}
-	if source.PortalSource, err = credential.ForApp(settings, client); err != nil {
-		return l, err
-	}
+	source := credential.Federated{Exchange: credential.ExchangeFor(settings, l.Server, client), Portal: shareOf(c.app), PortalSource: portal}
 	cache, err := in.cache(federatedName(name, l.Server), source, settings)
 	l.App = cache.Share()
 	return l, err

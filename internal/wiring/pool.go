@@ -52,7 +52,8 @@ func (l *lease) release() {
 	l.pool.mu.Lock()
 	var unused []*part
 	for _, p := range slices.Backward(l.held) {
-		if p.users--; p.users == 0 {
+		p.users--
+		if p.users == 0 {
 			unused = append(unused, p)
 		}
 	}

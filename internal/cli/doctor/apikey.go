@@ -5,16 +5,12 @@ import (
 	"slices"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 // tryKeys judges each key. Routes get the first that is not refused, as in serve.
 func (e *exam) tryKeys(ctx context.Context, a *account) outcome {
-	if _, err := credential.NewAPIKey(credential.APIKeyConfig{Key: a.Key, Fallback: a.FallbackKey}); err != nil {
-		return a.outcome(secret.Value{}, e.failure(err, "copy the key again"))
-	}
 	var o outcome
 	for i, key := range []secret.Value{a.Key, a.FallbackKey} {
 		if key.IsZero() {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
@@ -86,7 +87,7 @@ func (e *exam) logIn(ctx context.Context, a, twin *account) outcome {
 	if err != nil {
 		f, _ := e.loginFailure(a, err)
 		o := a.outcome(token, f)
-		o.refused = is[*credential.Error](err)
+		o.refused = is[*tokenendpoint.Error](err)
 		return o
 	}
 	return a.outcome(token, found(Pass, "logged in at %s", cmp.Or(a.Server, a.Portal)))
@@ -117,7 +118,7 @@ func (e *exam) fetch(ctx context.Context, a *account, c config.Credential) (secr
 // loginFailure explains a failed login. known is false for a refusal by ArcGIS
 // whose words name no cause.
 func (e *exam) loginFailure(a *account, err error) (_ Finding, known bool) {
-	refusal, ok := errors.AsType[*credential.Error](err)
+	refusal, ok := errors.AsType[*tokenendpoint.Error](err)
 	if !ok {
 		f := e.failure(err, loginURLFix)
 		if u, err := url.Parse(cmp.Or(a.TokenURL, a.Server, a.Portal)); err == nil {
@@ -183,10 +184,7 @@ func (e *exam) exchange(ctx context.Context, a *account, server string) outcome 
 	if err != nil {
 		return outcome{findings: []Finding{e.failure(err, fix)}}
 	}
-	exchange, err := credential.ExchangeFor(a.Credential, server, client)
-	if err != nil {
-		return outcome{findings: []Finding{e.failure(err, fix)}}
-	}
+	exchange := credential.ExchangeFor(a.Credential, server, client)
 	token, err := exchange.Swap(ctx, a.login().token)
 	if err != nil {
 		f := e.failure(err, fix)

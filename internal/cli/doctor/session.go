@@ -12,11 +12,9 @@ func (e *exam) session(ctx context.Context, c config.Session) Finding {
 	if c.Type == "keys" {
 		return accessKeys(c.Keys)
 	}
-	checker, err := session.New(c, nil, e.client, e.cfg.Outbound.AllowHTTP)
-	if err == nil {
-		defer checker.Close()
-		err = checker.Probe(ctx)
-	}
+	checker := session.New(c, nil, e.client, e.cfg.Outbound.AllowHTTP)
+	defer checker.Close()
+	err := checker.Probe(ctx)
 	switch {
 	case err != nil:
 		// Probe's errors are a cause, a semicolon and a fix.

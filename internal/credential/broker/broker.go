@@ -19,15 +19,9 @@
 //
 // Social sign-in (oauth2/social/authorize) is not served.
 //
-// # What an operator must know
+// The manual (docs/logins.md) has what an operator must know.
 //
-// A redirect URI must be listed here and registered with the app in ArcGIS. The
-// match here is exact, down to case, port, query and trailing slash, although
-// ArcGIS is more lenient.
-//
-// The broker hides the secret but does not identify the app: whoever holds a code
-// or a refresh token for this client can redeem it here. Apps should use PKCE,
-// whose parameters are passed on.
+// # Tokens for servers
 //
 // The app sets its portal to the proxy's public URL. Its clients then take each
 // of the broker's routes for a federated server, and ask generateToken for that
@@ -39,13 +33,6 @@
 // routes (authorize checks addresses only), but not their sessions, CAPTCHAs or
 // rate limits. A broker with no route is open to all. Instead, limits.sign_ins
 // bounds each address's calls, password guesses and refreshes alike.
-//
-// On a broker's routes the user's token may come as the token parameter or as a
-// bearer token. Where the guard has a session, the Authorization header is the
-// app's and is never forwarded, and an app's session that is not a JWT must come
-// there or in a cookie. ArcGIS's 498 and 499 are relayed for the client to renew.
-// The visitor's Referer goes with the token unless the credential sets referer,
-// which therefore breaks tokens that users bind to their own.
 //
 // With generateToken, users' passwords cross the proxy, and ArcGIS sees every
 // attempt come from the proxy's address. Failed attempts count toward the user's
@@ -60,39 +47,11 @@
 package broker
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
 	"net/http"
-	"net/url"
-	"slices"
-	"strings"
 
-	"golang.org/x/net/http/httpguts"
-
-	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
 )
-
-// Config describes one OAuth client of one portal.
-type Config struct {
-	// Portal is the portal's root, such as https://www.arcgis.com.
-	Portal string
-	// TokenURL, if set, replaces the portal's oauth2/token.
-	TokenURL string
-	ClientID string
-	// ClientSecret is empty for a client that relies on PKCE alone.
-	ClientSecret secret.Value
-	// RedirectURIs are matched exactly.
-	RedirectURIs []string
-	// Referer, if set, replaces the visitor's on the OAuth calls.
-	Referer string
-	// Client makes the calls, and should have a timeout.
-	Client *http.Client
-	// UpstreamOf turns a URL that names the proxy into the real server's. It may
-	// be nil.
-	UpstreamOf func(proxyURL string) (string, bool)
-}
 
 // Broker serves the sign-in endpoints of one client. It is safe for concurrent
 // use.
@@ -100,55 +59,15 @@ type Config struct {
 // Its methods take a request whose body has been read into req. An error that
 // they return is a *refusal.Error, and means that nothing has been written.
 type Broker struct {
-	rest, tokenURL string
-	clientID       string
-	clientSecret   secret.Value
-	redirectURIs   []string
-	referer        string
-	client         http.Client
-	upstreamOf     func(string) (string, bool)
-	hidden         *scrub.Set
+	cfg        config.Credential
+	rest       string
+	client     *http.Client
+	upstreamOf func(string) (string, bool)
+	hidden     *scrub.Set
 }
 
-// New checks cfg and returns its broker. It makes no call.
-func New(cfg Config) (*Broker, error) {
-	rest := strings.TrimSuffix(strings.TrimRight(cfg.Portal, "/"), "/sharing/rest") + "/sharing/rest"
-	b := &Broker{
-		rest:         rest,
-		tokenURL:     cmp.Or(cfg.TokenURL, rest+"/oauth2/token"),
-		clientID:     cfg.ClientID,
-		clientSecret: cfg.ClientSecret,
-		redirectURIs: slices.Clone(cfg.RedirectURIs),
-		referer:      cfg.Referer,
-		upstreamOf:   cfg.UpstreamOf,
-		hidden:       scrub.NewSet(cfg.ClientSecret.Reveal()),
-	}
-	switch {
-	case !isEndpoint(cfg.Portal):
-		return nil, errors.New("the portal must be an absolute http or https URL with no user name, query or fragment")
-	case !isEndpoint(b.tokenURL):
-		return nil, errors.New("the token URL must be an absolute http or https URL with no user name, query or fragment")
-	case cfg.ClientID == "":
-		return nil, errors.New("the client ID is empty")
-	case !httpguts.ValidHeaderFieldValue(cfg.Referer):
-		return nil, errors.New("the referer has characters unfit for a header")
-	case cfg.Client == nil:
-		return nil, errors.New("there is no HTTP client")
-	}
-	for _, uri := range cfg.RedirectURIs {
-		if u, err := url.Parse(uri); err != nil || u.Scheme == "" {
-			return nil, fmt.Errorf("the redirect URI %q must be absolute, such as myapp://auth", uri)
-		}
-	}
-	b.client = *cfg.Client
-	// A 307 or 308 would send the secret on, and a jar would mix users' cookies.
-	b.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	b.client.Jar = nil
-	return b, nil
-}
-
-func isEndpoint(raw string) bool {
-	u, err := url.Parse(raw)
-	return err == nil && (u.Scheme == "https" || u.Scheme == "http") && u.Host != "" && u.User == nil &&
-		!strings.ContainsAny(raw, "?#")
+// New returns the Broker of a credential. client should have a timeout. upstreamOf
+// turns a URL that names the proxy into the real server's.
+func New(c config.Credential, client *http.Client, upstreamOf func(proxyURL string) (string, bool)) *Broker {
+	return &Broker{cfg: c, rest: c.Portal + "/sharing/rest", client: client, upstreamOf: upstreamOf, hidden: scrub.NewSet(c.ClientSecret.Reveal())}
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/broker"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
@@ -38,26 +39,21 @@ type call struct {
 type rig struct {
 	*broker.Broker
 	portal string
+	client http.Client
 
 	mu    sync.Mutex
 	calls []call
 }
 
-func config(portal string) broker.Config {
-	return broker.Config{
-		Portal: portal, ClientID: "app", ClientSecret: secret.New(clientSecret), Client: &http.Client{},
-		RedirectURIs: []string{"myapp://auth", "urn:ietf:wg:oauth:2.0:oob"},
-		UpstreamOf: func(u string) (string, bool) {
-			server, ok := map[string]string{
-				"https://proxy.example/gis":    "https://gis.example/server",
-				"https://proxy.example/online": "https://services3.arcgis.com/ORG/arcgis",
-			}[u]
-			return server, ok
-		},
-	}
+func upstreamOf(u string) (string, bool) {
+	server, ok := map[string]string{
+		"https://proxy.example/gis":    "https://gis.example/server",
+		"https://proxy.example/online": "https://services3.arcgis.com/ORG/arcgis",
+	}[u]
+	return server, ok
 }
 
-func newRig(t *testing.T, answer http.HandlerFunc, changes ...func(*broker.Config)) *rig {
+func newRig(t *testing.T, answer http.HandlerFunc, changes ...func(*config.Credential)) *rig {
 	t.Helper()
 	g := &rig{}
 	portal := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -68,14 +64,14 @@ func newRig(t *testing.T, answer http.HandlerFunc, changes ...func(*broker.Confi
 		answer(w, r)
 	}))
 	t.Cleanup(portal.Close)
-	cfg := config(portal.URL)
+	cfg := config.Credential{
+		Portal: portal.URL, TokenURL: portal.URL + "/sharing/rest/oauth2/token", ClientID: "app", ClientSecret: secret.New(clientSecret),
+		RedirectURIs: []string{"myapp://auth", "urn:ietf:wg:oauth:2.0:oob"},
+	}
 	for _, change := range changes {
 		change(&cfg)
 	}
-	var err error
-	if g.Broker, err = broker.New(cfg); err != nil {
-		t.Fatal(err)
-	}
+	g.Broker = broker.New(cfg, &g.client, upstreamOf)
 	g.portal = portal.URL
 	return g
 }
@@ -162,9 +158,8 @@ func TestFormsAreWrittenAfresh(t *testing.T) {
 }
 
 func TestOptionsApplyToOAuthAlone(t *testing.T) {
-	g := newRig(t, reply(200, "{}"), func(c *broker.Config) {
+	g := newRig(t, reply(200, "{}"), func(c *config.Credential) {
 		c.Referer, c.TokenURL, c.ClientSecret = "ours", c.Portal+"/mint", secret.Value{}
-		c.Portal += "/sharing/rest/"
 	})
 	for _, r := range [][2]string{{"POST /token", refresh}, {"POST /generate", "username=u&password=p"}} {
 		if _, err := g.send(t, r[0], r[1]); err != nil {
@@ -308,25 +303,9 @@ func TestBadAnswers(t *testing.T) {
 
 func TestTimeout(t *testing.T) {
 	stall := func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }
-	g := newRig(t, stall, func(c *broker.Config) { c.Client.Timeout = 20 * time.Millisecond })
+	g := newRig(t, stall)
+	g.client.Timeout = 20 * time.Millisecond
 	if _, err := g.send(t, "POST /token", refresh); err == nil || err.Reason != refusal.UpstreamTimeout {
 		t.Errorf("got %v, want a timeout", err)
-	}
-}
-
-func TestNewRefusesBadConfig(t *testing.T) {
-	for want, change := range map[string]func(*broker.Config){
-		"the portal":       func(c *broker.Config) { c.Portal = "portal.example" },
-		"the token URL":    func(c *broker.Config) { c.TokenURL = "https://u:p@portal.example" },
-		"the client ID":    func(c *broker.Config) { c.ClientID = "" },
-		"the referer":      func(c *broker.Config) { c.Referer = "a\nb" },
-		"HTTP client":      func(c *broker.Config) { c.Client = nil },
-		"the redirect URI": func(c *broker.Config) { c.RedirectURIs = []string{"/auth"} },
-	} {
-		cfg := config("https://portal.example")
-		change(&cfg)
-		if _, err := broker.New(cfg); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("got %v, want an error about %s", err, want)
-		}
 	}
 }

@@ -29,7 +29,7 @@ func (b *Broker) GenerateToken(w http.ResponseWriter, r *http.Request, req *requ
 	if err != nil {
 		return err
 	}
-	if form.Has("serverUrl") && b.upstreamOf != nil {
+	if form.Has("serverUrl") {
 		if server, ok := b.upstreamOf(form.Get("serverUrl")); ok {
 			if isOnline(server) {
 				return b.KeepToken(w, r, req)

@@ -54,10 +54,10 @@ func (b *Broker) Token(w http.ResponseWriter, r *http.Request, req *request.Requ
 		return err
 	}
 	form.Set("grant_type", name)
-	if !b.clientSecret.IsZero() {
-		form.Set("client_secret", b.clientSecret.Reveal())
+	if !b.cfg.ClientSecret.IsZero() {
+		form.Set("client_secret", b.cfg.ClientSecret.Reveal())
 	}
-	return b.relay(r.Context(), w, b.tokenURL, form, cmp.Or(b.referer, r.Referer()))
+	return b.relay(r.Context(), w, b.cfg.TokenURL, form, cmp.Or(b.cfg.Referer, r.Referer()))
 }
 
 // grantFields returns what a grant passes on, if the grant is served. Each one
@@ -84,7 +84,7 @@ func (b *Broker) Revoke(w http.ResponseWriter, r *http.Request, req *request.Req
 	if err != nil {
 		return err
 	}
-	return b.relay(r.Context(), w, b.rest+"/oauth2/revokeToken", form, cmp.Or(b.referer, r.Referer()))
+	return b.relay(r.Context(), w, b.rest+"/oauth2/revokeToken", form, cmp.Or(b.cfg.Referer, r.Referer()))
 }
 
 // clientForm picks f from a request that names this client and, if any, one of
@@ -94,9 +94,9 @@ func (b *Broker) clientForm(req *request.Request, f fields) (url.Values, error) 
 	switch {
 	case err != nil:
 		return nil, err
-	case form.Get("client_id") != b.clientID:
+	case form.Get("client_id") != b.cfg.ClientID:
 		return nil, refusal.New(refusal.GrantDenied, "This proxy does not serve that client_id.")
-	case form.Has("redirect_uri") && !slices.Contains(b.redirectURIs, form.Get("redirect_uri")):
+	case form.Has("redirect_uri") && !slices.Contains(b.cfg.RedirectURIs, form.Get("redirect_uri")):
 		return nil, refusal.New(refusal.GrantDenied, "The redirect_uri is not among the proxy's redirect_uris for this client. It must match exactly.")
 	}
 	return form, nil

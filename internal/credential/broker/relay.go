@@ -6,69 +6,49 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
 	"net/url"
 	"strconv"
-	"strings"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
-
-const maxAnswerSize = 256 << 10
 
 // relay posts form and writes ArcGIS's answer, if that is a JSON object. Of the
 // visitor's headers only the referer goes up, and of ArcGIS's only a Retry-After
 // in seconds comes back.
 func (b *Broker) relay(ctx context.Context, w http.ResponseWriter, endpoint string, form url.Values, referer string) error {
-	form.Set("f", "json")
-	call, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, strings.NewReader(form.Encode()))
-	if err != nil {
-		return b.unreachable(err, form)
-	}
-	call.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	call.Header.Set("Accept", "application/json")
-	if referer != "" {
-		call.Header.Set("Referer", referer)
-	}
-	resp, err := b.client.Do(call) //nolint:gosec // the URL is configured; only the body is the visitor's
-	if err != nil {
-		return b.unreachable(err, form)
-	}
-	defer func() { _ = resp.Body.Close() }()
-	body, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswerSize+1))
+	answer, err := tokenendpoint.Endpoint{Client: b.client, URL: endpoint, Referer: referer}.Send(ctx, form, tokenendpoint.Secrets{})
 	switch {
 	case err != nil:
 		return b.unreachable(err, form)
-	case resp.StatusCode >= 300 && resp.StatusCode < 400:
+	case answer.Status >= 300 && answer.Status < 400:
 		return refusal.New(refusal.UpstreamRedirect, "ArcGIS answered with a redirect, which a sign-in never follows.").
-			Because(fmt.Errorf("HTTP %d; configure the portal's final URL", resp.StatusCode))
-	case len(body) > maxAnswerSize:
-		return refusal.New(refusal.UpstreamTooLarge, "ArcGIS's answer is larger than %d KiB.", maxAnswerSize>>10)
+			Because(fmt.Errorf("HTTP %d; configure the portal's final URL", answer.Status))
+	case len(answer.Body) > tokenendpoint.MaxAnswerSize:
+		return refusal.New(refusal.UpstreamTooLarge, "ArcGIS's answer is larger than %d KiB.", tokenendpoint.MaxAnswerSize>>10)
 	}
-	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\xef\xbb\xbf")))
+	body := bytes.TrimSpace(answer.Body)
 	if !bytes.HasPrefix(body, []byte("{")) || !json.Valid(body) {
 		// The body is not quoted: it may hold a token.
 		return refusal.New(refusal.UpstreamInvalid, "ArcGIS did not answer in JSON.").
-			Because(fmt.Errorf("HTTP %d; check the portal or token URL", resp.StatusCode))
+			Because(fmt.Errorf("HTTP %d; check the portal or token URL", answer.Status))
 	}
 	b.hidden.Mask(body)
-	if seconds, err := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 16); err == nil {
+	if seconds, err := strconv.ParseUint(answer.Header.Get("Retry-After"), 10, 16); err == nil {
 		w.Header().Set("Retry-After", strconv.FormatUint(seconds, 10))
 	}
-	writeJSON(w, resp.StatusCode, body)
+	writeJSON(w, answer.Status, body)
 	return nil
 }
 
 // writeJSON sends an answer that no cache may keep.
 func writeJSON(w http.ResponseWriter, status int, body []byte) {
 	header := w.Header()
-	header.Set("Content-Type", "application/json; charset=utf-8")
+	refusal.SetUncachedJSON(header)
 	header.Set("Content-Length", strconv.Itoa(len(body)))
-	header.Set("Cache-Control", "no-store")
 	header.Set("Pragma", "no-cache")
-	header.Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
 	_, _ = w.Write(body) // a visitor who has left cannot be told
 }

@@ -4,8 +4,9 @@ import (
 	"encoding/json"
 	"errors"
 	"strconv"
-	"strings"
 	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 const (
@@ -43,7 +44,7 @@ func CheckToken(token string) error {
 		return errors.New("the token endpoint answered with neither a token nor an error")
 	case len(token) > maxTokenLength:
 		return errors.New("the token endpoint returned a token too long for a header")
-	case strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }):
+	case !secret.FitsHeader(token):
 		return errors.New("the token endpoint returned a token with characters unfit for a header")
 	}
 	return nil

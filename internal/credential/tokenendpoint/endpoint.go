@@ -16,8 +16,6 @@ import (
 	"net/url"
 	"strings"
 
-	"golang.org/x/net/http/httpguts"
-
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 )
 
@@ -30,47 +28,33 @@ const MaxAnswerSize = 256 << 10
 // golang.org/x/oauth2 expects "error" to be a string. ArcGIS sends an object, with
 // status 200, whose code would be lost. And generateToken is not OAuth.
 type Endpoint struct {
-	client  http.Client
-	url     string
-	referer string
+	// Client may be nil. Redirects are never followed.
+	Client *http.Client
+	URL    string
+	// Referer, if set, is sent with each call.
+	Referer string
 }
 
-// New checks the URL and the referer. A nil client means Go's default.
-func New(client *http.Client, rawURL, referer string) (*Endpoint, error) {
-	u, err := url.Parse(rawURL)
-	if err != nil || u.Scheme != "https" && u.Scheme != "http" || u.Host == "" || u.User != nil {
-		return nil, errors.New("the token URL must be an absolute http or https URL with no user name")
-	}
-	if !httpguts.ValidHeaderFieldValue(referer) {
-		return nil, errors.New("the referer has characters unfit for a header")
-	}
-	e := &Endpoint{client: *cmp.Or(client, &http.Client{}), url: rawURL, referer: referer}
-	// A 307 or 308 would send the secrets on to wherever it points.
-	e.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	e.client.Jar = nil
-	return e, nil
-}
-
-// URL returns the endpoint's address.
-func (e *Endpoint) URL() string { return e.url }
-
-// Do sends req with the endpoint's client, which follows no redirect.
-func (e *Endpoint) Do(req *http.Request) (*http.Response, error) {
-	return e.client.Do(req) //nolint:gosec // its URL comes from the configuration
+// Answer is an endpoint's response, whatever it says.
+type Answer struct {
+	Status int
+	Header http.Header
+	// Body has no byte-order mark. If it is longer than MaxAnswerSize, it was cut short.
+	Body []byte
 }
 
 // Post sends form and hidden, and decodes a successful answer into out. No
 // error that it returns holds a value from hidden.
-func (e *Endpoint) Post(ctx context.Context, form url.Values, hidden Secrets, out any) error {
-	status, header, body, err := e.exchange(ctx, form, hidden)
+func (e Endpoint) Post(ctx context.Context, form url.Values, hidden Secrets, out any) error {
+	answer, err := e.Send(ctx, form, hidden)
 	if err != nil {
 		return newTransportError(err, hidden)
 	}
-	body = bytes.TrimPrefix(body, []byte("\xef\xbb\xbf"))
+	status, body := answer.Status, answer.Body
 	if refusal := parseError(status, body, hidden); refusal != nil {
 		return refusal
 	}
-	if err := outbound.WebTier(status, header); err != nil {
+	if err := outbound.WebTier(status, answer.Header); err != nil {
 		return fmt.Errorf("the token endpoint: %w", err)
 	}
 	// Bodies and decoding errors are never quoted: they may hold a token.
@@ -87,31 +71,37 @@ func (e *Endpoint) Post(ctx context.Context, form url.Values, hidden Secrets, ou
 	return nil
 }
 
-// exchange adds to hidden the web-tier login that the request carried.
-func (e *Endpoint) exchange(ctx context.Context, form url.Values, hidden Secrets) (status int, header http.Header, body []byte, err error) {
+// Send posts form and hidden, and adds to hidden the web-tier login that the
+// request carried. Its error may quote any of them.
+func (e Endpoint) Send(ctx context.Context, form url.Values, hidden Secrets) (Answer, error) {
 	fields := url.Values{"f": {"json"}}
 	maps.Copy(fields, form)
 	for name, value := range hidden {
 		fields.Set(name, value.Reveal())
 	}
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, e.url, strings.NewReader(fields.Encode()))
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, e.URL, strings.NewReader(fields.Encode()))
 	if err != nil {
-		return 0, nil, nil, err
+		return Answer{}, err
 	}
 	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	return e.Do(req, hidden)
+}
+
+// Do is Send for a request of the caller's making.
+func (e Endpoint) Do(req *http.Request, hidden Secrets) (Answer, error) {
 	req.Header.Set("Accept", "application/json")
-	if e.referer != "" {
-		req.Header.Set("Referer", e.referer)
+	if e.Referer != "" {
+		req.Header.Set("Referer", e.Referer)
 	}
-	resp, err := e.client.Do(req)
+	resp, err := outbound.Confine(e.Client).Do(req) //nolint:gosec // its URL comes from the configuration
 	if err != nil {
-		return 0, nil, nil, err
+		return Answer{}, err
 	}
-	defer func() { _ = resp.Body.Close() }()
+	defer resp.Body.Close()
 	if login := outbound.SentLogin(resp); !login.IsZero() {
 		hidden["Authorization"] = login
 	}
 	// One byte past the limit shows that it was passed, byte-order mark or not.
-	body, err = io.ReadAll(io.LimitReader(resp.Body, MaxAnswerSize+4))
-	return resp.StatusCode, resp.Header, body, err
+	body, err := io.ReadAll(io.LimitReader(resp.Body, MaxAnswerSize+4))
+	return Answer{Status: resp.StatusCode, Header: resp.Header, Body: bytes.TrimPrefix(body, []byte("\ufeff"))}, err
 }

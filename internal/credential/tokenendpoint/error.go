@@ -4,9 +4,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 )
 
 // Error is a token endpoint's refusal.
@@ -94,9 +95,7 @@ func texts(raw json.RawMessage) []string {
 // newTransportError drops the URL from err. It keeps the cause for errors.As,
 // unless the cause quotes a malformed response that repeats a secret.
 func newTransportError(err error, hidden Secrets) error {
-	if withURL, ok := errors.AsType[*url.Error](err); ok {
-		err = withURL.Err
-	}
+	err = outbound.WithoutURL(err)
 	if hidden.appearIn(err.Error()) {
 		err = errors.New(withheld)
 	}

@@ -20,8 +20,8 @@ const (
 // A cookie whose tag fails is forged, or older than every current key. For the
 // sake of the second kind, a replica looks up this many a second.
 const (
-	strangerRate  = 20
-	strangerBurst = 200
+	untaggedRate  = 20
+	untaggedBurst = 200
 )
 
 func (l *Login) sessionPurpose() string { return "user-" + l.cfg.Name }
@@ -45,7 +45,7 @@ func (l *Login) worthLookup(cookie string) (worth, tagged bool) {
 		return false, false
 	}
 	tagged = slices.ContainsFunc(l.tagKey, func(key []byte) bool { return hmac.Equal(raw[idSize:], tag(key, raw[:idSize])) })
-	return tagged || l.strangers.Allow(), tagged
+	return tagged || l.untagged.Allow(), tagged
 }
 
 // Session returns the value of the cookie by which Find finds a user, or "".

@@ -114,16 +114,11 @@ func (l *Login) openState(cookies []*http.Cookie, state string) (a attempt, slot
 		return attempt{}, "", false
 	}
 	slot = rest[:slotSize]
-	sealed, err := base64.RawURLEncoding.DecodeString(rest[slotSize:])
-	if err != nil {
-		return attempt{}, "", false
-	}
 	name := l.bindingCookie(slot, "", 0).Name
 	for _, c := range cookies {
 		if c.Name == name {
-			plain, err := l.cfg.Ring.Open(l.purpose("state", c.Value), sealed)
-			ok = err == nil && json.Unmarshal(plain, &a) == nil && time.Now().Unix() < a.Expires
-			return a, slot, ok
+			err := l.cfg.Ring.OpenJSON(l.purpose("state", c.Value), rest[slotSize:], &a)
+			return a, slot, err == nil && time.Now().Unix() < a.Expires
 		}
 	}
 	return attempt{}, "", false
@@ -150,7 +145,7 @@ func (l *Login) start(ctx context.Context, r *record) (string, error) {
 	if saved, err := l.store.swap(ctx, key, "", r.sealed, r.left()); !saved {
 		return "", unavailable(err)
 	}
-	l.known.add(&session{key: key, held: r, checked: time.Now()})
+	l.remember(&session{key: key, held: r, checked: time.Now()})
 	return cookie, nil
 }
 
@@ -167,18 +162,20 @@ func (l *Login) Logout(ctx context.Context, w http.ResponseWriter, cookies []*ht
 	return nil
 }
 
-// endAll ends the cookies' sessions. It spares a refresh token that kept shares.
+// endAll ends the cookies' sessions. It revokes their refresh tokens, except one
+// that the record kept also uses.
 func (l *Login) endAll(ctx context.Context, cookies []*http.Cookie, kept *record) error {
 	for _, cookie := range l.sessionCookies(cookies) {
 		key := l.key(cookie)
-		s := l.known.find(key)
-		if s == nil {
+		s, known := l.known.GetIfPresent(key)
+		if !known {
 			worth, tagged := l.worthLookup(cookie)
 			if !worth {
 				return unavailable(errors.New("too many unknown session cookies"))
 			}
-			if s = (&session{key: key}); tagged {
-				s = l.known.add(s)
+			s = &session{key: key}
+			if tagged {
+				s = l.remember(s)
 			}
 		}
 		if s.hasEnded() {

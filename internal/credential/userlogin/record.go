@@ -3,7 +3,6 @@ package userlogin
 import (
 	"crypto/sha256"
 	"encoding/hex"
-	"encoding/json"
 	"fmt"
 	"time"
 
@@ -99,19 +98,15 @@ func (l *Login) purpose(kind, subject string) string {
 
 // seal sets r.sealed.
 func (l *Login) seal(key string, r *record) error {
-	plain, err := json.Marshal(r)
-	if err != nil {
-		return err
-	}
-	r.sealed = string(l.cfg.Ring.Seal(l.purpose("session", key), plain))
-	return nil
+	sealed, err := l.cfg.Ring.SealValue(l.purpose("session", key), r)
+	r.sealed = string(sealed)
+	return err
 }
 
 // open returns nil for a record that is missing, damaged or foreign.
 func (l *Login) open(key, sealed string) *record {
 	r := &record{sealed: sealed}
-	plain, err := l.cfg.Ring.Open(l.purpose("session", key), []byte(sealed))
-	if err != nil || json.Unmarshal(plain, r) != nil || r.Access == nil {
+	if l.cfg.Ring.OpenValue(l.purpose("session", key), []byte(sealed), r) != nil || r.Access == nil {
 		return nil
 	}
 	return r

@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
@@ -23,12 +24,6 @@ const (
 	lease        = grantTimeout + storeTimeout
 	pollInterval = 50 * time.Millisecond
 	lockSuffix   = ":lock"
-
-	// Forced renewals are limited to a burst, then one for each interval.
-	forcedBurst    = 5
-	forcedInterval = 10 * time.Second
-	// reserveInterval is how often each route may force one regardless.
-	reserveInterval = time.Minute
 )
 
 func isLock(key string) bool { return strings.HasSuffix(key, lockSuffix) }
@@ -54,7 +49,7 @@ func (l *Login) renew(s *session, n need) error {
 	ctx, cancel := context.WithTimeout(context.Background(), lease+storeTimeout)
 	defer cancel()
 	owner := rand.Text()
-	// Also when taking the lock seemed to fail, for only the answer may be lost.
+	// Unlock even if taking the lock seemed to fail: Redis may have run the command.
 	defer l.unlock(s, owner)
 	for {
 		locked, err := l.store.swap(ctx, s.key+lockSuffix, "", owner, lease)
@@ -89,10 +84,10 @@ func (l *Login) renewLocked(s *session, old *record, n need) error {
 	next := *old
 	next.Access = maps.Clone(old.Access)
 	if n.forced() {
-		debt := max(time.Until(old.ForcedUntil), 0) + forcedInterval
-		if debt <= forcedBurst*forcedInterval {
+		debt := max(time.Until(old.ForcedUntil), 0) + pacing.ForcedInterval
+		if debt <= pacing.ForcedBurst*pacing.ForcedInterval {
 			next.ForcedUntil = time.Now().Add(debt).UTC()
-		} else if n.route == "" || time.Since(s.lastForced[n.route]) < reserveInterval {
+		} else if n.route == "" || time.Since(s.lastForced[n.route]) < pacing.ReserveInterval {
 			return tokencache.ErrThrottled
 		}
 		if s.lastForced == nil {
@@ -150,12 +145,7 @@ func (l *Login) refresh(ctx context.Context, r *record) error {
 
 // federate renews a server's token in r, and first the portal's if it must.
 func (l *Login) federate(ctx context.Context, r *record, server string) error {
-	exchange, err := credential.NewExchange(credential.ExchangeConfig{
-		Client: l.cfg.Client, Portal: l.cfg.Portal, ServerURL: server, Referer: l.cfg.Referer,
-	})
-	if err != nil {
-		return loginFailed(err)
-	}
+	exchange := credential.ExchangeFor(l.cfg.Credential, server, l.cfg.Client)
 	for stale := !r.Access[portal].valid(); ; stale = true {
 		if stale {
 			if err := l.refresh(ctx, r); err != nil {

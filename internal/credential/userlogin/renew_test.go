@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
@@ -96,14 +97,14 @@ func TestReplaceIsSharedAndLimited(t *testing.T) {
 		r.wantGrants(simulator.GrantRefreshToken, 1)
 
 		var err error
-		for i := 0; i < 10*forcedBurst && err == nil; i++ {
+		for i := 0; i < 10*pacing.ForcedBurst && err == nil; i++ {
 			l := fleet[i%len(fleet)]
 			age(l)
 			_, refused = r.tokens(l, cookies, portal)
 			err = replace(l)
 		}
-		if n := r.arcgis.Grants(simulator.GrantRefreshToken); !errors.Is(err, tokencache.ErrThrottled) || n < forcedBurst {
-			r.Errorf("got %v after %d renewals, want ErrThrottled after %d", err, n, forcedBurst)
+		if n := r.arcgis.Grants(simulator.GrantRefreshToken); !errors.Is(err, tokencache.ErrThrottled) || n < pacing.ForcedBurst {
+			r.Errorf("got %v after %d renewals, want ErrThrottled after %d", err, n, pacing.ForcedBurst)
 		}
 		r.wantUser(fleet[0], cookies, "ada")
 		tokens, bos := r.tokens(fleet[0], r.signIn(fleet[0], "bo"), portal)

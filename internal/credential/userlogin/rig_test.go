@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
@@ -62,7 +63,9 @@ func newRig(t *testing.T, redis *redistest.Server) *rig {
 	}))
 	t.Cleanup(portal.Close)
 	r.cfg = Config{
-		Name: "person", Portal: portal.URL, ClientID: "web", ClientSecret: secret.New("c0ffee-web-secret"),
+		Name: "person", Credential: config.Credential{
+			Portal: portal.URL, TokenURL: portal.URL + simulator.TokenPath, ClientID: "web", ClientSecret: secret.New("c0ffee-web-secret"),
+		},
 		CallbackURL: callback, Client: portal.Client(), Prefix: "p:", Ring: ring(t, oldKey), Memory: NewMemory(),
 	}
 	if redis != nil {
@@ -101,8 +104,7 @@ func (r *rig) replica(changes ...func(*Config)) *Login {
 	for _, change := range changes {
 		change(&cfg)
 	}
-	l, err := New(cfg)
-	r.must(err)
+	l := New(cfg)
 	r.Cleanup(l.Close)
 	return l
 }
@@ -216,7 +218,7 @@ func expireAccess(r *record) {
 func age(replicas ...*Login) {
 	for _, l := range replicas {
 		l.running.Wait()
-		for _, s := range l.known.recent {
+		for s := range l.known.Values() {
 			s.checked, s.pauses = time.Time{}, nil
 		}
 	}

@@ -4,13 +4,16 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/flight"
 )
 
 const (
 	// recheckAfter is how long a replica trusts its copy of a session.
 	recheckAfter = time.Second
-	// generationSize is half the most sessions that a replica keeps copies of.
-	generationSize = 10_000
+	// maxCopies is the most sessions that a replica keeps copies of.
+	maxCopies = 20_000
 )
 
 // session is one replica's copy of a stored record.
@@ -25,51 +28,21 @@ type session struct {
 	held    *record // nil if there is none that opens
 	ended   bool    // final, because a cookie is never issued twice
 	checked time.Time
-	outage  error // why the last check failed
-	flight  *flight
-	pauses  map[string]pause // by server
+	outage  error                     // why the last check failed
+	flight  *flight.Call[renewal]     // a session has one at a time
+	pauses  map[string]pacing.Backoff // by server
 }
 
-// known holds the sessions lately used. When recent is full it replaces older.
-type known struct {
-	mu            sync.Mutex
-	recent, older map[string]*session
-}
-
-func (k *known) find(key string) *session {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	s := k.recent[key]
-	if s == nil {
-		if s = k.older[key]; s != nil {
-			k.put(s)
-		}
-	}
-	return s
-}
-
-// add returns s, or the copy that got there first.
-func (k *known) add(s *session) *session {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	if first := k.recent[s.key]; first != nil {
-		return first
-	}
-	k.put(s)
-	return s
-}
-
-func (k *known) put(s *session) {
-	if k.recent == nil || len(k.recent) >= generationSize {
-		k.older, k.recent = k.recent, map[string]*session{}
-	}
-	k.recent[s.key] = s
+// remember returns s, or the copy that got there first.
+func (l *Login) remember(s *session) *session {
+	first, _ := l.known.SetIfAbsent(s.key, s)
+	return first
 }
 
 // lookup returns the session of a cookie, which may have ended, or a refusal.
 func (l *Login) lookup(ctx context.Context, cookie string) (*session, error) {
 	key := l.key(cookie)
-	if s := l.known.find(key); s != nil {
+	if s, ok := l.known.GetIfPresent(key); ok {
 		return s, nil
 	}
 	worth, tagged := l.worthLookup(cookie)
@@ -83,7 +56,7 @@ func (l *Login) lookup(ctx context.Context, cookie string) (*session, error) {
 			return nil, err
 		}
 	}
-	return l.known.add(s), nil
+	return l.remember(s), nil
 }
 
 // current returns the record of a live session. While the store is down that is

@@ -80,12 +80,12 @@ func TestMostRequestsSpareTheStore(t *testing.T) {
 		r.must(r.replica().Logout(r.Context(), httptest.NewRecorder(), ended))
 		c := &counted{store: l.store}
 		l.store = c
-		l.strangers.SetLimit(0.001)
+		l.untagged.SetLimit(0.001)
 		for range 2000 {
 			r.wantNoUser(l, []*http.Cookie{{Name: live[0].Name, Value: forger.newCookie()}}, refusal.LoginRequired)
 		}
-		if n := c.reads.Swap(0); n > strangerBurst || len(l.known.recent) > 0 {
-			r.Errorf("forged cookies cost %d reads and %d copies", n, len(l.known.recent))
+		if n := c.reads.Swap(0); n > untaggedBurst || l.known.EstimatedSize() > 0 {
+			r.Errorf("forged cookies cost %d reads and %d copies", n, l.known.EstimatedSize())
 		}
 		for range 2000 {
 			r.wantUser(l, live, "ada")
@@ -102,7 +102,8 @@ func TestRedisOutage(t *testing.T) {
 	l := r.replica()
 	ada, bo, pending := r.signIn(l, "ada"), r.signIn(l, "bo"), r.approve(l, "ada")
 	r.redis.Kill()
-	expireAccess(l.known.find(l.key(bo[0].Value)).held)
+	copied, _ := l.known.GetIfPresent(l.key(bo[0].Value))
+	expireAccess(copied.held)
 	age(l)
 	r.wantUser(l, ada, "ada")
 	r.wantNoUser(l, bo, refusal.Unavailable)
@@ -130,14 +131,16 @@ func TestFullMemoryKeepsThoseSignedIn(t *testing.T) {
 }
 
 func TestCopiesAreBounded(t *testing.T) {
-	var k known
-	busy := k.add(&session{key: "busy"})
-	for i := range 5 * generationSize {
-		if k.add(&session{key: strconv.Itoa(i)}); i%100 == 0 && k.find("busy") != busy {
+	l := newRig(t, nil).replica()
+	busy := l.remember(&session{key: "busy"})
+	for i := range 3 * maxCopies {
+		l.remember(&session{key: strconv.Itoa(i)})
+		if i%100 == 0 && l.remember(&session{key: "busy"}) != busy {
 			t.Fatal("a session in use was dropped")
 		}
 	}
-	if n := len(k.recent) + len(k.older); n > 2*generationSize {
+	l.known.CleanUp()
+	if n := l.known.EstimatedSize(); n > maxCopies {
 		t.Errorf("%d copies", n)
 	}
 }

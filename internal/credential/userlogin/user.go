@@ -4,15 +4,11 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/flight"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
-)
-
-const (
-	minPause = 500 * time.Millisecond
-	maxPause = 30 * time.Second
 )
 
 // User is the signed-in visitor of one request.
@@ -110,19 +106,10 @@ func (l *Login) ensure(ctx context.Context, s *session, server string) (*record,
 	}
 }
 
-// flight is one attempt to meet a need, shared by all who wait for it. A session
-// has one at a time.
-type flight struct {
+// A renewal is the outcome of one attempt to meet a need.
+type renewal struct {
 	need need
-	done chan struct{}
 	err  error
-}
-
-// pause follows a run of failed renewals. The zero value is none.
-type pause struct {
-	length time.Duration
-	until  time.Time
-	cause  error
 }
 
 // await waits for one flight, and fails if that was for the same need and failed.
@@ -131,19 +118,18 @@ func (l *Login) await(ctx context.Context, s *session, seen *record, n need) err
 	if f == nil {
 		return err
 	}
-	select {
-	case <-f.done:
-	case <-ctx.Done():
-		return ctx.Err()
+	done, err := f.Wait(ctx)
+	if err != nil {
+		return err
 	}
-	if f.need.server == n.server && f.need.forced() == n.forced() && f.need.route == n.route {
-		return f.err
+	if done.need.server == n.server && done.need.forced() == n.forced() && done.need.route == n.route {
+		return done.err
 	}
 	return nil
 }
 
 // join returns the flight to wait for, or none if seen is out of date.
-func (l *Login) join(s *session, seen *record, n need) (*flight, error) {
+func (l *Login) join(s *session, seen *record, n need) (*flight.Call[renewal], error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch p := s.pauses[n.server]; {
@@ -151,33 +137,32 @@ func (l *Login) join(s *session, seen *record, n need) (*flight, error) {
 		return nil, nil
 	case s.flight != nil:
 		return s.flight, nil
-	case time.Now().Before(p.until):
-		return nil, p.cause
+	case p.Active():
+		return nil, p.Cause
 	}
-	f := &flight{need: n, done: make(chan struct{})}
-	if !l.spawn(func() { s.land(f, l.renew(s, n)) }) {
+	if !l.spawn(func() { s.finish(n, l.renew(s, n)) }) {
 		return nil, unavailable(errors.New("the user login is closed"))
 	}
-	s.flight = f
-	return f, nil
+	s.flight = flight.NewCall[renewal]()
+	return s.flight, nil
 }
 
-func (s *session) land(f *flight, err error) {
+// finish ends the flight, and pauses after a failure.
+func (s *session) finish(n need, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	f.err, s.flight = err, nil
-	close(f.done)
+	s.flight.Finish(renewal{n, err})
+	s.flight = nil
 	if err == nil || errors.Is(err, tokencache.ErrThrottled) {
-		delete(s.pauses, f.need.server)
+		delete(s.pauses, n.server)
 		return
 	}
-	// Only ArcGIS needs sparing for long: the store's client has a breaker.
-	length := minPause
-	if refusal.From(err).Reason == refusal.LoginFailed {
-		length = min(max(2*s.pauses[f.need.server].length, minPause), maxPause)
+	// Only ArcGIS's failures lengthen the pause: the store's client has a breaker.
+	if refusal.From(err).Reason != refusal.LoginFailed {
+		delete(s.pauses, n.server)
 	}
 	if s.pauses == nil {
-		s.pauses = map[string]pause{}
+		s.pauses = map[string]pacing.Backoff{}
 	}
-	s.pauses[f.need.server] = pause{length: length, until: time.Now().Add(length), cause: err}
+	s.pauses[n.server] = s.pauses[n.server].Next(err)
 }

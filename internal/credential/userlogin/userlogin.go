@@ -46,21 +46,18 @@ package userlogin
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"net/http"
-	"strings"
 	"sync"
-	"time"
 
+	"github.com/maypok86/otter/v2"
 	"github.com/redis/go-redis/v9"
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/seal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/nonce"
 )
@@ -69,17 +66,9 @@ import (
 type Config struct {
 	// Name labels cookies, Redis keys and logs. Replicas must agree on it.
 	Name string
-	// Portal is the URL above /sharing/rest. TokenURL may be empty.
-	Portal, TokenURL string
-	ClientID         string
-	ClientSecret     secret.Value
-	Referer          string
-	// Expiration is the refresh token's lifetime to ask for.
-	Expiration time.Duration
-	// Organization, if set, is the ID of the only one whose members may sign in.
-	Organization string
-	CallbackURL  string
-	Client       *http.Client
+	config.Credential
+	CallbackURL string
+	Client      *http.Client
 
 	// Redis shares sessions between replicas. Without it they are in Memory.
 	Redis  redis.UniversalClient
@@ -98,45 +87,34 @@ type Config struct {
 // Login holds the sessions of one OAuth app. It is safe for concurrent use.
 // Errors meant for the visitor are *refusal.Error.
 type Login struct {
-	cfg    Config
-	log    *zap.Logger
-	oauth  *credential.User
-	store  store
-	known  known
+	cfg   Config
+	log   *zap.Logger
+	oauth *credential.User
+	store store
+	// known holds this replica's copies of the sessions in use, by key.
+	known  *otter.Cache[string, *session]
 	tagKey [][]byte
-	// strangers limits the lookups of cookies that no current key vouches for.
-	strangers *rate.Limiter
+	// untagged limits the lookups of cookies that no current key vouches for.
+	untagged *rate.Limiter
 
 	mu      sync.Mutex
 	closed  bool
 	running sync.WaitGroup
 }
 
-// New checks cfg. It makes no request and starts no goroutine.
-func New(cfg Config) (*Login, error) {
-	switch {
-	case cfg.Name == "" || strings.Contains(cfg.Name, ".") || cfg.Jar.Cookie(cfg.Name, "", 0).Valid() != nil:
-		return nil, fmt.Errorf("%q cannot name a user login: use letters, digits, - and _", cfg.Name)
-	case cfg.Ring == nil || cfg.Spent == nil || cfg.Redis == nil && cfg.Memory == nil:
-		return nil, errors.New("a user login needs keys, a store of spent states, and Redis or memory")
-	}
-	oauth, err := credential.NewUser(credential.UserConfig{
-		Client: cfg.Client, Portal: cfg.Portal, TokenURL: cfg.TokenURL, ClientID: cfg.ClientID, ClientSecret: cfg.ClientSecret,
-		RedirectURI: cfg.CallbackURL, Referer: cfg.Referer, Expiration: cfg.Expiration,
-	})
-	if err != nil {
-		return nil, err
-	}
+// New returns a Login. It makes no request.
+func New(cfg Config) *Login {
 	l := &Login{
-		cfg: cfg, oauth: oauth, store: cfg.Memory,
-		log:       cmp.Or(cfg.Logger, zap.NewNop()).With(zap.String("credential", cfg.Name)),
-		tagKey:    cfg.Ring.Derive(format + ":cookie"),
-		strangers: rate.NewLimiter(strangerRate, strangerBurst),
+		cfg: cfg, oauth: credential.NewUser(cfg.Credential, cfg.CallbackURL, cfg.Client), store: cfg.Memory,
+		known:    otter.Must(&otter.Options[string, *session]{MaximumSize: maxCopies}),
+		log:      cmp.Or(cfg.Logger, zap.NewNop()).With(zap.String("credential", cfg.Name)),
+		tagKey:   cfg.Ring.Derive(format + ":cookie"),
+		untagged: rate.NewLimiter(untaggedRate, untaggedBurst),
 	}
 	if cfg.Redis != nil {
 		l.store = redisStore{cfg.Redis}
 	}
-	return l, nil
+	return l
 }
 
 // Close waits for the renewals under way, and allows no more. Abandoning one

@@ -12,6 +12,8 @@ import (
 
 	"github.com/go-chi/chi/v5"
 	"go.uber.org/zap"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
 
 // Handler serves the operator's API. It checks no credentials: mount it behind
@@ -132,10 +134,7 @@ func writeError(w http.ResponseWriter, status int, message string) {
 }
 
 func writeJSON(w http.ResponseWriter, status int, body any) {
-	h := w.Header()
-	h.Set("Content-Type", "application/json; charset=utf-8")
-	h.Set("Cache-Control", "no-store")
-	h.Set("X-Content-Type-Options", "nosniff")
+	refusal.SetUncachedJSON(w.Header())
 	w.WriteHeader(status)
 	// A failed write means that the operator has left.
 	_ = json.NewEncoder(w).Encode(body)

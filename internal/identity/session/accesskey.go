@@ -44,7 +44,6 @@ func hashKey(key string) string {
 type Keys struct {
 	byHash map[string]*accessKey
 	byName map[string][]*accessKey
-	now    func() time.Time
 }
 
 // An accessKey is one of a name's hashes.
@@ -58,8 +57,8 @@ func (k *accessKey) expired(now time.Time) bool {
 }
 
 // newKeys returns a Checker of the keys in a loaded configuration.
-func newKeys(configured map[string]config.Key, now func() time.Time) *Checker {
-	keys := &Keys{byHash: map[string]*accessKey{}, byName: map[string][]*accessKey{}, now: now}
+func newKeys(configured map[string]config.Key) *Checker {
+	keys := &Keys{byHash: map[string]*accessKey{}, byName: map[string][]*accessKey{}}
 	for name, c := range configured {
 		for _, hash := range c.Hash {
 			sum := sha256.Sum256([]byte(hash))
@@ -68,7 +67,7 @@ func newKeys(configured map[string]config.Key, now func() time.Time) *Checker {
 			keys.byName[name] = append(keys.byName[name], key)
 		}
 	}
-	return newChecker(keys, tokenCacheFor, now)
+	return newChecker(keys, tokenCacheFor)
 }
 
 // Keys returns the Checker's access keys, or nil if it checks something else.
@@ -81,7 +80,7 @@ func (c *Checker) Keys() *Keys {
 // expired. With no fingerprint, any of name's keys will do.
 func (k *Keys) Live(name, fingerprint string) bool {
 	return slices.ContainsFunc(k.byName[name], func(key *accessKey) bool {
-		return (fingerprint == "" || key.fingerprint == fingerprint) && !key.expired(k.now())
+		return (fingerprint == "" || key.fingerprint == fingerprint) && !key.expired(time.Now())
 	})
 }
 
@@ -112,7 +111,7 @@ func (k *Keys) credentials(proof Proof) []credential {
 }
 
 func (k *Keys) verify(_ context.Context, cred credential) verdict {
-	now := k.now()
+	now := time.Now()
 	until := now.Add(tokenCacheFor)
 	key := k.byHash[hashKey(cred.text)]
 	switch {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
@@ -17,7 +18,7 @@ func someKeys(tb testing.TB, n int) (*Checker, []string) {
 		key, hash := NewKey()
 		keys[i], configured[fmt.Sprint("k", i)] = key, config.Key{Hash: config.Values{hash}}
 	}
-	c := newKeys(configured, time.Now)
+	c := newKeys(configured)
 	tb.Cleanup(c.Close)
 	return c, keys
 }
@@ -30,7 +31,7 @@ func FuzzOnlyAKeyIsAdmitted(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		who, err := c.Identify(t.Context(), Proof{Tokens: []string{text}, Address: netip.IPv6Loopback()})
+		who, err := identify(t.Context(), c, Proof{Tokens: []string{text}, Address: netip.IPv6Loopback()})
 		if (err == nil) != (text == keys[0]) || err == nil && who.Subject != "k0" {
 			t.Errorf("%q: got %v, %v", text, who, err)
 		}
@@ -38,21 +39,22 @@ func FuzzOnlyAKeyIsAdmitted(f *testing.F) {
 }
 
 func TestAKeyEndsAtItsExpiryThoughCached(t *testing.T) {
-	now := time.Now()
-	key, hash := NewKey()
-	c := newKeys(map[string]config.Key{"acme": {Hash: config.Values{hash}, Expires: now.Add(time.Second)}}, func() time.Time { return now })
-	defer c.Close()
-	for _, want := range []error{nil, ErrRejected} {
-		_, err := c.Identify(t.Context(), Proof{Keys: []string{key}, Address: netip.IPv6Loopback()})
-		if live := c.Keys().Live("acme", ""); !errors.Is(err, want) || live != (want == nil) {
-			t.Errorf("got %v and live = %t, want %v", err, live, want)
+	synctest.Test(t, func(t *testing.T) {
+		key, hash := NewKey()
+		c := newKeys(map[string]config.Key{"acme": {Hash: config.Values{hash}, Expires: time.Now().Add(time.Second)}})
+		defer c.Close()
+		for _, want := range []error{nil, ErrRejected} {
+			_, err := identify(t.Context(), c, Proof{Keys: []string{key}, Address: netip.IPv6Loopback()})
+			if live := c.Keys().Live("acme", ""); !errors.Is(err, want) || live != (want == nil) {
+				t.Errorf("got %v and live = %t, want %v", err, live, want)
+			}
+			time.Sleep(time.Second)
 		}
-		now = now.Add(time.Second)
-	}
+	})
 }
 
 func TestAKeysClaimsMatchAsAJWTs(t *testing.T) {
-	c := newKeys(map[string]config.Key{"acme": {Hash: config.Values{hashKey("a key")}, Claims: map[string]config.Values{"regions": {"north", "south"}}}}, time.Now)
+	c := newKeys(map[string]config.Key{"acme": {Hash: config.Values{hashKey("a key")}, Claims: map[string]config.Values{"regions": {"north", "south"}}}})
 	defer c.Close()
 	for name, want := range map[string]bool{"acme": true, "other": false} {
 		if _, got := c.Keys().Claims(name).Match(map[string]string{"sub": name, "regions": "south"}); got != want {

@@ -13,11 +13,11 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/net/http/httpguts"
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 )
 
 const (
-	defaultCacheFor = 30 * time.Second
 	// briefRejection is for verdicts that may soon change, as by signing in.
 	briefRejection = 5 * time.Second
 	maxDrained     = 64 << 10
@@ -25,57 +25,17 @@ const (
 	vouchedFor = 5 * time.Minute
 )
 
-// ForwardConfig configures a Checker that asks the app's own endpoint.
-type ForwardConfig struct {
-	Client *http.Client
-	URL    string
-	// SubjectHeader is the response header that names the visitor. Without it
-	// the subject is a hash of the credential, so a visitor who can vary that,
-	// as by adding a cookie, can appear as many.
-	SubjectHeader string
-	// Cookies names the cookies to pass on. Empty means all but another session's.
-	Cookies []string
-	// CacheFor is how long an admission is reused. Zero means 30 seconds. A
-	// rejection is reused for half as long, and for 5 seconds at most.
-	CacheFor time.Duration
-}
-
+// forward sends each credential by itself to the app's endpoint. A 2xx status
+// admits; 401, 403 and redirects reject. With no subject header, the subject is a
+// hash of the credential, so a visitor who can vary that can appear as many.
+// An endpoint that also admits a request with no credential is not believed.
 type forward struct {
-	ForwardConfig
-	now func() time.Time
+	config.Session
+	client *http.Client
 
 	mu sync.Mutex
 	// probed is what the last call with no credential showed of the endpoint.
 	probed verdict
-}
-
-// NewForward returns a Checker that sends each credential by itself to the
-// app's endpoint. A 2xx status admits; 401, 403 and redirects reject. An endpoint
-// that also admits a request with no credential is not believed.
-func NewForward(cfg ForwardConfig) (*Checker, error) { return newForward(cfg, time.Now) }
-
-func newForward(cfg ForwardConfig, now func() time.Time) (*Checker, error) {
-	var err error
-	if cfg.Client, err = confine(cfg.Client); err != nil {
-		return nil, err
-	}
-	if err := checkURL("the session endpoint", cfg.URL, true); err != nil {
-		return nil, err
-	}
-	if cfg.SubjectHeader != "" && !httpguts.ValidHeaderFieldName(cfg.SubjectHeader) {
-		return nil, fmt.Errorf("%q is not a header name", cfg.SubjectHeader)
-	}
-	for _, name := range cfg.Cookies {
-		if !httpguts.ValidHeaderFieldName(name) {
-			return nil, fmt.Errorf("%q is not a cookie name", name)
-		}
-	}
-	if cfg.CacheFor < 0 {
-		return nil, errors.New("the time to cache a session must not be negative")
-	}
-	cfg.CacheFor = cmp.Or(cfg.CacheFor, defaultCacheFor)
-	cfg.Cookies = slices.Clone(cfg.Cookies)
-	return newChecker(&forward{ForwardConfig: cfg, now: now}, cfg.CacheFor, now), nil
 }
 
 func (f *forward) credentials(proof Proof) []credential {
@@ -125,21 +85,21 @@ func (f *forward) verify(ctx context.Context, cred credential) verdict {
 func (f *forward) refusesStrangers(ctx context.Context) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.now().Before(f.probed.until) {
+	if time.Now().Before(f.probed.until) {
 		return f.probed.err
 	}
 	unsafe, err := f.askAsStranger(ctx)
 	if unsafe {
-		f.probed = verdict{err: err, until: f.now().Add(briefRejection)}
+		f.probed = verdict{err: err, until: time.Now().Add(briefRejection)}
 	} else {
-		f.probed = verdict{until: f.now().Add(vouchedFor)}
+		f.probed = verdict{until: time.Now().Add(vouchedFor)}
 	}
 	return f.probed.err
 }
 
 // judge reads the endpoint's answer to cred.
 func (f *forward) judge(cred credential, status int, header http.Header) verdict {
-	retry := f.now().Add(min(f.CacheFor/2, briefRejection))
+	retry := time.Now().Add(min(f.Cache/2, briefRejection))
 	answered := fmt.Sprintf("the session endpoint answered %d", status)
 	if refuses(status) {
 		return rejection(answered, retry)
@@ -156,7 +116,7 @@ func (f *forward) judge(cred credential, status int, header http.Header) verdict
 		}
 		subject = strings.Clone(values[0])
 	}
-	return verdict{identity: Identity{Subject: subject}, until: f.now().Add(f.CacheFor)}
+	return verdict{identity: Identity{Subject: subject}, until: time.Now().Add(f.Cache)}
 }
 
 func refuses(status int) bool {
@@ -167,7 +127,7 @@ func refuses(status int) bool {
 func (f *forward) ask(ctx context.Context, cred credential) (int, http.Header, error) {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, f.URL, nil)
 	if err != nil {
-		return 0, nil, withoutURL(err)
+		return 0, nil, outbound.WithoutURL(err)
 	}
 	if cred.cookie {
 		req.Header.Set("Cookie", cred.text)
@@ -177,9 +137,9 @@ func (f *forward) ask(ctx context.Context, cred credential) (int, http.Header, e
 	// Many frameworks answer this with a 401 in place of their sign-in page.
 	req.Header.Set("Accept", "application/json, */*")
 	req.Header.Set("Cache-Control", "no-cache")
-	resp, err := f.Client.Do(req)
+	resp, err := f.client.Do(req)
 	if err != nil {
-		return 0, nil, fmt.Errorf("the session endpoint did not answer: %w", withoutURL(err))
+		return 0, nil, fmt.Errorf("the session endpoint did not answer: %w", outbound.WithoutURL(err))
 	}
 	defer resp.Body.Close()
 	_, _ = io.CopyN(io.Discard, resp.Body, maxDrained) // only to reuse the connection

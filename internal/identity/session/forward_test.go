@@ -1,30 +1,24 @@
 package session
 
 import (
-	"cmp"
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	gocmp "github.com/google/go-cmp/cmp"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/sessiontest"
 )
 
-func forwardChecker(t *testing.T, cfg ForwardConfig) (*Checker, *clock) {
-	t.Helper()
-	cfg.Client = cmp.Or(cfg.Client, &http.Client{})
-	clk := newClock()
-	c, err := newForward(cfg, clk.now)
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(c.Close)
-	return c, clk
+func forwardChecker(t *testing.T, s settings) *Checker {
+	s.Type = "forward"
+	return s.open(t)
 }
 
 func serve(t *testing.T, handler http.HandlerFunc) string {
@@ -66,7 +60,7 @@ func TestForwardAnswers(t *testing.T) {
 				w.Header().Set("Location", "/login")
 				w.WriteHeader(tt.status)
 			})
-			c, _ := forwardChecker(t, ForwardConfig{URL: url, SubjectHeader: "x-user"})
+			c := forwardChecker(t, settings{Session: config.Session{URL: url, SubjectHeader: "x-user"}})
 			if id := expect(t, c, bearer("token"), tt.want); tt.want == nil && (id.Subject != tt.subjects[0] || !id.Expires.IsZero() || id.Claims != nil) {
 				t.Errorf("identity = %+v", id)
 			}
@@ -84,28 +78,30 @@ func TestForwardBelievesOnlyAnEndpointThatRefusesStrangers(t *testing.T) {
 		}
 	})
 	for _, subjectHeader := range []string{"", "X-User"} {
-		c, clk := forwardChecker(t, ForwardConfig{URL: url, SubjectHeader: subjectHeader})
-		// One checker sees the endpoint mended and broken in turn.
-		for _, tt := range []struct {
-			status int32
-			want   error
-		}{
-			{200, errUndecided}, {401, nil}, {204, errUndecided}, {302, nil}, {500, errUndecided}, {400, nil}, {429, errUndecided},
-		} {
-			toStrangers.Store(tt.status)
-			expect(t, c, cookies(t, "_ga=1"), tt.want)
-			if tt.want == nil {
-				clk.advance(vouchedFor)
-			} else {
-				clk.advance(briefRejection)
+		synctest.Test(t, func(t *testing.T) {
+			c := forwardChecker(t, settings{Session: config.Session{URL: url, SubjectHeader: subjectHeader}})
+			// One checker sees the endpoint mended and broken in turn.
+			for _, tt := range []struct {
+				status int32
+				want   error
+			}{
+				{200, errUndecided}, {401, nil}, {204, errUndecided}, {302, nil}, {500, errUndecided}, {400, nil}, {429, errUndecided},
+			} {
+				toStrangers.Store(tt.status)
+				expect(t, c, cookies(t, "_ga=1"), tt.want)
+				if tt.want == nil {
+					time.Sleep(vouchedFor)
+				} else {
+					time.Sleep(briefRejection)
+				}
 			}
-		}
+		})
 	}
 }
 
 func TestForwardSendsOnlyTheCredential(t *testing.T) {
 	app := sessiontest.NewApp(t)
-	c, _ := forwardChecker(t, ForwardConfig{URL: app.URL, Cookies: []string{sessiontest.Cookie, "b", "c"}})
+	c := forwardChecker(t, settings{Session: config.Session{URL: app.URL, Cookies: []string{sessiontest.Cookie, "b", "c"}}, Client: &http.Client{}})
 	live := app.SignIn("a")
 	expect(t, c, cookies(t, "other=1", "", "a\r\nX-User: b", "é", strings.Repeat("a", maxCredential+1)), ErrAbsent)
 	expect(t, c, cookies(t, `c=x,y; other=1; b="q"; app_session=`+live, "junk"), nil)
@@ -125,24 +121,26 @@ func TestForwardSendsOnlyTheCredential(t *testing.T) {
 
 func TestForwardCache(t *testing.T) {
 	app := sessiontest.NewApp(t)
-	c, clk := forwardChecker(t, ForwardConfig{URL: app.URL, CacheFor: time.Minute})
-	a, b := app.SignIn("a"), app.SignIn("b")
-	first := expect(t, c, cookies(t, "app_session="+a), nil)
-	if other := expect(t, c, bearer(b), nil); other.Subject == first.Subject || strings.Contains(first.Subject, a) {
-		t.Errorf("subjects %q and %q must differ and hide the credential", first.Subject, other.Subject)
-	}
-	// The same bytes as an admitted cookie are another credential as a bearer.
-	expect(t, c, bearer("app_session="+a), ErrRejected)
-	app.SignOut(a)
-	clk.advance(briefRejection)
-	expect(t, c, bearer("app_session="+a), ErrRejected)
-	expect(t, c, cookies(t, "app_session="+a), nil)
-	expectCount(t, "calls, with the probe", len(app.Calls()), 5)
+	synctest.Test(t, func(t *testing.T) {
+		c := forwardChecker(t, settings{Session: config.Session{URL: app.URL, Cache: time.Minute}})
+		a, b := app.SignIn("a"), app.SignIn("b")
+		first := expect(t, c, cookies(t, "app_session="+a), nil)
+		if other := expect(t, c, bearer(b), nil); other.Subject == first.Subject || strings.Contains(first.Subject, a) {
+			t.Errorf("subjects %q and %q must differ and hide the credential", first.Subject, other.Subject)
+		}
+		// The same bytes as an admitted cookie are another credential as a bearer.
+		expect(t, c, bearer("app_session="+a), ErrRejected)
+		app.SignOut(a)
+		time.Sleep(briefRejection)
+		expect(t, c, bearer("app_session="+a), ErrRejected)
+		expect(t, c, cookies(t, "app_session="+a), nil)
+		expectCount(t, "calls, with the probe", len(app.Calls()), 5)
 
-	clk.advance(time.Minute - briefRejection)
-	expect(t, c, cookies(t, "app_session="+a), ErrRejected)
-	app.Down(true)
-	expect(t, c, cookies(t, "app_session="+a, b), errUndecided)
+		time.Sleep(time.Minute - briefRejection)
+		expect(t, c, cookies(t, "app_session="+a), ErrRejected)
+		app.Down(true)
+		expect(t, c, cookies(t, "app_session="+a, b), errUndecided)
+	})
 }
 
 func TestForwardKeepsNoCookiesAndReadsLittle(t *testing.T) {
@@ -161,30 +159,15 @@ func TestForwardKeepsNoCookiesAndReadsLittle(t *testing.T) {
 		}
 	})
 	jar, _ := cookiejar.New(nil)
-	c, _ := forwardChecker(t, ForwardConfig{URL: url, Client: &http.Client{Jar: jar}})
+	c := forwardChecker(t, settings{Session: config.Session{URL: url}, Client: &http.Client{Jar: jar}})
 	expect(t, c, bearer("first"), nil)
 	expect(t, c, bearer("second"), nil)
 }
 
 func TestForwardErrorsOmitTheURL(t *testing.T) {
 	url := serve(t, func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
-	c, _ := forwardChecker(t, ForwardConfig{URL: url + "/?key=hunter2"})
+	c := forwardChecker(t, settings{Session: config.Session{URL: url + "/?key=hunter2"}})
 	if err := c.Probe(t.Context()); err == nil || strings.Contains(err.Error(), "hunter2") {
 		t.Errorf("Probe = %v", err)
-	}
-}
-
-func TestForwardConfig(t *testing.T) {
-	const url = "http://127.0.0.1/whoami"
-	for want, cfg := range map[string]ForwardConfig{
-		"http or https": {URL: "/whoami"},
-		"password":      {URL: "http://a:b@127.0.0.1/"},
-		"header name":   {URL: url, SubjectHeader: "X User"},
-		"cookie name":   {URL: url, Cookies: []string{"a=b"}},
-		"negative":      {URL: url, CacheFor: -1},
-	} {
-		cfg.Client = &http.Client{}
-		_, err := NewForward(cfg)
-		expectText(t, err, want)
 	}
 }

@@ -1,138 +1,63 @@
 package session
 
 import (
-	"cmp"
 	"context"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
-	"golang.org/x/net/http/httpguts"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 const (
 	leeway = 30 * time.Second
 	// tokenCacheFor bounds how long a token outlives the key that signed it.
 	tokenCacheFor = 5 * time.Minute
-	minHMACSecret = 32
 )
 
 var errCritical = errors.New("the token has a critical header, and none is supported")
 
-// JWTConfig configures a Checker of JWTs. Keys come from HMACSecret, from
-// JWKSURL or, with neither, from Issuer's OpenID Connect discovery document.
-type JWTConfig struct {
-	Client *http.Client
-	// Issuer and Audience are required, and every token must name them.
-	Issuer, Audience string
-	JWKSURL          string
-	HMACSecret       secret.Value
-	// Algorithms defaults to every asymmetric one, or to HS256 with a secret.
-	Algorithms []string
-	// SubjectClaim defaults to "sub", and AudienceClaim to "aud".
-	SubjectClaim, AudienceClaim string
-	// Claims are required, and matched by [claimset.Set.Match].
-	Claims map[string]string
-	// Keep selects the claims that go into an Identity.
-	Keep claimset.Selection
-	// Cookie and Header each name a place that may hold the token, or are empty.
-	Cookie, Header string
-	// AllowHTTP lets keys come over plain HTTP from beyond loopback.
-	AllowHTTP bool
-}
-
-// Algorithms returns the names that may be configured with or without an HMAC
-// secret.
-func Algorithms(hmac bool) []string {
-	if hmac {
-		return []string{"HS256", "HS384", "HS512"}
-	}
-	return []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}
-}
-
+// tokens verifies JWTs. Keys come from the HMAC secret, from the JWKS URL or, with
+// neither, from the issuer's OpenID Connect discovery document.
 type tokens struct {
-	JWTConfig
+	config.Session
+	keep   claimset.Selection
 	parser *jwt.Parser
 	keys   *keyring // nil with an HMAC secret
-	now    func() time.Time
 }
 
-// NewJWT returns a Checker of JWTs. Keys load in the background. Until they
-// have, Identify cannot decide, and makes it try again at most once a second.
-func NewJWT(cfg JWTConfig) (*Checker, error) { return newJWT(cfg, time.Now) }
-
-func newJWT(cfg JWTConfig, now func() time.Time) (*Checker, error) {
-	if err := cfg.validate(); err != nil {
-		return nil, err
-	}
-	t := &tokens{JWTConfig: cfg, now: now}
-	t.SubjectClaim = cmp.Or(cfg.SubjectClaim, "sub")
-	t.AudienceClaim = cmp.Or(cfg.AudienceClaim, "aud")
-	t.Claims = maps.Clone(cfg.Claims)
+// newJWT returns a Checker of JWTs. Keys load in the background. Until they have,
+// it cannot decide, and each check loads again, at most once a second.
+func newJWT(c config.Session, keep claimset.Selection, client *http.Client, allowHTTP bool) *Checker {
+	t := &tokens{Session: c, keep: keep}
+	checker := newChecker(t, tokenCacheFor)
 	algorithms := []string{"HS256"}
-	if cfg.HMACSecret.IsZero() {
-		client, err := confine(cfg.Client)
-		if err != nil {
-			return nil, err
-		}
-		source := keySource{client: client, issuer: cfg.Issuer, jwksURL: cfg.JWKSURL, allowHTTP: cfg.AllowHTTP}
-		t.keys = &keyring{source: source, now: now}
-		algorithms = Algorithms(false)
+	if c.HMACSecret.IsZero() {
+		algorithms = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}
+		t.keys = &keyring{source: keySource{client: client, issuer: c.Issuer, jwksURL: c.JWKSURL, allowHTTP: allowHTTP}}
+		t.keys.refresh(checker.life, false)
 	}
-	if len(cfg.Algorithms) > 0 {
-		algorithms = slices.Clone(cfg.Algorithms)
+	if len(t.Algorithms) == 0 {
+		t.Algorithms = algorithms
 	}
-	t.Algorithms = algorithms
 	options := []jwt.ParserOption{
-		jwt.WithValidMethods(algorithms), jwt.WithIssuer(cfg.Issuer),
-		jwt.WithExpirationRequired(), jwt.WithLeeway(leeway), jwt.WithTimeFunc(now),
+		jwt.WithValidMethods(t.Algorithms), jwt.WithIssuer(c.Issuer),
+		jwt.WithExpirationRequired(), jwt.WithLeeway(leeway),
 		jwt.WithJSONNumber(), jwt.WithStrictDecoding(),
 	}
-	if t.AudienceClaim == "aud" {
-		options = append(options, jwt.WithAudience(cfg.Audience))
+	if c.AudienceClaim == "aud" {
+		options = append(options, jwt.WithAudience(c.Audience))
 	}
 	t.parser = jwt.NewParser(options...)
-	c := newChecker(t, tokenCacheFor, now)
-	if t.keys != nil {
-		t.keys.refresh(c.life, false)
-	}
-	return c, nil
-}
-
-func (cfg JWTConfig) validate() error {
-	hmac := !cfg.HMACSecret.IsZero()
-	for _, name := range cfg.Algorithms {
-		if allowed := Algorithms(hmac); !slices.Contains(allowed, name) {
-			return fmt.Errorf("the algorithm %q does not go with this kind of key; use %s", name, strings.Join(allowed, ", "))
-		}
-	}
-	switch {
-	case cfg.Issuer == "":
-		return errors.New("an issuer is required")
-	case cfg.Audience == "":
-		return errors.New("an audience is required, or tokens meant for other apps would pass")
-	case cfg.Cookie != "" && !httpguts.ValidHeaderFieldName(cfg.Cookie):
-		return fmt.Errorf("%q is not a cookie name", cfg.Cookie)
-	case hmac && cfg.JWKSURL != "":
-		return errors.New("give an HMAC secret or a JWKS URL, not both")
-	case hmac && len(cfg.HMACSecret.Reveal()) < minHMACSecret:
-		return fmt.Errorf("the HMAC secret must be at least %d bytes long, or it could be guessed from one token", minHMACSecret)
-	case hmac:
-		return nil
-	case cfg.JWKSURL != "":
-		return checkURL("the JWKS URL", cfg.JWKSURL, cfg.AllowHTTP)
-	}
-	return checkURL("an issuer whose keys are found by discovery", cfg.Issuer, cfg.AllowHTTP)
+	return checker
 }
 
 func (t *tokens) credentials(proof Proof) []credential {
@@ -177,8 +102,8 @@ func (t *tokens) verify(ctx context.Context, cred credential) verdict {
 		key, keyErr = t.key(ctx, token)
 		return key, keyErr
 	})
-	until := t.now().Add(tokenCacheFor)
-	soon := t.now().Add(briefRejection) // for what a new key or the clock may fix
+	until := time.Now().Add(tokenCacheFor)
+	soon := time.Now().Add(briefRejection) // for what a new key or the clock may fix
 	switch {
 	case errors.Is(keyErr, errUnknownKey), errors.Is(keyErr, errCritical):
 		return rejection(keyErr.Error(), soon)
@@ -219,7 +144,7 @@ func (t *tokens) verify(ctx context.Context, cred credential) verdict {
 	if set[claimset.Subject] == nil {
 		set[claimset.Subject] = subject
 	}
-	return verdict{identity: Identity{Subject: subject, Expires: expires.Time, Claims: t.Keep.Of(set)}, until: until}
+	return verdict{identity: Identity{Subject: subject, Expires: expires.Time, Claims: t.keep.Of(set)}, until: until}
 }
 
 // key never looks at jku, jwk, x5u or x5c, by which a token offers its own key.

@@ -1,18 +1,18 @@
 package session
 
 import (
-	"cmp"
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
 	"maps"
-	"net/http"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/sessiontest"
 )
@@ -21,17 +21,11 @@ type claims = sessiontest.Claims
 
 const hmacSecret = "0123456789abcdef0123456789abcdef"
 
-func jwtChecker(t *testing.T, cfg JWTConfig) (*Checker, *clock) {
-	t.Helper()
-	cfg.Client, cfg.Audience = cmp.Or(cfg.Client, &http.Client{}), sessiontest.Audience
-	clk := newClock()
-	c, err := newJWT(cfg, clk.now)
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(c.Close)
+func jwtChecker(t *testing.T, s settings) *Checker {
+	s.Type = "jwt"
+	c := s.open(t)
 	settle(c)
-	return c, clk
+	return c
 }
 
 // settle waits for a load of keys that is under way.
@@ -97,9 +91,9 @@ func TestJWTRejections(t *testing.T) {
 		"long sub":          {p.Sign(claims{"sub": strings.Repeat("a", 257)}), `"sub"`},
 	} {
 		t.Run(name, func(t *testing.T) {
-			c, _ := jwtChecker(t, JWTConfig{Issuer: p.URL})
+			c := jwtChecker(t, settings{Session: config.Session{Issuer: p.URL}})
 			expect(t, c, bearer(p.Sign(nil)), nil)
-			_, err := c.Identify(t.Context(), bearer(tt.token))
+			_, err := identify(t.Context(), c, bearer(tt.token))
 			expectText(t, err, tt.cause)
 			if !errors.Is(err, ErrRejected) || strings.Contains(err.Error(), "PRIVATE") {
 				t.Errorf("error = %v, want a rejection that quotes nothing", err)
@@ -130,10 +124,10 @@ func TestJWTRequiredClaims(t *testing.T) {
 		{"a@example.com", "a@example.com@example.net", ErrRejected},
 		{"a@example.com", "b@a@example.com", ErrRejected},
 	} {
-		c, _ := jwtChecker(t, JWTConfig{Issuer: p.URL, Claims: map[string]string{"x": tt.required, "aud": "maps"}})
+		c := jwtChecker(t, settings{Session: config.Session{Issuer: p.URL, Claims: map[string]string{"x": tt.required, "aud": "maps"}}})
 		expect(t, c, bearer(p.Sign(claims{"x": tt.claim})), tt.want)
 	}
-	c, _ := jwtChecker(t, JWTConfig{Issuer: p.URL, SubjectClaim: "email"})
+	c := jwtChecker(t, settings{Session: config.Session{Issuer: p.URL, SubjectClaim: "email"}})
 	expect(t, c, bearer(p.Sign(claims{"email": "a@example.net@example.com"})), ErrRejected)
 	if id := expect(t, c, bearer(p.Sign(claims{"email": "a@example.com"})), nil); id.Subject != "a@example.com" {
 		t.Errorf("subject = %q", id.Subject)
@@ -142,7 +136,7 @@ func TestJWTRequiredClaims(t *testing.T) {
 
 func TestJWTPlaces(t *testing.T) {
 	p := sessiontest.NewProvider(t)
-	c, _ := jwtChecker(t, JWTConfig{Issuer: p.URL, JWKSURL: p.JWKSURL, Cookie: "id"})
+	c := jwtChecker(t, settings{Session: config.Session{Issuer: p.URL, JWKSURL: p.JWKSURL, Cookie: "id"}})
 	token := p.Sign(claims{"aud": []string{"other", "maps"}})
 	expect(t, c, bearer(), ErrAbsent)
 	expect(t, c, bearer("", "junk", "AAPTxy8.BH1VEs.."), ErrAbsent)
@@ -155,23 +149,25 @@ func TestJWTPlaces(t *testing.T) {
 
 func TestJWTExpiresInTheCache(t *testing.T) {
 	p := sessiontest.NewProvider(t)
-	c, clk := jwtChecker(t, JWTConfig{Issuer: p.URL})
-	expires := clk.now().Add(time.Minute)
-	token := bearer(p.Sign(claims{"exp": expires.Unix()}))
-	if id := expect(t, c, token, nil); id.Subject != sessiontest.Subject || !id.Expires.Equal(expires) {
-		t.Errorf("identity = %+v", id)
-	}
-	clk.advance(time.Minute + leeway - time.Second)
-	expect(t, c, token, nil)
-	clk.advance(time.Second)
-	expect(t, c, token, ErrRejected)
+	synctest.Test(t, func(t *testing.T) {
+		c := jwtChecker(t, settings{Session: config.Session{Issuer: p.URL}})
+		expires := time.Now().Add(time.Minute)
+		token := bearer(p.Sign(claims{"exp": expires.Unix()}))
+		if id := expect(t, c, token, nil); id.Subject != sessiontest.Subject || !id.Expires.Equal(expires) {
+			t.Errorf("identity = %+v", id)
+		}
+		time.Sleep(time.Minute + leeway - time.Second)
+		expect(t, c, token, nil)
+		time.Sleep(time.Second)
+		expect(t, c, token, ErrRejected)
+	})
 }
 
 func TestJWTWithHMAC(t *testing.T) {
 	p := sessiontest.NewProvider(t)
-	cfg, key := JWTConfig{Issuer: p.URL, HMACSecret: secret.New(hmacSecret)}, []byte(hmacSecret)
+	cfg, key := settings{Session: config.Session{Issuer: p.URL, HMACSecret: secret.New(hmacSecret)}}, []byte(hmacSecret)
 	hs256, hs512 := sign(t, jwt.SigningMethodHS256, key, nil, p.Claims(nil)), sign(t, jwt.SigningMethodHS512, key, nil, p.Claims(nil))
-	c, _ := jwtChecker(t, cfg)
+	c := jwtChecker(t, cfg)
 	expect(t, c, bearer(hs256), nil)
 	expect(t, c, bearer(hs512), ErrRejected)
 	expect(t, c, bearer(sign(t, jwt.SigningMethodHS256, key[1:], nil, p.Claims(nil))), ErrRejected)
@@ -179,30 +175,8 @@ func TestJWTWithHMAC(t *testing.T) {
 	expectText(t, c.Probe(t.Context()), "")
 
 	cfg.Algorithms = []string{"HS512"}
-	c, _ = jwtChecker(t, cfg)
+	c = jwtChecker(t, cfg)
 	expect(t, c, bearer(hs256), ErrRejected)
 	expect(t, c, bearer(hs512), nil)
 	expectCount(t, "calls to the issuer", p.Discoveries()+p.KeyFetches(), 0)
-}
-
-func TestJWTConfig(t *testing.T) {
-	key := secret.New(hmacSecret)
-	for want, change := range map[string]func(*JWTConfig){
-		"issuer is required":       func(c *JWTConfig) { c.Issuer = "" },
-		"audience is required":     func(c *JWTConfig) { c.Audience = "" },
-		"client is required":       func(c *JWTConfig) { c.Client = nil },
-		`"none"`:                   func(c *JWTConfig) { c.Algorithms = []string{"none"} },
-		`"HS256"`:                  func(c *JWTConfig) { c.Algorithms = []string{"RS256", "HS256"} },
-		`"RS256"`:                  func(c *JWTConfig) { c.Algorithms, c.HMACSecret = []string{"RS256"}, key },
-		"not both":                 func(c *JWTConfig) { c.JWKSURL, c.HMACSecret = c.Issuer, key },
-		"32 bytes":                 func(c *JWTConfig) { c.HMACSecret = secret.New("short") },
-		"cookie name":              func(c *JWTConfig) { c.Cookie = "a b" },
-		"JWKS URL must use https":  func(c *JWTConfig) { c.JWKSURL = "http://127.0.0.1.example.com/" },
-		"discovery must use https": func(c *JWTConfig) { c.Issuer = "http://id.example.com" },
-	} {
-		cfg := JWTConfig{Client: &http.Client{Transport: documents{}}, Issuer: issuer, Audience: "maps"}
-		change(&cfg)
-		_, err := NewJWT(cfg)
-		expectText(t, err, want)
-	}
 }

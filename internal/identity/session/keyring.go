@@ -29,10 +29,10 @@ var errUnknownKey = errors.New("the token's key is not one of the issuer's")
 // JWKS URL when it is made, so discovery could not wait for a provider that is
 // down. It fetches at once and then on a timer, and trusts its last keys for as
 // long as an outage lasts. It reports a failed fetch as an unknown key, which
-// would blame the visitor. And one malformed key fails its whole set.
+// would blame the visitor. And one malformed key fails its whole set. Nor can otter:
+// its Get waits for a frozen provider, and its refresh serves a withdrawn key.
 type keyring struct {
 	source keySource
-	now    func() time.Time
 
 	mu      sync.Mutex
 	keys    []publicKey
@@ -73,7 +73,7 @@ func (k *keyring) find(ctx context.Context, id, algorithm string) (jwt.Verificat
 func (k *keyring) lookup(id, algorithm string) (jwt.VerificationKeySet, error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.now().Sub(k.loaded) > keysUsableFor {
+	if time.Since(k.loaded) > keysUsableFor {
 		return jwt.VerificationKeySet{}, k.err
 	}
 	return matching(k.keys, id, algorithm), k.err
@@ -84,7 +84,7 @@ func (k *keyring) lookup(id, algorithm string) (jwt.VerificationKeySet, error) {
 func (k *keyring) refresh(ctx context.Context, unknown bool) (loading <-chan struct{}, due bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	now := k.now()
+	now := time.Now()
 	due = now.Sub(k.loaded) >= keysFreshFor
 	switch {
 	case k.loading != nil:
@@ -104,7 +104,7 @@ func (k *keyring) load(ctx context.Context) {
 	keys, err := k.source.load(ctx)
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.err, k.tried = err, k.now()
+	k.err, k.tried = err, time.Now()
 	if err == nil {
 		k.keys, k.loaded = keys, k.tried
 	}

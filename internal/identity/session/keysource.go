@@ -10,11 +10,15 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/MicahParks/jwkset"
 	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 )
 
 const (
@@ -85,21 +89,33 @@ func (s keySource) discover(ctx context.Context) (string, error) {
 	if document.Issuer != s.issuer {
 		return "", fmt.Errorf("the discovery document names the issuer %.200q; configure exactly that, or give a JWKS URL", document.Issuer)
 	}
-	if err := checkURL("the discovery document's jwks_uri", document.JWKSURI, s.allowHTTP); err != nil {
-		return "", fmt.Errorf("%w; fix the provider, or give a JWKS URL", err)
+	if err := s.checkDiscovered(document.JWKSURI); err != nil {
+		return "", fmt.Errorf("the discovery document's jwks_uri %w; fix the provider, or give a JWKS URL", err)
 	}
 	return document.JWKSURI, nil
+}
+
+// checkDiscovered does not quote the URL, which may hold a secret.
+func (s keySource) checkDiscovered(jwksURL string) error {
+	u, err := url.Parse(jwksURL)
+	switch {
+	case err != nil || u.Hostname() == "" || u.User != nil || u.Scheme != "https" && u.Scheme != "http":
+		return errors.New("must be an http or https URL with no user name")
+	case u.Scheme == "http" && !s.allowHTTP && !loopback.Host(u.Hostname()):
+		return errors.New("must use https, or anyone on the network could supply the keys")
+	}
+	return nil
 }
 
 func (s keySource) fetch(ctx context.Context, location string, into any) error {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, location, nil)
 	if err != nil {
-		return withoutURL(err)
+		return outbound.WithoutURL(err)
 	}
 	req.Header.Set("Accept", "application/json, application/jwk-set+json")
 	resp, err := s.client.Do(req)
 	if err != nil {
-		return withoutURL(err)
+		return outbound.WithoutURL(err)
 	}
 	defer resp.Body.Close()
 	if resp.StatusCode != http.StatusOK {

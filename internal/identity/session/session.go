@@ -18,17 +18,22 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/flight"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 const (
-	maxCached     = 50_000 // of each kind of verdict
+	callTimeout   = 5 * time.Second
+	maxCached     = 50_000 // in each cache
 	maxTokens     = 4      // tried for one request
 	maxCredential = 16 << 10
 	maxSubject    = 256
 )
 
-// Any error from Identify other than these means that it cannot decide.
+// Any error from First other than these means that it cannot decide.
 var (
 	// ErrAbsent means that nothing usable was offered.
 	ErrAbsent = errors.New("no session was offered")
@@ -65,7 +70,7 @@ type Identity struct {
 	// Expires is zero if unknown. It may have just passed, since clocks are
 	// allowed to differ a little.
 	Expires time.Time
-	// Claims are what [JWTConfig.Keep] selects of a JWT's. They must not be changed.
+	// Claims are those of a JWT's that [New] was told to keep. They must not be changed.
 	Claims claimset.Set
 }
 
@@ -106,43 +111,46 @@ func rejection(cause string, until time.Time) verdict {
 	return verdict{err: fmt.Errorf("%w: %s", ErrRejected, cause), until: until}
 }
 
-// A flight is a verification under way. Its verdict is set once done is closed.
-type flight struct {
-	done    chan struct{}
-	verdict verdict
-}
-
 // Checker identifies visitors. It is safe for concurrent use.
 type Checker struct {
 	method method
-	now    func() time.Time
 	life   context.Context
 	stop   context.CancelFunc
 	// Apart, so that a flood of bad credentials cannot push out good ones.
 	good, bad *otter.Cache[digest, verdict]
 
 	mu       sync.Mutex
-	flights  map[digest]*flight
+	flights  map[digest]*flight.Call[verdict] // the verifications under way
 	throttle *throttle
 }
 
-// newChecker returns a Checker for a method whose verdicts last at most longest.
-func newChecker(m method, longest time.Duration, now func() time.Time) *Checker {
-	cache := func() *otter.Cache[digest, verdict] {
-		return otter.Must(&otter.Options[digest, verdict]{
-			MaximumSize:      maxCached,
-			ExpiryCalculator: otter.ExpiryWriting[digest, verdict](longest),
-		})
+// New returns the Checker of a session in a loaded configuration. Of a JWT's
+// claims, it remembers those that keep selects. allowHTTP lets discovery name keys
+// that come over plain HTTP from beyond loopback.
+func New(c config.Session, keep claimset.Selection, client *http.Client, allowHTTP bool) *Checker {
+	client = outbound.Confine(client)
+	client.Timeout = callTimeout
+	switch c.Type {
+	case "keys":
+		return newKeys(c.Keys)
+	case "forward":
+		return newChecker(&forward{Session: c, client: client}, c.Cache)
 	}
-	c := &Checker{method: m, now: now, good: cache(), bad: cache(), flights: map[digest]*flight{}, throttle: newThrottle()}
+	return newJWT(c, keep, client, allowHTTP)
+}
+
+// newChecker returns a Checker for a method whose verdicts last at most longest.
+func newChecker(m method, longest time.Duration) *Checker {
+	c := &Checker{
+		method: m, good: newCache[digest, verdict](longest), bad: newCache[digest, verdict](longest),
+		flights: map[digest]*flight.Call[verdict]{}, throttle: newThrottle(),
+	}
 	c.life, c.stop = context.WithCancel(context.Background())
 	return c
 }
 
-// Identify is First for one session.
-func (c *Checker) Identify(ctx context.Context, proof Proof) (Identity, error) {
-	_, who, err := First(ctx, []Candidate{{c, proof}})
-	return who, err
+func newCache[K comparable, V any](lifetime time.Duration) *otter.Cache[K, V] {
+	return otter.Must(&otter.Options[K, V]{MaximumSize: maxCached, ExpiryCalculator: otter.ExpiryWriting[K, V](lifetime)})
 }
 
 func precedence(err error) int {
@@ -169,6 +177,7 @@ func (c *Checker) Close() {
 	c.stop()
 	c.good.StopAllGoroutines()
 	c.bad.StopAllGoroutines()
+	c.throttle.fullAt.StopAllGoroutines()
 }
 
 func (c *Checker) check(ctx context.Context, cred credential, network netip.Prefix) verdict {
@@ -184,30 +193,31 @@ func (c *Checker) check(ctx context.Context, cred credential, network netip.Pref
 			return v
 		}
 		f := c.flights[key]
-		var wait <-chan struct{}
 		var admitted bool
+		var retry <-chan struct{}
 		if f == nil {
-			if admitted, wait = c.throttle.begin(network, c.now()); admitted {
-				f = &flight{done: make(chan struct{})}
-				c.flights[key] = f
-				go c.fly(f, key, cred, network)
-			}
+			admitted, retry = c.throttle.begin(network)
+		}
+		if admitted {
+			f = flight.NewCall[verdict]()
+			c.flights[key] = f
+			go c.verifyShared(f, key, cred, network)
 		}
 		c.mu.Unlock()
 
 		if f != nil {
-			wait = f.done
+			v, err := f.Wait(ctx)
+			if err != nil {
+				return verdict{err: err}
+			}
+			v.counted = admitted && errors.Is(v.err, ErrRejected)
+			return v
 		}
-		if wait == nil {
+		if retry == nil {
 			return verdict{err: ErrThrottled}
 		}
 		select {
-		case <-wait:
-			if f != nil {
-				v := f.verdict
-				v.counted = admitted && errors.Is(v.err, ErrRejected)
-				return v
-			}
+		case <-retry:
 		case <-ctx.Done():
 		}
 	}
@@ -215,7 +225,7 @@ func (c *Checker) check(ctx context.Context, cred credential, network netip.Pref
 }
 
 func (c *Checker) cached(key digest) (verdict, bool) {
-	now := c.now()
+	now := time.Now()
 	if v, ok := c.good.GetIfPresent(key); ok && now.Before(v.until) {
 		return v, true
 	}
@@ -223,36 +233,35 @@ func (c *Checker) cached(key digest) (verdict, bool) {
 	return v, ok && now.Before(v.until)
 }
 
-// fly verifies cred for all who wait on f. It outlives the visitor who began
+// verifyShared verifies cred for all who wait on f. It outlives the visitor who began
 // it, so hanging up neither fails the others nor dodges the throttle.
-func (c *Checker) fly(f *flight, key digest, cred credential, network netip.Prefix) {
-	f.verdict = c.method.verify(c.life, cred)
-	rejected := errors.Is(f.verdict.err, ErrRejected)
+func (c *Checker) verifyShared(f *flight.Call[verdict], key digest, cred credential, network netip.Prefix) {
+	v := c.method.verify(c.life, cred)
+	rejected := errors.Is(v.err, ErrRejected)
 	if rejected {
-		c.bad.Set(key, f.verdict)
-	} else if f.verdict.err == nil {
-		c.good.Set(key, f.verdict)
+		c.bad.Set(key, v)
+	} else if v.err == nil {
+		c.good.Set(key, v)
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	delete(c.flights, key)
-	c.throttle.end(network, rejected, c.now())
-	close(f.done)
+	c.throttle.end(network, rejected)
+	f.Finish(v)
 }
 
 // forgive takes back one of a network's failures.
 func (c *Checker) forgive(network netip.Prefix) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.throttle.add(network, -failureRefill, c.now())
+	c.throttle.add(network, -failureRefill)
 }
 
 // bearers returns the first few tokens that fit in a header and that want accepts.
 func bearers(tokens []string, want func(string) bool) []credential {
 	var found []credential
 	for _, token := range tokens {
-		unfit := token == "" || len(token) > maxCredential ||
-			strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' })
+		unfit := token == "" || len(token) > maxCredential || !secret.FitsHeader(token)
 		if len(found) < maxTokens && !unfit && want(token) {
 			found = append(found, credential{text: token})
 		}

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,21 +14,34 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/sessiontest"
 )
 
 // errUndecided stands in expectations for any error that is not a verdict.
 var errUndecided = errors.New("cannot decide")
 
-// clock stands still unless advanced.
-type clock struct {
-	start   time.Time
-	elapsed atomic.Int64
+// settings are a session's, with the other arguments of New.
+type settings struct {
+	config.Session
+	Client    *http.Client
+	AllowHTTP bool
 }
 
-func newClock() *clock                   { return &clock{start: time.Now().Truncate(time.Second)} }
-func (c *clock) now() time.Time          { return c.start.Add(time.Duration(c.elapsed.Load())) }
-func (c *clock) advance(d time.Duration) { c.elapsed.Add(int64(d)) }
+// open fills in the defaults that loading a configuration would. Its client keeps
+// no connection, because an idle one would stop the clock of a synctest bubble.
+func (s settings) open(t *testing.T) *Checker {
+	s.Audience, s.AudienceClaim = sessiontest.Audience, "aud"
+	s.SubjectClaim, s.Cache = cmp.Or(s.SubjectClaim, "sub"), cmp.Or(s.Cache, 30*time.Second)
+	c := New(s.Session, nil, cmp.Or(s.Client, &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}), s.AllowHTTP)
+	t.Cleanup(c.Close)
+	return c
+}
+
+func identify(ctx context.Context, c *Checker, proof Proof) (Identity, error) {
+	_, who, err := First(ctx, []Candidate{{c, proof}})
+	return who, err
+}
 
 func bearer(tokens ...string) Proof {
 	return Proof{Tokens: tokens, Address: netip.MustParseAddr("192.0.2.1")}
@@ -58,9 +72,9 @@ func kind(err error) error {
 
 func expect(t *testing.T, c *Checker, proof Proof, want error) Identity {
 	t.Helper()
-	id, err := c.Identify(t.Context(), proof)
+	id, err := identify(t.Context(), c, proof)
 	if !errors.Is(kind(err), want) || (err == nil) != (id.Subject != "") {
-		t.Errorf("Identify = %+v, %v; want the error %v", id, err, want)
+		t.Errorf("got %+v, %v; want the error %v", id, err, want)
 	}
 	return id
 }
@@ -82,33 +96,35 @@ func expectCount(t *testing.T, what string, got, want int) {
 
 func TestThrottle(t *testing.T) {
 	app := sessiontest.NewApp(t)
-	c, clk := forwardChecker(t, ForwardConfig{URL: app.URL})
-	known, fresh := app.SignIn("a"), app.SignIn("b")
-	const address = "2001:db8::1"
-	expect(t, c, from(address, known), nil)
-	for range 100 {
+	synctest.Test(t, func(t *testing.T) {
+		c := forwardChecker(t, settings{Session: config.Session{URL: app.URL}})
+		known, fresh := app.SignIn("a"), app.SignIn("b")
+		const address = "2001:db8::1"
+		expect(t, c, from(address, known), nil)
+		for range 100 {
+			expect(t, c, from(address, "expired"), ErrRejected)
+		}
+		for i := range 29 {
+			expect(t, c, from(fmt.Sprintf("2001:db8::%d", i+2), fmt.Sprint("guess", i)), ErrRejected)
+		}
+		expect(t, c, from(address, "another"), ErrThrottled)
+		expect(t, c, from(address, fresh), ErrThrottled)
 		expect(t, c, from(address, "expired"), ErrRejected)
-	}
-	for i := range 29 {
-		expect(t, c, from(fmt.Sprintf("2001:db8::%d", i+2), fmt.Sprint("guess", i)), ErrRejected)
-	}
-	expect(t, c, from(address, "another"), ErrThrottled)
-	expect(t, c, from(address, fresh), ErrThrottled)
-	expect(t, c, from(address, "expired"), ErrRejected)
-	expect(t, c, from(address, known), nil)
-	expect(t, c, Proof{Tokens: []string{"junk", known}, Address: netip.MustParseAddr(address)}, nil)
-	expectCount(t, "calls, with the probe", len(app.Calls()), 32)
+		expect(t, c, from(address, known), nil)
+		expect(t, c, Proof{Tokens: []string{"junk", known}, Address: netip.MustParseAddr(address)}, nil)
+		expectCount(t, "calls, with the probe", len(app.Calls()), 32)
 
-	expect(t, c, from("2001:db8:0:1::1", "elsewhere"), ErrRejected)
-	clk.advance(2 * time.Second)
-	expect(t, c, from(address, fresh), nil)
-	expect(t, c, from(address, "another"), ErrRejected)
-	expect(t, c, from(address, "yet-another"), ErrThrottled)
+		expect(t, c, from("2001:db8:0:1::1", "elsewhere"), ErrRejected)
+		time.Sleep(2 * time.Second)
+		expect(t, c, from(address, fresh), nil)
+		expect(t, c, from(address, "another"), ErrRejected)
+		expect(t, c, from(address, "yet-another"), ErrThrottled)
+	})
 }
 
 func TestOutageIsNotAFailedSignIn(t *testing.T) {
 	app := sessiontest.NewApp(t)
-	c, _ := forwardChecker(t, ForwardConfig{URL: app.URL})
+	c := forwardChecker(t, settings{Session: config.Session{URL: app.URL}})
 	live := app.SignIn("a")
 	app.Down(true)
 	for range 40 {
@@ -141,7 +157,7 @@ func (h *heldApp) RoundTrip(r *http.Request) (*http.Response, error) {
 
 func held(t *testing.T, status int) (*heldApp, *Checker) {
 	app := &heldApp{status: status, release: make(chan struct{})}
-	c, _ := forwardChecker(t, ForwardConfig{URL: "http://127.0.0.1/whoami", Client: &http.Client{Transport: app}})
+	c := forwardChecker(t, settings{Session: config.Session{URL: "http://127.0.0.1/whoami"}, Client: &http.Client{Transport: app}})
 	return app, c
 }
 
@@ -153,7 +169,7 @@ func TestConcurrentAttempts(t *testing.T) {
 			var throttled atomic.Int64
 			for i := range 100 {
 				wg.Go(func() {
-					if _, err := c.Identify(t.Context(), bearer(fmt.Sprint("token", i))); errors.Is(err, ErrThrottled) {
+					if _, err := identify(t.Context(), c, bearer(fmt.Sprint("token", i))); errors.Is(err, ErrThrottled) {
 						throttled.Add(1)
 					}
 				})
@@ -175,7 +191,7 @@ func TestSharedCallOutlivesItsFirstVisitor(t *testing.T) {
 		first, hangUp := context.WithCancel(t.Context())
 		var wg sync.WaitGroup
 		wg.Go(func() {
-			_, err := c.Identify(first, bearer("token"))
+			_, err := identify(first, c, bearer("token"))
 			expectText(t, err, "canceled")
 		})
 		synctest.Wait()
@@ -199,13 +215,17 @@ func TestFrozenAppTimesOut(t *testing.T) {
 }
 
 func TestThrottleIsBounded(t *testing.T) {
-	th, now := newThrottle(), time.Now()
-	for i := range 3 * maxNetworks {
+	th := newThrottle()
+	defer th.fullAt.StopAllGoroutines()
+	for i := range 3 * maxCached {
 		network := netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)}), 32)
-		if admitted, _ := th.begin(network, now); !admitted {
+		if admitted, _ := th.begin(network); !admitted {
 			t.Fatalf("%v was refused its first attempt", network)
 		}
-		th.end(network, true, now)
+		th.end(network, true)
 	}
-	expectCount(t, "networks held", len(th.recent)+len(th.older)+len(th.pending), 2*maxNetworks)
+	th.fullAt.CleanUp()
+	if held := th.fullAt.EstimatedSize() + len(th.pending); held == 0 || held > maxCached {
+		t.Errorf("%d networks are held, want 1 to %d", held, maxCached)
+	}
 }

@@ -3,20 +3,20 @@ package session
 import (
 	"net/netip"
 	"time"
+
+	"github.com/maypok86/otter/v2"
 )
 
 const (
 	failureBurst  = 30
 	failureRefill = 2 * time.Second
-	maxNetworks   = 50_000 // in each generation
 )
 
 // throttle is a token bucket of rejections for each network. Its user locks it.
 type throttle struct {
-	// When each network's bucket will be full again. Once recent is at its
-	// bound it replaces older, whose networks are forgiven.
-	recent, older map[netip.Prefix]time.Time
-	pending       map[netip.Prefix]*attempts
+	// fullAt is when each network's bucket will be full again.
+	fullAt  *otter.Cache[netip.Prefix, time.Time]
+	pending map[netip.Prefix]*attempts
 }
 
 // attempts are one network's verifications under way.
@@ -26,14 +26,14 @@ type attempts struct {
 }
 
 func newThrottle() *throttle {
-	return &throttle{recent: map[netip.Prefix]time.Time{}, pending: map[netip.Prefix]*attempts{}}
+	return &throttle{fullAt: newCache[netip.Prefix, time.Time](failureBurst * failureRefill), pending: map[netip.Prefix]*attempts{}}
 }
 
 // begin admits an attempt, which must be ended, if the network can afford for it
 // and all those under way to fail. If only those stand in the way, it returns a
 // channel that says when to ask again: they may be an office signing in at once.
-func (t *throttle) begin(network netip.Prefix, now time.Time) (admitted bool, retry <-chan struct{}) {
-	left := int((failureBurst*failureRefill - t.debt(network, now)) / failureRefill)
+func (t *throttle) begin(network netip.Prefix) (admitted bool, retry <-chan struct{}) {
+	left := int((failureBurst*failureRefill - t.debt(network)) / failureRefill)
 	if left < 1 {
 		return false, nil
 	}
@@ -49,32 +49,26 @@ func (t *throttle) begin(network netip.Prefix, now time.Time) (admitted bool, re
 	return true, nil
 }
 
-func (t *throttle) end(network netip.Prefix, rejected bool, now time.Time) {
+func (t *throttle) end(network netip.Prefix, rejected bool) {
 	if rejected {
-		t.add(network, failureRefill, now)
+		t.add(network, failureRefill)
 	}
 	p := t.pending[network]
 	close(p.ended)
 	p.ended = make(chan struct{})
-	if p.count--; p.count == 0 {
+	p.count--
+	if p.count == 0 {
 		delete(t.pending, network)
 	}
 }
 
 // add changes the network's debt.
-func (t *throttle) add(network netip.Prefix, change time.Duration, now time.Time) {
-	full := now.Add(t.debt(network, now) + change)
-	if len(t.recent) >= maxNetworks {
-		t.older, t.recent = t.recent, map[netip.Prefix]time.Time{}
-	}
-	t.recent[network] = full
+func (t *throttle) add(network netip.Prefix, change time.Duration) {
+	t.fullAt.Set(network, time.Now().Add(t.debt(network)+change))
 }
 
 // debt is how long the network's bucket needs to fill.
-func (t *throttle) debt(network netip.Prefix, now time.Time) time.Duration {
-	full, ok := t.recent[network]
-	if !ok {
-		full = t.older[network]
-	}
-	return max(full.Sub(now), 0)
+func (t *throttle) debt(network netip.Prefix) time.Duration {
+	full, _ := t.fullAt.GetIfPresent(network)
+	return max(time.Until(full), 0)
 }

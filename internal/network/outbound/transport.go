@@ -3,6 +3,7 @@
 package outbound
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -90,11 +91,24 @@ func TLSConfig(caFile string) (*tls.Config, error) {
 // so follow no redirect. It sends no body twice. It decompresses, so callers must
 // bound what they read.
 func NewClient(transport http.RoundTripper, timeout time.Duration) *http.Client {
-	return &http.Client{
-		Transport:     gzhttp.Transport(bodyOnce{transport}, gzhttp.TransportEnableZstd(false)),
-		Timeout:       timeout,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	return Confine(&http.Client{Transport: gzhttp.Transport(bodyOnce{transport}, gzhttp.TransportEnableZstd(false)), Timeout: timeout})
+}
+
+// Confine returns a copy of client, which may be nil, that is fit to send secrets.
+// A redirect could send them on, and a jar would mix visitors' cookies.
+func Confine(client *http.Client) *http.Client {
+	confined := *cmp.Or(client, &http.Client{})
+	confined.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	confined.Jar = nil
+	return &confined
+}
+
+// WithoutURL drops the URL that net/http puts in its errors, which may hold a secret.
+func WithoutURL(err error) error {
+	if wrapper, ok := errors.AsType[*url.Error](err); ok {
+		return wrapper.Err
 	}
+	return err
 }
 
 // bodyOnce keeps HTTP/2 from sending a form again, as it does up to seven times

@@ -5,14 +5,29 @@ import (
 	"encoding/json"
 )
 
-// SealJSON returns a value as JSON, encrypted for one purpose, in unpadded
-// base64url. That is safe in a URL and in a cookie as it is.
-func (k *Keyring) SealJSON(purpose string, value any) (string, error) {
+// SealValue returns a value as JSON, encrypted for one purpose.
+func (k *Keyring) SealValue(purpose string, value any) ([]byte, error) {
 	plain, err := json.Marshal(value)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
-	return base64.RawURLEncoding.EncodeToString(k.Seal(purpose, plain)), nil
+	return k.Seal(purpose, plain), nil
+}
+
+// OpenValue decodes what SealValue made for purpose, or returns ErrInvalid.
+func (k *Keyring) OpenValue(purpose string, sealed []byte, into any) error {
+	plain, err := k.Open(purpose, sealed)
+	if err != nil || json.Unmarshal(plain, into) != nil {
+		return ErrInvalid
+	}
+	return nil
+}
+
+// SealJSON is SealValue in unpadded base64url, which is safe in a URL and in a
+// cookie as it is.
+func (k *Keyring) SealJSON(purpose string, value any) (string, error) {
+	sealed, err := k.SealValue(purpose, value)
+	return base64.RawURLEncoding.EncodeToString(sealed), err
 }
 
 // OpenJSON decodes what SealJSON made for purpose, or returns ErrInvalid.
@@ -21,9 +36,5 @@ func (k *Keyring) OpenJSON(purpose, text string, into any) error {
 	if err != nil {
 		return ErrInvalid
 	}
-	plain, err := k.Open(purpose, sealed)
-	if err != nil || json.Unmarshal(plain, into) != nil {
-		return ErrInvalid
-	}
-	return nil
+	return k.OpenValue(purpose, sealed, into)
 }

@@ -1,4 +1,4 @@
-package credential_test
+package tokenendpoint_test
 
 import (
 	"encoding/json"
@@ -11,14 +11,15 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 func failure(t *testing.T, handler http.HandlerFunc) error {
 	t.Helper()
-	token, err := source(t, serve(t, handler)).Fetch(t.Context())
-	if err == nil || !token.Value.IsZero() {
-		t.Fatalf("Fetch = %q, %v; want only an error", token.Value.Reveal(), err)
+	token, _, err := serve(t, handler).Login(t.Context())
+	if err == nil || token != "" {
+		t.Fatalf("Login = %q, %v; want only an error", token, err)
 	}
 	return err
 }
@@ -57,9 +58,9 @@ func TestRefusals(t *testing.T) {
 	} {
 		t.Run(tt.name, func(t *testing.T) {
 			err := failure(t, answer(tt.status, tt.body))
-			got, _ := errors.AsType[*credential.Error](err)
-			if diff := cmp.Diff(&credential.Error{Code: tt.code, Message: tt.message}, got); diff != "" {
-				t.Errorf("Fetch = %v (-want +got):\n%s", err, diff)
+			got, _ := errors.AsType[*tokenendpoint.Error](err)
+			if diff := cmp.Diff(&tokenendpoint.Error{Code: tt.code, Message: tt.message}, got); diff != "" {
+				t.Errorf("Login = %v (-want +got):\n%s", err, diff)
 			}
 		})
 	}
@@ -119,5 +120,18 @@ func TestSecretInAMalformedResponseIsWithheld(t *testing.T) {
 	})
 	if want := "no answer from the token endpoint: [withheld: repeats a secret]"; err.Error() != want {
 		t.Errorf("error %q, want %q", err, want)
+	}
+}
+
+func TestCensorKnowsEverySecret(t *testing.T) {
+	hidden := []secret.Value{secret.New("first-made-up"), secret.New(clientSecret)}
+	for text, want := range map[string]string{
+		"no\tsuch\nuser":                      "no such user",
+		"got FIRST-MADE-UP":                   "[withheld: repeats a secret]",
+		"got " + url.PathEscape(clientSecret): "[withheld: repeats a secret]",
+	} {
+		if got := tokenendpoint.Censor(text, hidden...); got != want {
+			t.Errorf("Censor(%q) = %q, want %q", text, got, want)
+		}
 	}
 }
