@@ -6,7 +6,6 @@
 package captcha
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -44,26 +43,19 @@ func NewSecret(text string) Secret { return secret.New(text) }
 
 // Store records used solutions. Make one with [NewRedisStore] or [NewMemoryStore].
 // It needs no closing.
-type Store struct {
-	spent *nonce.Store
-	err   error // why there is none
-}
+type Store struct{ spent *nonce.Store }
 
 // NewMemoryStore returns a Store that the Verifiers of one process can share.
-func NewMemoryStore() *Store {
-	spent, err := nonce.New(nonce.Config{})
-	return &Store{spent: spent, err: err}
-}
+func NewMemoryStore() *Store { return &Store{nonce.New(nonce.Config{})} }
 
 // NewRedisStore returns a Store that replicas share. Every key starts with
 // prefix, as written. [New] reports a nil client. While Redis fails, no solution
 // is accepted.
 func NewRedisStore(client redis.UniversalClient, prefix string) *Store {
 	if client == nil {
-		return &Store{err: errors.New("the Redis client is nil")}
+		return &Store{}
 	}
-	spent, err := nonce.New(nonce.Config{Redis: client, Prefix: prefix})
-	return &Store{spent: spent, err: err}
+	return &Store{nonce.New(nonce.Config{Redis: client, Prefix: prefix})}
 }
 
 // Config describes a Verifier. A check that the provider cannot make (Action,
@@ -154,7 +146,7 @@ func New(cfg Config) (*Verifier, error) {
 		store = NewMemoryStore()
 	}
 	if store.spent == nil {
-		return nil, fmt.Errorf("the store of used solutions: %w", cmp.Or(store.err, errors.New("it was not made by NewRedisStore or NewMemoryStore")))
+		return nil, errors.New("the store of used solutions: the Redis client is nil, or it was not made by NewRedisStore or NewMemoryStore")
 	}
 	v.spent = store.spent
 	return v, nil

@@ -113,7 +113,8 @@ func (n *ntlm) send(r *http.Request) (*http.Response, error) {
 // been sent by then, so the handshake starts again.
 func (n *ntlm) handshake(ctx context.Context, conn *ntlmConn, target *url.URL) (authorization string, err error) {
 	for range maxHandshakes {
-		if authorization, err = n.tryHandshake(ctx, conn, target); !errors.Is(err, errHandshakeLost) {
+		authorization, err = n.tryHandshake(ctx, conn, target)
+		if !errors.Is(err, errHandshakeLost) {
 			break
 		}
 	}

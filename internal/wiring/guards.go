@@ -32,12 +32,12 @@ func (in *Instance) openStores() (err error) {
 		return err
 	}
 	if in.spent, err = obtain(in.lease, func() (*nonce.Store, error) {
-		return nonce.New(nonce.Config{Redis: in.redis, Prefix: in.prefix})
+		return nonce.New(nonce.Config{Redis: in.redis, Prefix: in.prefix}), nil
 	}, where); err != nil {
 		return err
 	}
 	if in.Bans, err = obtain(in.lease, func() (*ban.List, error) {
-		return ban.New(ban.Config{Redis: in.redis, Prefix: in.prefix, Logger: in.builder.log})
+		return ban.New(ban.Config{Redis: in.redis, Prefix: in.prefix, Logger: in.builder.log}), nil
 	}, where); err != nil {
 		return err
 	}

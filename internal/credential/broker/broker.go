@@ -19,9 +19,10 @@
 //
 // Social sign-in (oauth2/social/authorize) is not served.
 //
-// The manual (docs/logins.md) has what an operator must know.
+// # Beyond the manual
 //
-// # Tokens for servers
+// A credential that sets referer replaces the visitor's, which breaks tokens that
+// users bind to their own.
 //
 // The app sets its portal to the proxy's public URL. Its clients then take each
 // of the broker's routes for a federated server, and ask generateToken for that

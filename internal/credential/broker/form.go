@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/session"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 )
@@ -13,7 +14,7 @@ import (
 // to the proxy, and ArcGIS issues neither.
 func isProof(value string) bool {
 	value = strings.TrimSpace(value)
-	return strings.HasPrefix(value, "agp1.") || strings.HasPrefix(value, "eyJ") && strings.Count(value, ".") == 2
+	return strings.HasPrefix(value, "agp1.") || session.IsJWT(value)
 }
 
 // fields are the parameters that one kind of call may pass on.

@@ -62,7 +62,8 @@ func parseError(status int, body []byte, hidden Secrets) *Error {
 	var parts []string
 	for _, raw := range []json.RawMessage{fields.Error, fields.Message, fields.Description, fields.Details, fields.Messages} {
 		for _, text := range texts(raw) {
-			if text = hidden.censor(text); text != "" && !slices.Contains(parts, text) && len(parts) < 8 {
+			text = hidden.censor(text)
+			if text != "" && !slices.Contains(parts, text) && len(parts) < 8 {
 				parts = append(parts, text)
 			}
 		}

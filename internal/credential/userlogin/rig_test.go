@@ -73,8 +73,7 @@ func newRig(t *testing.T, redis *redistest.Server) *rig {
 	}
 	r.cfg.Jar, err = visitor.NewJar("https://proxy.example.com")
 	r.must(err)
-	r.cfg.Spent, err = nonce.New(nonce.Config{Redis: r.cfg.Redis})
-	r.must(err)
+	r.cfg.Spent = nonce.New(nonce.Config{Redis: r.cfg.Redis})
 	return r
 }
 

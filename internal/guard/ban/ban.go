@@ -19,7 +19,6 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -72,16 +71,11 @@ type List struct {
 	polling sync.WaitGroup
 }
 
-// New fails only on a bad Config. It waits up to two seconds for the stored
-// bans, and otherwise loads them when Redis answers.
-func New(cfg Config) (*List, error) {
-	return newList(cfg, time.Now, maxBans, pollInterval)
-}
+// New waits up to two seconds for the stored bans, and otherwise loads them when
+// Redis answers.
+func New(cfg Config) *List { return newList(cfg, time.Now, maxBans, pollInterval) }
 
-func newList(cfg Config, now func() time.Time, limit int, interval time.Duration) (*List, error) {
-	if strings.Contains(cfg.Prefix, "{}") {
-		return nil, errors.New("the Redis prefix holds {}, which would turn off the Cluster hash tag")
-	}
+func newList(cfg Config, now func() time.Time, limit int, interval time.Duration) *List {
 	ctx, stop := context.WithCancel(context.Background())
 	l := &List{log: cmp.Or(cfg.Logger, zap.NewNop()), now: now, limit: limit, turn: make(chan struct{}, 1), stop: stop}
 	l.current.Store(newSnapshot(nil, ""))
@@ -100,7 +94,7 @@ func newList(cfg Config, now func() time.Time, limit int, interval time.Duration
 			}
 		})
 	}
-	return l, nil
+	return l
 }
 
 // Close stops following Redis, and leaves the client open. Known bans stay in

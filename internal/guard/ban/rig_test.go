@@ -30,10 +30,7 @@ func newRig(t *testing.T, client redis.UniversalClient) *rig {
 	core, logs := observer.New(zap.InfoLevel)
 	r := &rig{t: t, logs: logs}
 	now := func() time.Time { return time.Date(2030, 1, 2, 3, 4, 5, int(r.elapsed.Load()), time.UTC) }
-	var err error
-	if r.List, err = newList(Config{Redis: client, Prefix: "test:", Logger: zap.New(core)}, now, testLimit, time.Hour); err != nil {
-		t.Fatal(err)
-	}
+	r.List = newList(Config{Redis: client, Prefix: "test:", Logger: zap.New(core)}, now, testLimit, time.Hour)
 	t.Cleanup(r.Close)
 	return r
 }

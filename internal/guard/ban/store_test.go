@@ -25,10 +25,7 @@ func TestReplicasFollowUnaided(t *testing.T) {
 	t.Parallel()
 	server := redistest.Start(t)
 	server.Kill()
-	follower, err := New(Config{Redis: server.Client(), Prefix: "test:"})
-	if err != nil {
-		t.Fatal(err)
-	}
+	follower := New(Config{Redis: server.Client(), Prefix: "test:"})
 	defer follower.Close()
 	server.Restart()
 	r := newRig(t, server.Client())
@@ -129,11 +126,4 @@ func TestUnreadableEntriesFailClosed(t *testing.T) {
 	}
 	r.unban("?visitor=a")
 	r.expect("c", "a")
-}
-
-func TestPrefixCannotTurnOffTheHashTag(t *testing.T) {
-	if l, err := New(Config{Prefix: "a{}"}); err == nil {
-		l.Close()
-		t.Error("the prefix was accepted")
-	}
 }

@@ -33,11 +33,11 @@ type Store struct {
 }
 
 // New returns a Store. It does not wait for Redis.
-func New(cfg Config) (*Store, error) {
+func New(cfg Config) *Store {
 	if cfg.Redis == nil {
-		return &Store{local: newMemory(memoryCapacity)}, nil
+		return &Store{local: newMemory(memoryCapacity)}
 	}
-	return &Store{redis: cfg.Redis, prefix: cfg.Prefix}, nil
+	return &Store{redis: cfg.Redis, prefix: cfg.Prefix}
 }
 
 // Spend marks id as used for purpose, and reports whether this call was the

@@ -19,11 +19,7 @@ import (
 
 func open(t *testing.T, cfg Config) *Store {
 	t.Helper()
-	s, err := New(cfg)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return s
+	return New(cfg)
 }
 
 func expect(t *testing.T, s *Store, purpose, id string, ttl time.Duration, want bool) {

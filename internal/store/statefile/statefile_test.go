@@ -41,7 +41,7 @@ func check(t *testing.T, err error) {
 }
 
 func newProcess(t *testing.T) process {
-	return process{t, must(counter.New(counter.Config{})), must(ban.New(ban.Config{}))}
+	return process{t, must(counter.New(counter.Config{})), ban.New(ban.Config{})}
 }
 
 func (p process) open(path string) (*File, error) {
