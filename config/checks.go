@@ -3,13 +3,11 @@ package config
 import (
 	"cmp"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
-)
 
-// A name is safe as a path segment, a metric label and part of a Redis key.
-var namePattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
+)
 
 // each checks the names in a section, and lets check amend each entry in the
 // file's order.
@@ -22,8 +20,8 @@ func each[T any](v *validator, section string, entries map[string]T, check func(
 		check(key, name, &entry)
 		entries[name] = entry
 		// Last, because a mistake at key silences those below it.
-		if !namePattern.MatchString(name) {
-			v.fail(key, "is not a usable name; use up to 64 ASCII letters, digits, - and _, starting with a letter or digit")
+		if !setting.IsName(name) {
+			v.fail(key, "is not a usable name; use "+setting.NameRule)
 		}
 	}
 }
@@ -35,7 +33,7 @@ func refer[T any](v *validator, key, name, section string, entries map[string]T)
 	}
 	var names []string
 	for _, name := range slices.Sorted(maps.Keys(entries)) {
-		if namePattern.MatchString(name) {
+		if setting.IsName(name) {
 			names = append(names, name)
 		}
 	}

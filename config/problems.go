@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 // String returns "line 7: routes.trees.guard: message", less the parts that
@@ -173,7 +175,7 @@ func child(key, name string) string {
 }
 
 func segment(name string) string {
-	if namePattern.MatchString(name) {
+	if setting.IsName(name) {
 		return name
 	}
 	return strconv.Quote(name)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 func (v *validator) captcha() {
@@ -62,7 +63,7 @@ func (v *validator) hostnames(c *Captcha) {
 	v.notEmpty(key, len(c.Hostnames), "list your pages' hosts, or remove the key")
 	for i, text := range c.Hostnames {
 		bare := strings.TrimPrefix(text, "*.")
-		host, err := normalHost(bare)
+		host, err := setting.NormalHost(bare)
 		if v.check(item(key, i), err) {
 			c.Hostnames[i] = strings.TrimSuffix(text, bare) + host
 		}
@@ -82,8 +83,8 @@ func (v *validator) hostnames(c *Captcha) {
 		}
 	}
 	for _, origin := range origins {
-		if m := originPattern.FindStringSubmatch(origin); m != nil && !slices.Contains(c.Hostnames, m[2]+m[3]) {
-			c.Hostnames = append(c.Hostnames, m[2]+m[3])
+		if host := setting.OriginHost(origin); host != "" && !slices.Contains(c.Hostnames, host) {
+			c.Hostnames = append(c.Hostnames, host)
 		}
 	}
 }

@@ -1,16 +1,14 @@
 package config
 
 import (
-	"errors"
 	"net/netip"
 	"net/url"
 	"reflect"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
-	"golang.org/x/net/publicsuffix"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 // none is the guard that checks nothing, and the origin of what is not a page.
@@ -78,7 +76,7 @@ func (v *validator) guardSession(key, name string) {
 		}
 		return
 	}
-	if u, err := url.Parse(login.Portal); err == nil && portalHost.MatchString(u.Hostname()) {
+	if u, err := url.Parse(login.Portal); err == nil && setting.IsPortalHost(u.Hostname()) {
 		v.require(child("credentials", name)+".organization", "as a guard's session, this login would let in anyone with an ArcGIS Online account. "+
 			"Add `organization: ID` to allow only your members, or `organization: any` if you intend that")
 	}
@@ -87,60 +85,11 @@ func (v *validator) guardSession(key, name string) {
 func (v *validator) origins(key string, origins []string) {
 	v.notEmpty(key, len(origins), "list the pages that may call, or remove the key to allow all of them")
 	for i, text := range origins {
-		origin, err := normalOrigin(text)
+		origin, err := setting.NormalOrigin(text)
 		if v.check(item(key, i), err) {
 			origins[i] = origin
 		}
-		if sharedDomain.MatchString(origin) {
-			v.fail(item(key, i), "covers the sites of all that provider's customers; name your own, as in https://ORG.maps.arcgis.com")
-		}
 	}
-}
-
-// sharedDomain matches wildcards over hosting that the public suffix list omits,
-// or lists only further down.
-var sharedDomain = regexp.MustCompile(`://\*\.(((maps|hub|opendata)\.)?arcgis\.com|amazonaws\.com|(core\.)?windows\.net|sharepoint\.com)(:|$)`)
-
-// Any scheme is an origin: hybrid apps send capacitor://localhost.
-var originPattern = regexp.MustCompile(`^([a-z][a-z0-9+.-]*)://(\*\.)?(\[[^\]]+\]|[^:/?#@]+)(?::(\*|\d+))?(/.*)?$`)
-
-// normalOrigin returns an entry as a browser would send it, wildcards apart.
-func normalOrigin(text string) (string, error) {
-	text = strings.ToLower(text)
-	m := originPattern.FindStringSubmatch(text)
-	switch {
-	case text == none:
-		return none, nil
-	case text == "*" || m != nil && m[3] == "*":
-		return "", errors.New("would allow every site; list yours, or remove origins to allow all of them")
-	case m == nil:
-		return "", errors.New("is not an origin; write a scheme and a host, such as https://app.example.com, or none")
-	case strings.Trim(m[5], "/") != "":
-		return "", errors.New("has a path, which browsers leave out of an origin; keep only the scheme, host and port")
-	case strings.Contains(m[3], "*"):
-		return "", errors.New("has a misplaced *; it stands for subdomains, as in https://*.example.org, or a port, as in http://localhost:*")
-	}
-	scheme, subdomains, port := m[1], m[2], ":*"
-	host, err := normalHost(strings.Trim(m[3], "[]"))
-	if err != nil {
-		return "", err
-	}
-	if subdomains != "" && !isOwnDomain(host) {
-		return "", errors.New("would allow sites that anyone can register; put the * before a domain of your own, as in https://*.example.org")
-	}
-	if m[4] != "*" {
-		if port, err = normalPort(scheme, m[4]); err != nil {
-			return "", err
-		}
-	}
-	return scheme + "://" + subdomains + host + port, nil
-}
-
-// isOwnDomain reports whether one party controls all of a host's subdomains,
-// as it does not for com, co.uk or github.io.
-func isOwnDomain(host string) bool {
-	suffix, _ := publicsuffix.PublicSuffix(host)
-	return host == "localhost" || suffix != host
 }
 
 func (v *validator) rateLimits(key string, limits []RateLimit) {

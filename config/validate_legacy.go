@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 // routeLegacy checks the keys that carry over what resource-proxy's entries do.
@@ -16,7 +17,7 @@ func (v *validator) routeLegacy(key string, r *Route) {
 		v.notFor(key, "a preset", "aliases", "exact")
 	}
 	for i, text := range r.Aliases {
-		if u, err := parseURL(text); v.check(item(key+".aliases", i), err) {
+		if u, err := setting.ParseURL(text); v.check(item(key+".aliases", i), err) {
 			r.Aliases[i] = u.String()
 		}
 	}
@@ -41,7 +42,7 @@ func (v *validator) legacy() {
 	v.require("legacy.paths", "list where your apps call the old proxy, such as [/proxy.ashx]")
 	v.notEmpty("legacy.paths", len(l.Paths), "list where your apps call the old proxy, or remove legacy")
 	for i, text := range l.Paths {
-		path, err := normalPath(text)
+		path, err := setting.NormalPath(text)
 		if !strings.HasPrefix(text, "/") || err == nil && path == "" {
 			err = errors.New("must be a path that starts with a slash, such as /proxy.ashx")
 		}
@@ -80,7 +81,7 @@ func (v *validator) shadowed() {
 		}
 		rival := ""
 		for _, upstream := range upstreams {
-			u, err := parseURL(upstream)
+			u, err := setting.ParseURL(upstream)
 			if err != nil {
 				continue // reported under its own key
 			}

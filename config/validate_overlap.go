@@ -8,6 +8,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 // A source is the data behind a URL. It is the same for every spelling of the URL,
@@ -31,7 +32,7 @@ func sourcesOf(r Route) (list []source) {
 		addresses = append(addresses, m.Upstream)
 	}
 	for _, address := range addresses {
-		u, err := parseURL(address)
+		u, err := setting.ParseURL(address)
 		if err != nil {
 			continue // reported under its own key
 		}

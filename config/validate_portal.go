@@ -9,6 +9,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/preset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 const sharingPath = "/sharing/rest"
@@ -59,18 +60,17 @@ func (v *validator) sdkTraps() {
 		isPortal = isPortal || r.Preset == preset.Portal
 	}
 	for _, trap := range []struct {
-		sprung  bool
+		applies bool
 		message string
 	}{
-		{isPortal && u.Scheme != "https" && !loopback.Host(u.Hostname()), "is not https, and the Maps SDK changes a portalUrl to https; " +
-			"set tls, put an https load balancer or web server in front, or run `serve --self-signed` while you develop"},
+		{isPortal && u.Scheme != "https" && !loopback.Host(u.Hostname()), setting.PortalNotHTTPS},
 		{isPortal && strings.Contains(u.String(), "/sharing"), "has a host or a path segment that starts with \"sharing\", " +
 			"where the Maps SDK cuts a portalUrl short; choose another name"},
 		{isPortal && u.Port() == "7080", "has port 7080, which the Maps SDK changes to 7443; choose another"},
 		{strings.Contains(u.Path, "/rest/services"), "has /rest/services in its path, so clients misread every service's URL; choose another path"},
 		{strings.Contains(u.String(), "arcgis.com"), "contains arcgis.com, so the Maps SDK takes the proxy for Esri and may bypass it; choose another name"},
 	} {
-		if trap.sprung {
+		if trap.applies {
 			v.warn("public_url", trap.message)
 		}
 	}

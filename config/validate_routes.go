@@ -9,6 +9,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/preset"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 func (v *validator) routes() {
@@ -96,7 +97,7 @@ func (v *validator) upstream(key string, r *Route) *url.URL {
 	}
 	v.pastedUpstream(key+".upstream", r)
 	u := v.outboundURL(key+".upstream", r.Upstream)
-	if u == nil || !v.check(key+".upstream", checkPinned(u)) {
+	if u == nil || !v.check(key+".upstream", setting.CheckPinned(u)) {
 		return nil
 	}
 	r.Upstream = u.String()
@@ -108,7 +109,7 @@ func (v *validator) routePath(key, name string, r *Route) string {
 	if r.Path == "" {
 		return escapePath("/" + name)
 	}
-	path, err := normalPath(r.Path)
+	path, err := setting.NormalPath(r.Path)
 	switch {
 	case !strings.HasPrefix(r.Path, "/"):
 		err = errors.New("must start with a slash, as in /maps/trees")

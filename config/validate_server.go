@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 func (v *validator) version() {
@@ -73,7 +74,7 @@ func (v *validator) listeners() {
 
 func (v *validator) publicURL(host, port string) {
 	if v.given("public_url") {
-		if u, err := parseURL(v.cfg.PublicURL); v.check("public_url", err) {
+		if u, err := setting.ParseURL(v.cfg.PublicURL); v.check("public_url", err) {
 			v.cfg.PublicURL = u.String()
 		}
 		return
@@ -98,7 +99,7 @@ func splitListen(address string) (host, port string, ok bool) {
 	}
 	n, err := strconv.ParseUint(port, 10, 16)
 	_, notIP := netip.ParseAddr(host)
-	isName := hostPattern.MatchString(host) && strings.Trim(host, "0123456789.") != ""
+	isName := setting.IsHostName(host) && strings.Trim(host, "0123456789.") != ""
 	if err != nil || host != "" && notIP != nil && !isName {
 		return "", "", false
 	}

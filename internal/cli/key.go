@@ -5,8 +5,8 @@ import (
 	"flag"
 	"fmt"
 
-	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/session"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 const keyLines = `sessions:
@@ -18,13 +18,11 @@ const keyLines = `sessions:
 
 func makeKey(*flag.FlagSet) action {
 	return func(_ context.Context, c console, operands []string) error {
+		if !setting.IsName(operands[0]) {
+			return usageError("NAME must be " + setting.NameRule)
+		}
 		key, hash := session.NewKey()
 		lines := fmt.Sprintf(keyLines, operands[0], hash)
-		// The loader is the judge of names.
-		const rest = "version: 1\nroutes: {any: {upstream: 'https://example.com/arcgis/rest/services'}}\n"
-		if _, err := config.Parse([]byte(lines+rest), "", nil); err != nil {
-			return usageError("NAME must be up to 64 ASCII letters, digits, - and _, starting with a letter or digit")
-		}
 		if _, err := fmt.Fprintln(c.out, key); err != nil {
 			return err
 		}

@@ -19,6 +19,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/wiring"
 )
@@ -132,7 +133,7 @@ func (s *Server) asBound(settings *config.Config) *config.Config {
 	if rest, plain := strings.CutPrefix(bound.PublicURL, "http://"); plain && s.selfSigned {
 		bound.PublicURL = "https://" + rest
 		bound.Warnings = slices.DeleteFunc(slices.Clone(bound.Warnings), func(w config.Problem) bool {
-			return strings.Contains(w.Message, "--self-signed")
+			return w.Message == setting.PortalNotHTTPS
 		})
 	}
 	return &bound

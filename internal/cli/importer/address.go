@@ -6,9 +6,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/arcgis-proxy/arcgis-proxy/config"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/cli/scaffold"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 // address is a URL from the file. Only its url may be printed.
@@ -31,35 +29,22 @@ func parseAddress(text string) (a address, _ error) {
 	if strings.Contains(text, "*") {
 		return a, errors.New("has a *, which was never a wildcard there; list each server, with matchAll")
 	}
-	if a.anyScheme = !withScheme.MatchString(text); a.anyScheme {
+	a.anyScheme = !withScheme.MatchString(text)
+	if a.anyScheme {
 		text = "https://" + strings.TrimPrefix(text, "//")
 	}
-	cfg, err := probe("routes: {r: {upstream: https://probe.invalid, aliases: [" + scaffold.Quote(text) + "]}}")
+	u, err := setting.ParseURL(text)
 	if err != nil {
 		return a, err
-	}
-	u, err := url.Parse(cfg.Routes["r"].Aliases[0])
-	if err != nil {
-		return a, errors.New("is not a URL; write it in full")
 	}
 	a.url = *u
 	return a, nil
 }
 
-// probe has package config check and normalise a value, so that its rules are
-// not repeated here.
-func probe(yaml string) (*config.Config, error) {
-	cfg, err := config.Parse([]byte("version: 1\n"+yaml), "", nil)
-	if problems, ok := errors.AsType[config.Problems](err); ok {
-		return nil, errors.New(problems[0].Message)
-	}
-	return cfg, err
-}
-
 // secure returns the https form of a plain-http URL beyond this machine, with
 // ArcGIS's own http ports changed to their https ones.
 func secure(u url.URL) url.URL {
-	if u.Scheme == "https" || loopback.Host(u.Hostname()) {
+	if !setting.IsPlainHTTP(&u) {
 		return u
 	}
 	u.Scheme = "https"

@@ -105,7 +105,8 @@ func (p *plan) upstream(e *entry, hostRedirect string) error {
 		if redirect.query != "" {
 			e.warn("the query of hostRedirect is left out; set fixed parameters with the route's params")
 		}
-		if target = redirect.url; p.dialect != PHP {
+		target = redirect.url
+		if p.dialect != PHP {
 			target.Path, target.RawPath = target.Path+e.listed.url.Path, ""
 		}
 	}
@@ -145,7 +146,8 @@ func (p *plan) rateLimit(e *entry, requests, period string) {
 	const year = 365 * 24 * 60
 	minutes, err := strconv.ParseFloat(period, 64)
 	if err != nil || !(minutes*60 >= 1 && minutes <= year) {
-		if minutes = 60; period != "" || p.dialect == Java {
+		minutes = 60
+		if period != "" || p.dialect == Java {
 			e.warn("rateLimitPeriod gives no usable number of minutes, so the window is an hour; change it in the route's guard")
 		}
 	}

@@ -156,7 +156,8 @@ func (e *entry) appLogin(oauth2Endpoint string) error {
 	if _, toPortal := cutAt(e.upstream, "sharing"); isOnline(portal) || isOnline(e.upstream) || toPortal {
 		return nil
 	}
-	if e.login.federated = portal.Host != e.upstream.Host; !e.login.federated {
+	e.login.federated = portal.Host != e.upstream.Host
+	if !e.login.federated {
 		e.warn(`the app's token is no longer exchanged for the server's; if the server refuses it, add "federated: true" to the route`)
 	}
 	return nil

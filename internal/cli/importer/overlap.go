@@ -107,7 +107,8 @@ func (p *plan) nameRoutes() {
 				base = fmt.Sprintf("entry-%d", e.number)
 			}
 			base = notInName.ReplaceAllString(strings.ToLower(base), "-")
-			if base = strings.Trim(base[:min(len(base), longest)], "-"); base == "" || base[0] <= '9' || base == "null" {
+			base = strings.Trim(base[:min(len(base), longest)], "-")
+			if base == "" || base[0] <= '9' || base == "null" {
 				base = strings.TrimSuffix("route-"+base, "-")
 			}
 			e.name = base

@@ -67,7 +67,8 @@ func (p *plan) settings(el element, n *notes, known ...string) map[string]string
 		if strings.ContainsRune(a.value, '\uFFFD') {
 			n.warn("%s holds a character that was lost in a change of encoding; retype it and import again", name)
 		}
-		if values[name] = strings.TrimSpace(a.value); name == "password" && values[name] != "" {
+		values[name] = strings.TrimSpace(a.value)
+		if name == "password" && values[name] != "" {
 			values[name] = a.value
 		}
 	}

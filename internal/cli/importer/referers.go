@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/arcgis-proxy/arcgis-proxy/internal/cli/scaffold"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 // referers turns allowedReferers into origins.
@@ -49,12 +49,13 @@ func (p *plan) referer(number int, item string) {
 	}
 	var origin string
 	for _, scheme := range schemes {
-		cfg, err := probe("guards: {g: {origins: [" + scaffold.Quote(scheme+host) + "]}}\nroutes: {r: {upstream: https://probe.invalid}}")
+		var err error
+		origin, err = setting.NormalOrigin(scheme + host)
 		if err != nil {
 			p.warn("item %d of allowedReferers is left out: it %v; add the pages that it stood for to origins", number, err)
 			return
 		}
-		if origin = cfg.Guards["g"].Origins[0]; !slices.Contains(p.origins, origin) {
+		if !slices.Contains(p.origins, origin) {
 			p.origins = append(p.origins, origin)
 		}
 	}

@@ -86,7 +86,8 @@ func (p *plan) page() *page {
 				shared[c] = pg.credential(e, r.Off)
 				pg.Credentials = append(pg.Credentials, shared[c])
 			}
-			if r.Credential = shared[c].Name; !e.unused {
+			r.Credential = shared[c].Name
+			if !e.unused {
 				shared[c].Off, pg.LoggedIn = "", true
 			}
 		}
@@ -117,7 +118,8 @@ func (pg *page) route(e *entry) routeView {
 		r.Alias = pg.value(e, "alias", e.listed.url.String())
 	}
 	r.Allow = "all"
-	if r.Budgeted = e.login.kind != ""; r.Budgeted {
+	r.Budgeted = e.login.kind != ""
+	if r.Budgeted {
 		r.Prices = routePrices(e.upstream, pg.AllowEdits)
 		if !pg.AllowEdits {
 			r.Allow = "read, jobs"

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 // reach is how much of a service a reference needs.
@@ -72,7 +72,7 @@ func (p *plan) addSplit(u *url.URL, at arcgis.Path, title string, r reach) bool 
 	root, tail := rootOf(u, at).String(), arcgis.JoinSegments(at.Service[len(at.Site):])
 	i := p.find(root)
 	if i < 0 {
-		if !validUpstream(root) {
+		if !setting.IsUpstream(root) {
 			return false
 		}
 		i = len(p.services)
@@ -104,13 +104,6 @@ func (p *plan) mountBeside(derived, from *url.URL) {
 
 func (p *plan) lacksFeatures(title, why string) {
 	p.noFeatures = appendNew(p.noFeatures, Line(title)+": "+why)
-}
-
-// validUpstream asks package config, so that one odd URL costs a warning and
-// not the whole file.
-func validUpstream(upstream string) bool {
-	_, err := config.Parse([]byte("version: 1\nroutes: {r: {upstream: "+Quote(upstream)+"}}"), "", nil)
-	return err == nil
 }
 
 // leaveOut names only the host, since other providers put keys in their paths.

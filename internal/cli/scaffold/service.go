@@ -14,6 +14,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/preset"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 )
 
 // Service is a service or a layer, named by its URL or by its item.
@@ -146,7 +147,7 @@ func (w *walker) namedURL(ctx context.Context, u *url.URL, title string, layer o
 	trusted := w.trust.service(u)
 	if trusted != nil {
 		u = trusted
-	} else if !validUpstream(u.String()) {
+	} else if !setting.IsUpstream(u.String()) {
 		u.Scheme = "https"
 	}
 	if !w.plan.addSplit(u, at, title, withData) {

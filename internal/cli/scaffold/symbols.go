@@ -127,7 +127,8 @@ func (w *walker) styleSymbol(ctx context.Context, at *url.URL, title string) {
 	if at == nil || w.opened[at.String()] {
 		return
 	}
-	if w.symbolFiles++; w.symbolFiles > maxSymbolFiles {
+	w.symbolFiles++
+	if w.symbolFiles > maxSymbolFiles {
 		w.plan.warn("%s: init reads only %d symbol files, so other items that the rest load are not allowed; add any to items", Line(title), maxSymbolFiles)
 		return
 	}
