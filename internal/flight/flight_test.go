@@ -12,14 +12,16 @@ func TestWorkOutlivesItsFirstCaller(t *testing.T) {
 		var g Group[string, string]
 		first, leave := context.WithCancel(t.Context())
 		release := make(chan struct{})
-		go g.Do(first, "key", func(ctx context.Context) string {
-			select {
-			case <-release:
-				return "shared"
-			case <-ctx.Done():
-				return "cancelled"
-			}
-		})
+		go func() {
+			_, _, _ = g.Do(first, "key", func(ctx context.Context) string {
+				select {
+				case <-release:
+					return "shared"
+				case <-ctx.Done():
+					return "cancelled"
+				}
+			})
+		}()
 		synctest.Wait()
 		own := func(context.Context) string { return "own" }
 		go func() {
@@ -71,7 +73,7 @@ func TestPanicReleasesThoseWhoWait(t *testing.T) {
 		release := make(chan struct{})
 		go func() {
 			defer func() { _ = recover() }()
-			g.Do(t.Context(), "key", func(context.Context) int {
+			_, _, _ = g.Do(t.Context(), "key", func(context.Context) int {
 				<-release
 				panic("failed")
 			})

@@ -6,13 +6,15 @@ import (
 	"time"
 )
 
+// Forced renewals are limited to a burst, then one for each interval.
 const (
-	// ForcedBurst renewals may be forced at once, then one each ForcedInterval.
 	ForcedBurst    = 5
 	ForcedInterval = 10 * time.Second
 	// ReserveInterval is how often each route may force one regardless.
 	ReserveInterval = time.Minute
+)
 
+const (
 	minBackoff = 250 * time.Millisecond
 	// MaxBackoff is the longest pause.
 	MaxBackoff = 30 * time.Second
