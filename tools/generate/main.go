@@ -11,9 +11,9 @@ import (
 // outputs has the function that makes each file, given the module's root.
 func outputs() map[string]func(root string) ([]byte, error) {
 	return map[string]func(string) ([]byte, error){
-		"internal/cli/schema.json":   configSchema,
+		"internal/cli/schema.json":     configSchema,
 		"internal/endpoints/client.js": clientBundle,
-		"internal/refusal/fixes.txt": refusalFixes,
+		"internal/refusal/fixes.txt":   refusalFixes,
 	}
 }
 
