@@ -62,12 +62,12 @@ func (a *Allowlist) admit(op Operation) {
 	}
 	names := []string{op.Name, "metadata", "GetCapabilities", "DescribeFeatureType", "DescribeCoverage"}
 	switch name := op.Name; {
-	case op.Is(Receipt) && name != "jobStatus", name == "submitJob", name == "exportTiles", name == "estimateExportTilesSize":
+	case op.Is(Receipt) && op.Answer != JobStatus, name == "submitJob", name == "exportTiles", name == "estimateExportTilesSize":
 		names = append(names, "jobStatus", "jobResults")
 		fallthrough
-	case name == "execute":
+	case op.Answer == TaskResult:
 		a.named[serviceOp{"directory", "output"}] = true
-	case name == "export", name == "exportImage":
+	case op.Answer == MapExport:
 		a.maps = true
 	}
 	for _, name := range names {
@@ -100,7 +100,7 @@ func (a Allowlist) ReachesLayers(service string) bool {
 	})
 }
 
-func isExportedMap(op Operation) bool { return op.Name == "output" && op.Class == Read }
+func isExportedMap(op Operation) bool { return op.Answer == OutputFile && op.Class == Read }
 
 // AllowsEdits reports whether the list admits any edit.
 func (a Allowlist) AllowsEdits() bool {

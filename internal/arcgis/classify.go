@@ -15,9 +15,9 @@ func Classify(c Call) Operation {
 		return Operation{Service: at.label(), Name: name, Class: Forbidden}
 	}
 	if op == nil || !op.takes(c) {
-		unknown := Operation{Service: at.label(), Name: "unknown"}
-		if at.service == "StreamServer" {
-			unknown.Traits = Metadata // the answer may be the description, which holds a token
+		unknown := Operation{Service: at.label(), Name: "unknown", Traits: Unlisted | serviceTraits(at.label())}
+		if unknown.Is(Streaming) {
+			unknown.Traits |= Metadata // the answer may be the description, which holds a token
 		}
 		return unknown
 	}

@@ -94,7 +94,7 @@ func (r rule) operation(service string, pattern []string) Operation {
 			name = strings.TrimPrefix(pattern[i], "?")
 		}
 	}
-	return Operation{Service: service, Name: name, Class: r.class, Traits: r.traits}
+	return Operation{Service: service, Name: name, Class: r.class, Answer: r.answer, Traits: r.traits | serviceTraits(service)}
 }
 
 // add returns the node at the end of the pattern, making what is missing.

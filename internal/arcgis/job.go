@@ -16,10 +16,10 @@ var (
 func StartedJob(op Operation, prefix []byte) string {
 	var m [][]byte
 	switch {
-	case op.Name == "jobStatus" || op.Name == "jobResults":
+	case op.Answer == JobStatus || op.Answer == JobResult:
 	case op.Is(Receipt) || op.Class == Unknown:
 		m = statusURL.FindSubmatch(prefix)
-	case op.Class == Job && op.Name != "execute" && op.Is(Postable):
+	case op.Class == Job && op.Answer != TaskResult && op.Is(Postable):
 		m = jobID.FindSubmatch(prefix)
 	}
 	if m == nil {
@@ -30,7 +30,8 @@ func StartedJob(op Operation, prefix []byte) string {
 
 // JobSegment returns the index in path of the ID of the job that op is about, or -1.
 func JobSegment(op Operation, path []string) int {
-	if op.Class != Job || !listed("jobStatus jobResults cancel", op.Name) || op.Is(Download) {
+	isAboutJob := op.Answer == JobStatus || op.Answer == JobResult || op.Answer == Cancellation
+	if op.Class != Job || !isAboutJob || op.Is(Download) {
 		return -1
 	}
 	// From the end, since a folder or a task may be called jobs. So may an input,

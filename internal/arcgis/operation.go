@@ -20,7 +20,7 @@ func (c Class) String() string {
 }
 
 // Trait is a set of facts about an operation that change how it is forwarded.
-type Trait uint16
+type Trait uint32
 
 // The traits.
 const (
@@ -51,6 +51,32 @@ const (
 	// Sweeping edits are an owner's work: one call can empty a layer, or discard
 	// what other visitors rely on. The class "edit" leaves them out.
 	Sweeping
+	// RunsTask operations run a geoprocessing task, at once or as a job.
+	RunsTask
+	// Asynchronous edits go on as a job even if the call does not ask for one.
+	Asynchronous
+	// Unlisted marks a call that matches no row of the table.
+	Unlisted
+)
+
+// The traits that all calls to a type of service share.
+const (
+	// Uncacheable services answer with what is live, large or computed for one call.
+	Uncacheable Trait = Unlisted << (iota + 1)
+	// Streaming services push features over a WebSocket, and describe it with a token.
+	Streaming
+	// Geoprocessing services run tasks whose parameters their publisher chose.
+	Geoprocessing
+	// VectorTiles services give their tiles' URLs relative to their own.
+	VectorTiles
+	// StandardClients marks OGC services, whose clients know nothing of ArcGIS's tokens.
+	StandardClients
+	// BasemapStyles marks Esri's basemap styles service.
+	BasemapStyles
+	// Directory marks a server's own resources: its catalog, info and output files.
+	Directory
+	// Portal marks the sharing API: items, users and groups.
+	Portal
 )
 
 // Operation is what a request asks ArcGIS to do. Its strings come from the
@@ -59,10 +85,11 @@ type Operation struct {
 	Service string // "FeatureServer", "portal", "places", ...; empty if unknown
 	Name    string // as "allow" spells it: "query", "addFeatures", "metadata", ...; "unknown" if unknown
 	Class   Class
+	Answer  Answer
 	Traits  Trait
 }
 
-// Is reports whether the operation has the trait.
+// Is reports whether the operation has the trait, or any of several.
 func (o Operation) Is(t Trait) bool { return o.Traits&t != 0 }
 
 // Call is a request as the upstream will receive it.

@@ -1,6 +1,9 @@
 package arcgis
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // Path is the path of a server, a folder, a service or a part of one, taken apart.
 // Its slices share the segments that it was parsed from.
@@ -87,4 +90,15 @@ func CutDirectory(path []string) (site, below []string, found bool) {
 		}
 	}
 	return nil, nil, false
+}
+
+// Holder returns the path of the item or service that holds what lies at path, or nil.
+func Holder(path []string) []string {
+	if id, isItem := ItemID(path); isItem {
+		return path[:slices.IndexFunc(path, func(s string) bool { return equalASCII(s, id) })+1]
+	}
+	if p := ParsePath(path); strings.HasSuffix(p.Type, "Server") {
+		return p.Service
+	}
+	return nil
 }

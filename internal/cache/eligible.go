@@ -24,11 +24,11 @@ func Uncached(t route.Target, op arcgis.Operation, req *request.Request, quote p
 		return "it may be billed"
 	case arcgis.IsLocationService(t.Upstream.Host, t.Path.Segments, t.Prefix()):
 		return "it is one of Esri's location services"
-	case op.Service == "StreamServer", op.Service == "VideoServer", op.Service == "GPServer", t.Route.Print:
+	case op.Is(arcgis.Uncacheable), t.Route.Print:
 		return "streams, video, geoprocessing and printing are not cached"
-	case op.Name == "output", (op.Name == "export" || op.Name == "exportImage") && !strings.EqualFold(format, "image"):
+	case op.Answer == arcgis.OutputFile, op.Answer == arcgis.MapExport && !strings.EqualFold(format, "image"):
 		return "it is, or links to, a temporary file"
-	case op.Name == "info", t.Listing != route.AsIs:
+	case op.Answer == arcgis.ServerInfo, t.Listing != route.AsIs:
 		return "the proxy writes the answer itself"
 	case req.Method == http.MethodHead:
 		return "it is a HEAD request"

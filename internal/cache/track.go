@@ -21,7 +21,7 @@ func (l *Lookup) track(ctx context.Context, s *upstream.Scope, call upstream.Cal
 	next, timeout := l.front.Next, l.front.Timeout
 	if !call.Op.MayEdit() {
 		r, outcome, err := next.Do(ctx, s, call)
-		if err == nil && call.Op.Name == "jobStatus" && call.Op.Is(arcgis.Receipt) {
+		if err == nil && call.Op.Answer == arcgis.JobStatus && call.Op.Is(arcgis.Receipt) {
 			l.trackJob(ctx, path.Base(call.URL.Path), r)
 		}
 		return r, outcome, err
@@ -51,7 +51,7 @@ func startedJob(call upstream.Call, r *upstream.Response, outcome upstream.Outco
 		}
 	}
 	async, _ := call.Request.Params.Lookup("async")
-	return "job", strings.EqualFold(async, "true") || call.Op.Name == "append"
+	return "job", strings.EqualFold(async, "true") || call.Op.Is(arcgis.Asynchronous)
 }
 
 // trackJob follows a job by the status that its visitor asks for.

@@ -36,7 +36,7 @@ func (e explainer) narrow(ctx context.Context, target route.Target, op arcgis.Op
 		e.say("related", "served only if the visitor may query the related layer, and under that layer's policy")
 	}
 	rules := e.cfg.Routes[target.Route.Name].Policy
-	if rules == nil || op.Name == "info" {
+	if rules == nil || op.Answer == arcgis.ServerInfo {
 		return nil
 	}
 	if e.claims == nil {

@@ -46,7 +46,7 @@ type narrowing struct {
 // What it asks ArcGIS is not charged to the visitor.
 func (n *Narrower) Narrow(ctx context.Context, s *upstream.Scope, c Call) (plan Plan, err error) {
 	w := narrowing{n, c, ctx, s}
-	if n.AnyPolicy && c.Op.Name == "itemData" {
+	if n.AnyPolicy && c.Op.Answer == arcgis.ItemData {
 		return w.item()
 	}
 	if c.Target.Route.Policy != nil {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"net/http"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/directory"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
@@ -70,7 +71,7 @@ func (x *exchange) answerListing() error {
 	if x.target.Listing == route.AsIs {
 		return nil
 	}
-	if x.op.Name != "catalog" && x.op.Name != "metadata" {
+	if x.op.Answer != arcgis.Catalog && x.op.Answer != arcgis.Description {
 		return route.NotFound()
 	}
 	metadata, err := x.readMetadata()

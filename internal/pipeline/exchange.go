@@ -67,4 +67,4 @@ func (x *exchange) secrets() redact.Request {
 
 // asksInfo reports whether the call is for rest/info, which the proxy answers itself,
 // and alike for all.
-func (x *exchange) asksInfo() bool { return x.op.Name == "info" }
+func (x *exchange) asksInfo() bool { return x.op.Answer == arcgis.ServerInfo }

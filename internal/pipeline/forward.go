@@ -94,7 +94,7 @@ func (x *exchange) redirect(status int, to *url.URL) {
 
 // bindJob has an answer name its job by the visitor's own ID for it.
 func (x *exchange) bindJob(r *upstream.Response) error {
-	if !x.op.MakesFiles() && x.op.Class != arcgis.Unknown || x.op.Name == "jobResults" || r.Failed() || !r.HasBody {
+	if !x.op.MakesFiles() && x.op.Class != arcgis.Unknown || x.op.Answer == arcgis.JobResult || r.Failed() || !r.HasBody {
 		return nil
 	}
 	ids := x.job
@@ -125,10 +125,10 @@ func (x *exchange) relayOptions() relay.Options {
 	if !isLegacy { // those clients wrap URLs themselves
 		o.Sign = x.sign
 	}
-	describes := x.op.Name == "metadata" || x.op.Name == "GetCapabilities"
+	describes := x.op.Answer == arcgis.Description || x.op.Answer == arcgis.Capabilities
 	// Rewriting would make a vector tile service's tile URLs the proxy's, which a
 	// legacy client wraps again.
-	if describes && rewrite.Advertises(x.op.Service) && (!isLegacy || x.op.Service != "VectorTileServer") {
+	if describes && rewrite.Advertises(x.op.Service) && (!isLegacy || !x.op.Is(arcgis.VectorTiles)) {
 		o.Offer = x.Routes.Offer(x.target, x.op, x.asked.LegacyHost)
 	}
 	return o

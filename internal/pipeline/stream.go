@@ -15,7 +15,7 @@ func wantsUpgrade(in *http.Request) bool { return in.Header["Upgrade"] != nil }
 // checkUpgrade admits one kind of upgrade. Any other would be a tunnel that no
 // rule of the proxy's could see into.
 func checkUpgrade(in *http.Request, op arcgis.Operation) error {
-	subscribes := op.Service == "StreamServer" && op.Name == "subscribe"
+	subscribes := op.Answer == arcgis.Subscription
 	switch {
 	case subscribes && wsrelay.IsHandshake(in), !subscribes && !wantsUpgrade(in):
 		return nil

@@ -129,7 +129,7 @@ func (v *View) Narrow(op arcgis.Operation, path []string, req *request.Request) 
 	}
 	if len(numbers) > 0 {
 		id, _ := parseID(numbers[0])
-		if c.ids = numbers[1:]; op.Name == "metadata" {
+		if c.ids = numbers[1:]; op.Answer == arcgis.Description {
 			c.layer = &layer{id: id} // its answer has the fields
 		} else if c.layer, err = v.layer(id); err != nil {
 			return Plan{}, err

@@ -29,7 +29,7 @@ type Map struct {
 
 // MapText returns the map that a call to a print route holds, or "".
 func MapText(t route.Target, op arcgis.Operation, req *request.Request) (string, error) {
-	if !t.Route.Print || op.Name != "execute" && op.Name != "submitJob" {
+	if !t.Route.Print || !op.Is(arcgis.RunsTask) {
 		return "", nil
 	}
 	param, _ := req.Params.Get(webMapParam)
@@ -118,7 +118,7 @@ func unprintable(r *route.Route, err error) error {
 // authorize refuses what no print ticket admits, whatever the route allows.
 // A stream would outlast the ticket.
 func authorize(t route.Target, op arcgis.Operation) error {
-	if t.Route.Print || op.Class != arcgis.Read || op.Name == "subscribe" {
+	if t.Route.Print || op.Class != arcgis.Read || op.Answer == arcgis.Subscription {
 		return refusal.New(refusal.OperationDenied, "A print may only read layers.")
 	}
 	return nil

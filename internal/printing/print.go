@@ -94,5 +94,5 @@ func (p *Printer) encode(t ticket.Ticket) (string, error) {
 // MayQuoteTicket reports whether an answer may hold a map that was sent to print, as
 // a job's inputs and messages do. Another route may reach the same jobs.
 func MayQuoteTicket(target route.Target, op arcgis.Operation) bool {
-	return target.Route.Print || op.Service == "GPServer" || op.Class == arcgis.Unknown
+	return target.Route.Print || op.Is(arcgis.Geoprocessing) || op.Class == arcgis.Unknown
 }

@@ -66,7 +66,7 @@ func Authorize(target route.Target, op arcgis.Operation, req *request.Request) e
 // of their own if they are on another route behind the guard that the visitor passed.
 func (p *Printer) Sign(h *Held, who visitor.Identity, link string, from route.Target, op arcgis.Operation, to route.Target) string {
 	isTiles := arcgis.ParsePath(to.Path.Segments).Type == "VectorTileServer"
-	isStyle := op.Name == "style" || op.Service == "portal" && strings.Contains(strings.ToLower(from.Path.String()), "/resources/styles/")
+	isStyle := op.Answer == arcgis.Style || op.Is(arcgis.Portal) && strings.Contains(strings.ToLower(from.Path.String()), "/resources/styles/")
 	here, there := p.Gates[from.Mount], p.Gates[to.Mount]
 	switch {
 	case !isTiles && !op.FollowedAsWritten():

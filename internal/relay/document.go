@@ -17,40 +17,40 @@ import (
 // token unless it is.
 func (p *reply) kind() (kind rewrite.Kind, sensitive bool) {
 	switch op := p.Op; {
-	case op.Service == "portal":
-		return portalKind(op.Name, p.Target.Path.Segments, p.OwnAccount)
-	case op.Service == "StreamServer":
+	case op.Is(arcgis.Portal):
+		return portalKind(op.Answer, p.Target.Path.Segments, p.OwnAccount)
+	case op.Is(arcgis.Streaming):
 		return rewrite.Stream, true
 	case op.Is(arcgis.Receipt):
 		return rewrite.Receipt, false
 	case op.HasLinkedResults():
 		return rewrite.Results, false
-	case op.Name == "style":
+	case op.Answer == arcgis.Style:
 		return rewrite.Style, false
-	case op.Service == "VectorTileServer" && op.Name == "metadata":
+	case op.Is(arcgis.VectorTiles) && op.Answer == arcgis.Description:
 		return rewrite.TileService, false
 	}
 	return rewrite.Document, false
 }
 
-func portalKind(operation string, path []string, ownAccount bool) (kind rewrite.Kind, sensitive bool) {
+func portalKind(answer arcgis.Answer, path []string, ownAccount bool) (kind rewrite.Kind, sensitive bool) {
 	switch {
-	case operation == "self":
+	case answer == arcgis.PortalSelf:
 		return rewrite.Self, true
-	case operation == "item":
+	case answer == arcgis.Item:
 		return rewrite.Item, true
 	case ownAccount:
 		return rewrite.Document, false
 	}
 	// These would describe a shared login's account.
-	switch operation {
-	case "search", "relatedItems", "content", "groups":
+	switch answer {
+	case arcgis.ItemList:
 		return rewrite.Item, true
-	case "users":
+	case arcgis.UserList:
 		return rewrite.People, true
-	case "currentUser":
+	case arcgis.CurrentUser:
 		return rewrite.CurrentUser, true
-	case "organization":
+	case arcgis.Organization:
 		// portals/ID is portals/self by another name. Two public lists lie beside it.
 		name := strings.ToLower(path[len(path)-1])
 		if strings.EqualFold(path[len(path)-2], "portals") && name != "regions" && name != "languages" {

@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
@@ -27,7 +28,7 @@ func (p *reply) translate(text string) (string, bool) {
 			link = strings.TrimSuffix(link, "?")
 		}
 	}
-	return p.Sign(link, to, p.Op.LinksToFiles()), true
+	return p.Sign(link, to, p.Op.Answer == arcgis.AttachmentList), true
 }
 
 // Redirect returns the target of an upstream's redirect, if a route would serve it.

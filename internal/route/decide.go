@@ -21,7 +21,7 @@ type Decision struct {
 // Decide authorises req, which Interpret took for op, applies the route's rules
 // to its parameters, and prices what results.
 func (t Target) Decide(op arcgis.Operation, req *request.Request) (d Decision, err error) {
-	if err := t.Authorize(op); err != nil && !t.allowsEachPart(op, req) || op.Name == "info" {
+	if err := t.Authorize(op); err != nil && !t.allowsEachPart(op, req) || op.Answer == arcgis.ServerInfo {
 		return d, err
 	}
 	if !t.Route.allow.AllowsOwnData() && arcgis.NamesOwnData(op, req.Params.All()) {
@@ -53,7 +53,7 @@ func (t Target) Decide(op arcgis.Operation, req *request.Request) (d Decision, e
 	if t.avoidPage(op, req) {
 		d.Pinned = append(d.Pinned, "f")
 	}
-	if op.Service == "styles" && t.Route.Credential != "" {
+	if op.Is(arcgis.BasemapStyles) && t.Route.Credential != "" {
 		req.Set("echoToken", "false") // or the style would hold the token
 	}
 	d.Quote = t.Route.prices.Quote(price.Call{
@@ -94,13 +94,13 @@ func (t Target) Authorize(op arcgis.Operation) error {
 	switch {
 	case op.Class != arcgis.Forbidden && !t.itemListed():
 		return refusal.New(refusal.ItemDenied, "This route does not serve this item.")
-	case t.Route.allow.Allows(op), op.Name == "info": // which the proxy answers itself
+	case t.Route.allow.Allows(op), op.Answer == arcgis.ServerInfo: // which the proxy answers itself
 		return nil
 	case op.Class == arcgis.Forbidden:
 		return refusal.New(refusal.OperationDenied, "The proxy never forwards this operation (%s).", op.Name)
 	case op.Is(arcgis.Sweeping):
 		return refusal.New(refusal.OperationDenied, "This route does not allow the operation %s, which allow must name.", op.Name)
-	case op.Name == "unknown":
+	case op.Is(arcgis.Unlisted):
 		return refusal.New(refusal.OperationDenied, "The proxy does not know this operation, so this route does not allow it.")
 	}
 	return refusal.New(refusal.OperationDenied, "This route does not allow the operation %s.", op.Name)

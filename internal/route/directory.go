@@ -137,7 +137,7 @@ func (m *Mount) listing() (name, own []string, layer string, ok bool) {
 	switch {
 	case m.Route.exact || len(m.prefix) == 0:
 		return nil, nil, "", false
-	case op.Name == "metadata" && m.parsed.Type != "":
+	case op.Answer == arcgis.Description && m.parsed.Type != "":
 		if len(m.parsed.Rest) > 0 {
 			return nil, nil, "", false
 		}
@@ -215,11 +215,11 @@ func (t *Table) entry(segments []string) (*Entry, bool) {
 	}
 	_, name, _ := arcgis.CutDirectory(segments)
 	entry := &Entry{Name: strings.Join(name, "/"), Mounts: []*Mount{target.Mount}}
-	if n := len(name) - 1; op.Name == "metadata" && n > 0 && strings.EqualFold(name[n], op.Service) {
+	if n := len(name) - 1; op.Answer == arcgis.Description && n > 0 && strings.EqualFold(name[n], op.Service) {
 		entry.Name, entry.Type = strings.Join(name[:n], "/"), op.Service
 		return entry, true
 	}
-	return entry, op.Name == "catalog"
+	return entry, op.Answer == arcgis.Catalog
 }
 
 // open is Match, but for also trying the directory's aliases.

@@ -20,7 +20,7 @@ func (t Target) avoidPage(op arcgis.Operation, req *request.Request) bool {
 	f = strings.TrimSpace(f)
 	// With no f, these are an XML file, an image and the publisher's own HTML.
 	last := strings.ToLower(t.Path.Segments[len(t.Path.Segments)-1])
-	ownFormat := op.Service != "directory" && slices.Contains([]string{"metadata", "thumbnail", "htmlpopup"}, last)
+	ownFormat := !op.Is(arcgis.Directory) && slices.Contains([]string{"metadata", "thumbnail", "htmlpopup"}, last)
 	if f == "" && ownFormat || f != "" && !strings.EqualFold(f, "html") && !strings.EqualFold(f, "help") {
 		return false
 	}

@@ -36,7 +36,7 @@ func lists(sorted []string, id string) bool {
 // checkLayout refuses a print that has the server open an item of the visitor's
 // choice with a shared login. A route's own rule for the parameter decides instead.
 func (r *Route) checkLayout(op arcgis.Operation, req *request.Request) error {
-	if !r.shared || op.Service != "GPServer" {
+	if !r.shared || !op.Is(arcgis.Geoprocessing) {
 		return nil
 	}
 	for _, name := range []string{"Layout_Item_ID", "Report_Item_ID"} {

@@ -16,7 +16,7 @@ func (m *Mount) Layer() string { return m.parsed.Layer }
 // LeavesLayer reports whether op, at a mount of one layer, reads another. Decide
 // cannot judge that, since only ArcGIS knows which layer it is.
 func (m *Mount) LeavesLayer(op arcgis.Operation) bool {
-	return m.Layer() != "" && op.Name == "queryRelatedRecords"
+	return m.Layer() != "" && op.Answer == arcgis.RelatedRecords
 }
 
 // keepToLayer refuses the parameters by which a call to a mount's one layer could
@@ -26,7 +26,7 @@ func (m *Mount) keepToLayer(op arcgis.Operation, req *request.Request) error {
 		return nil
 	}
 	others := []string{"layer", "dynamicLayers"}
-	if op.Name == "unknown" { // it may be queryRelatedRecords in disguise
+	if op.Is(arcgis.Unlisted) { // it may be queryRelatedRecords in disguise
 		others = append(others, "relationshipId")
 	}
 	for _, name := range others {

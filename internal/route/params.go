@@ -99,7 +99,7 @@ func (r *Route) listsIDs(op arcgis.Operation, req *request.Request) bool {
 	format, _ := req.Params.Lookup("f")
 	_, statistics := req.Params.Get("outStatistics")
 	_, distinct := req.Params.Get("returnDistinctValues")
-	return op.Name == "query" && ids == "true" && format == "json" && !statistics && !distinct &&
+	return op.Answer == arcgis.QueryResult && ids == "true" && format == "json" && !statistics && !distinct &&
 		!slices.ContainsFunc(r.params, func(rule paramRule) bool {
 			return strings.EqualFold(rule.name, idsOnly) && rule.Binds(op.Name) && !rule.Keeps(ids)
 		})

@@ -87,7 +87,7 @@ func (t *transfer) try(try attempt) (*Response, error) {
 // maskToken keeps a visitor's own token out of the answer.
 func (t *transfer) maskToken(token secret.Value) {
 	const shortest = 16 // anything shorter is no token, and would mask ordinary text
-	if t.Login.Fixed && t.Op.Service == "StreamServer" {
+	if t.Login.Fixed && t.Op.Is(arcgis.Streaming) {
 		return // the description hands the visitor's token back, to open the socket with
 	}
 	if t.Login.Personal && len(token.Reveal()) >= shortest {

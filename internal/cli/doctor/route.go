@@ -53,7 +53,7 @@ func (e *exam) mount(ctx context.Context, m *route.Mount) Finding {
 		return f
 	}
 	switch op := r.operation(); {
-	case op.Name == "catalog":
+	case op.Answer == arcgis.Catalog:
 		f.Text += "; the services in this folder are not checked"
 	case m.Route.Preset != preset.Portal && m.Route.Preset != "", op.Service == "GeocodeServer", op.Service == "NAServer", op.Service == "GPServer", op.Service == "GeoEnrichmentServer":
 		f.Text += "; billable operations are not checked"
