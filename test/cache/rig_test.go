@@ -13,7 +13,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/proxytest"
@@ -27,9 +26,6 @@ const (
 	query     = lots + "/0/query?f=json&where=1%3D1"
 	edit      = lots + "/0/applyEdits?f=json"
 	treeCount = "/rest/services/Trees/FeatureServer/0/query?f=json&where=1%3D1&returnCountOnly=true"
-
-	// shortTTL is the ttl of the route "brief".
-	shortTTL = 50 * time.Millisecond
 
 	adminToken = "admin-token-0123456789-abcdefghijklmn"
 )

@@ -72,7 +72,11 @@ func TestKeysTokensAndTicketsOpenTheSameRows(t *testing.T) {
 	// The release put a session's name before sub only on a guard with several. So its
 	// other routes run with no upgrade step, and that guard's route with them.
 	before, after, _ := strings.Cut(read(t, second+"/stored.yaml"), "  several:\n")
-	alone := startOn(t, before+after[strings.Index(after, "  plain:"):], "new", redisWith(t, s.Redis))
+	_, rest, found := strings.Cut(after, "  plain:")
+	if !found {
+		t.Fatal("no route plain follows the route several")
+	}
+	alone := startOn(t, before+"  plain:"+rest, "new", redisWith(t, s.Redis))
 	several := startOn(t, storedConfig(t, second), "new", redisWith(t, s.Redis))
 	if len(s.Visits) != 25 {
 		t.Fatalf("found %d visits, want 25", len(s.Visits))
