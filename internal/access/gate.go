@@ -189,8 +189,13 @@ func (g *Gate) useSignIn(ctx context.Context, v *Verdict, cookies []*http.Cookie
 	return user.Name(), nil
 }
 
+// checkBan refuses a visitor who is banned by the session's name for them, or by ArcGIS's.
 func (g *Gate) checkBan(who visitor.Identity) error {
-	if who.Session != "" && g.cfg.Bans.BansVisitor(who.Name()) {
+	if who.Session == "" {
+		return nil
+	}
+	bans := g.cfg.Bans
+	if bans.BansVisitor(visitor.Name(who.Session, who.Subject)) || who.User != "" && bans.BansVisitor(who.User) {
 		return refusal.Ban()
 	}
 	return nil

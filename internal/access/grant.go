@@ -43,7 +43,8 @@ func (g *Gate) digest() string {
 func (g *Gate) Grant(in *http.Request, who visitor.Identity) ticket.Grant {
 	grant := ticket.Grant{Policy: g.fingerprint, Visitor: who.Name(), Key: who.Key, Unnamed: who.Unnamed, Claims: g.read.Of(who.Claims)}
 	if g.Login.User != nil {
-		grant.Session, grant.SignIn = who.Session, g.Login.User.User.Session(in.Cookies())
+		grant.Session, grant.Subject = who.Session, who.Subject
+		grant.SignIn = g.Login.User.User.Session(in.Cookies())
 	}
 	return grant
 }
@@ -51,7 +52,7 @@ func (g *Gate) Grant(in *http.Request, who visitor.Identity) ticket.Grant {
 func identityOf(grant ticket.Grant) visitor.Identity {
 	who := visitor.Named(grant.Visitor)
 	if grant.Session != "" {
-		who.Session, who.User = grant.Session, grant.Visitor
+		who.Session, who.Subject, who.User = grant.Session, grant.Subject, grant.Visitor
 	}
 	who.Key, who.Unnamed, who.Claims, who.Sent = grant.Key, grant.Unnamed, grant.Claims, true
 	return who

@@ -42,8 +42,10 @@ type Grant struct {
 	Key     string `json:"key,omitempty"`
 	Unnamed bool   `json:"unnamed,omitempty"`
 	// SignIn is the visitor's session at ArcGIS, on a route that uses it. Visitor is
-	// then the user's name, and Session says who vouched for Claims.
+	// then the user's name. Session says who vouched for Claims, and Subject is that
+	// session's name for the visitor.
 	Session string `json:"session,omitempty"`
+	Subject string `json:"subject,omitempty"`
 	SignIn  string `json:"user,omitempty"`
 	// Claims are those of the visitor's that the route's policy reads.
 	Claims claimset.Set `json:"claims,omitempty"`
