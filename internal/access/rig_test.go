@@ -45,9 +45,11 @@ func newRig(t *testing.T) *rig {
 	r.cfg.Issuer, err = visitor.NewIssuer(publicURL, r.cfg.Ring)
 	r.check(err)
 	r.cfg.Issuer.IsKey = session.IsKey
-	r.cfg.Bans, err = ban.New(ban.Config{})
-	r.check(err)
-	r.addSession("staff", config.Session{Type: "jwt", Issuer: issuer, Audience: "maps", HMACSecret: secret.New(hmac), Cookie: "jwt"})
+	r.cfg.Bans = ban.New(ban.Config{})
+	r.addSession("staff", config.Session{
+		Type: "jwt", Issuer: issuer, Audience: "maps", HMACSecret: secret.New(hmac), Cookie: "jwt",
+		Algorithms: []string{"HS256"}, SubjectClaim: "sub", AudienceClaim: "aud",
+	})
 	r.replaceKey()
 	return r
 }
@@ -60,8 +62,7 @@ func (r *rig) check(err error) {
 }
 
 func (r *rig) addSession(name string, c config.Session) {
-	checker, err := session.New(c, nil, http.DefaultClient, false)
-	r.check(err)
+	checker := session.New(c, nil, http.DefaultClient, false)
 	r.t.Cleanup(checker.Close)
 	r.sessions[name] = &guard.Session{Name: name, Checker: checker, Keys: checker.Keys(), Policy: "rules", Lifetime: time.Hour}
 }

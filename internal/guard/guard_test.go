@@ -96,10 +96,7 @@ func TestWhatAVisitorTokenMustHold(t *testing.T) {
 
 // noKeys returns a Checker that admits nobody.
 func noKeys(t *testing.T) *session.Checker {
-	checker, err := session.New(config.Session{Type: "keys"}, nil, nil, false)
-	if err != nil {
-		t.Fatal(err)
-	}
+	checker := session.New(config.Session{Type: "keys"}, nil, nil, false)
 	t.Cleanup(checker.Close)
 	return checker
 }
