@@ -16,6 +16,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/relay"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
@@ -84,12 +85,24 @@ func (x *exchange) redirect(status int, to *url.URL) {
 		script, _ := x.conn.rawTarget()
 		location = x.Routes.LegacyURL(script, target)
 	}
+	location = string(x.jobAt(target).ForVisitor([]byte(location)))
 	if to.RawQuery != "" {
 		location += "?" + to.RawQuery
 	}
 	x.conn.Header().Set("Location", location)
 	x.conn.Header().Set("Cache-Control", "no-store")
 	x.conn.WriteHeader(status)
+}
+
+// jobAt returns the job that a redirect may name: the call's own, or one that it has started.
+func (x *exchange) jobAt(to route.Target) job.IDs {
+	owner := x.gate.Owner(x.verdict.Who)
+	i := arcgis.JobSegment(to.Classify(&request.Request{Method: http.MethodGet}), to.Path.Segments)
+	mayStart := x.op.MakesFiles() && x.op.Is(arcgis.Postable) && x.job.ArcGIS == ""
+	if owner == "" || i < 0 || !mayStart {
+		return x.job
+	}
+	return job.New(x.Ring, owner, to.Path.Segments[i])
 }
 
 // bindJob has an answer name its job by the visitor's own ID for it.

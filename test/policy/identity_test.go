@@ -250,6 +250,29 @@ func TestAJobBelongsToItsVisitor(t *testing.T) {
 	}
 }
 
+func TestARedirectToAJobHasTheVisitorsID(t *testing.T) {
+	t.Parallel()
+	r := serveOwnRows(t, proxytest.Front(func(w http.ResponseWriter, req *http.Request, sim *simulator.Server) {
+		switch path := req.URL.EscapedPath(); {
+		case strings.HasSuffix(path, "/submitJob"):
+			http.Redirect(w, req, strings.TrimSuffix(path, "submitJob")+"jobs/j1", http.StatusFound)
+		case strings.HasSuffix(path, "/jobs/j1"):
+			http.Redirect(w, req, path+"/results/Output_File", http.StatusFound)
+		case strings.HasSuffix(path, "/jobs/j1/results/Output_File"):
+			fmt.Fprint(w, `{"value":"done"}`)
+		default:
+			sim.ServeHTTP(w, req)
+		}
+	}))
+	ana := bearer(r.jwt("ana"))
+	link := r.URL + printTask + "/submitJob"
+	for range 2 {
+		link = proxytest.WantStatus(t, proxytest.Get(t, link, ana...), http.StatusFound).Header.Get("Location")
+		proxytest.WantRefused(t, proxytest.Get(t, link, bearer(r.jwt("bo"))...), refusal.NoRoute)
+	}
+	proxytest.WantServed(t, proxytest.Get(t, link, ana...), "done")
+}
+
 func TestALinkOpensItsFileAlone(t *testing.T) {
 	t.Parallel()
 	r := serveOwnRows(t, proxytest.Front(func(w http.ResponseWriter, req *http.Request, sim *simulator.Server) {
