@@ -114,7 +114,7 @@ func table() []section {
 			{"[{n}]/convert3D", verb, Job, Ordinary, starts},
 			{"replicas/[{key}]", "replicas", Job, Ordinary, asks},
 			{"[{n}]/jobs/{key}", "jobStatus", Job, JobStatus, describes | Receipt},
-			{"replicafiles|changefiles/{key}", "jobResults", Job, JobResult, file},
+			{"replicafiles|replicafilescache|changefiles/{key}", "jobResults", Job, JobResult, file},
 		}},
 		{"MapServer", rasterBasemaps, []rule{
 			{"tile/{n}/{n}/{tile}", "tile", Read, Tile, Billable | Download},
@@ -161,7 +161,7 @@ func table() []section {
 			{"imageToMap|imageToMapMultiray|mapToImage|measureFromImage|calculateVolume", verb, Read, Ordinary, asks},
 			{"{n}/[image|thumbnail|imageSupportData]", "raster", Read, Ordinary, asks},
 			{"{n}/info/[keyProperties|histograms|metadata|ics|icsToPixel]", "raster", Read, Ordinary, asks},
-			{"getImageUrl", verb, Unknown, Ordinary, Postable}, // it signs a URL into the store of source images
+			{"getImageUrl", verb, Read, Ordinary, Postable}, // it signs a URL, which expires, so it is not cached
 			{"add|update|delete", verb, Edit, Ordinary, Postable},
 			{"uploads/upload|register|info", "uploads", Edit, Ordinary, 0},
 			{"uploads/{key}/[uploadPart|commit|parts|delete]", "uploads", Edit, Ordinary, 0},
@@ -193,6 +193,8 @@ func table() []section {
 			{"layers/{n}/sublayers/{n}", "metadata", Read, Description, describes},
 			{"layers/{n}/nodepages|nodes|statistics|variables/{path}", "nodes", Read, Ordinary, file},
 			{"layers/{n}/sublayers/{n}/nodepages|nodes|statistics/{path}", "nodes", Read, Ordinary, file},
+			{"layers/{n}/layer", "nodes", Read, Ordinary, stored}, // a voxel layer's definition
+			{"layers/{n}/resources/styles/{name}/resource/{name}", "nodes", Read, Ordinary, stored},
 			{"layers/{n}/query", verb, Read, QueryResult, asks},
 			{"info/[{path}]", "serviceInfo", Read, Ordinary, file},
 		}},
@@ -252,6 +254,7 @@ func table() []section {
 			{"[Geoenrichment]", "metadata", Read, Description, describes},
 			{"Geoenrichment/enrich|createReport", verb, Read, Ordinary, paid},
 			{"Geoenrichment/countries|dataCollections|reports|standardGeographyLevels|dataLayers|serviceLimits/[{path}]", verb, Read, Ordinary, asks},
+			{"GetVariables/[execute]", "GetVariables", Read, Ordinary, asks},
 			{"standardGeographyQuery/[execute]", "standardGeographyQuery", Read, Ordinary, asks},
 		}},
 		{"places", "", []rule{
