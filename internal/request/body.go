@@ -176,7 +176,8 @@ func readText(src io.Reader) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		if pieces = append(pieces, piece.String()); n < int64(size) {
+		pieces = append(pieces, piece.String())
+		if n < int64(size) {
 			return strings.Join(pieces, ""), nil
 		}
 	}
@@ -241,7 +242,8 @@ type limitedReader struct {
 
 func (l *limitedReader) Read(p []byte) (int, error) {
 	n, err := l.src.Read(p)
-	if l.left -= int64(n); l.left < 0 {
+	l.left -= int64(n)
+	if l.left < 0 {
 		n, err = 0, l.refusal()
 	} else if refused := l.reserve(int64(n)); refused != nil {
 		n, err = 0, refused

@@ -62,7 +62,8 @@ func (r *Request) Encode(e Encoding) Wire {
 }
 
 func (w *Wire) setBody(body *pieces) {
-	if body.flush(); body.length > 0 {
+	body.flush()
+	if body.length > 0 {
 		w.Body, w.Length = io.MultiReader(body.readers...), body.length
 	}
 }
@@ -155,7 +156,8 @@ func encodeForm(params []Param) *pieces {
 		}
 		body.text(separator)
 		body.escaped(param.Name)
-		if separator = "&"; !param.bare {
+		separator = "&"
+		if !param.bare {
 			body.text("=")
 			body.escaped(param.Value)
 		}

@@ -94,7 +94,8 @@ func (s *partSource) Read(p []byte) (n int, err error) {
 		return 0, s.err
 	}
 	n, err = s.src.Read(p)
-	if s.stops -= 2; s.inGap {
+	s.stops -= 2
+	if s.inGap {
 		s.gap += n
 		s.err = s.limits.reserve(false, 2*int64(n))
 	}
@@ -111,7 +112,8 @@ type partContent struct {
 
 func (c partContent) Read(p []byte) (n int, err error) {
 	for n < len(p) && err == nil {
-		if c.from.stops++; c.from.stops > 1<<16 {
+		c.from.stops++
+		if c.from.stops > 1<<16 {
 			return 0, malformed("The multipart boundary appears inside a part.")
 		}
 		var more int

@@ -95,7 +95,8 @@ func (r *Request) Set(name, value string) {
 // of a POST, and otherwise the query of a GET.
 func (r *Request) Restate(params map[string]string) {
 	p, home := &r.Params, InBody
-	if p.list = slices.DeleteFunc(p.list, func(param Param) bool { return param.In != InFile }); r.Method != http.MethodPost {
+	p.list = slices.DeleteFunc(p.list, func(param Param) bool { return param.In != InFile })
+	if r.Method != http.MethodPost {
 		r.Method, home = http.MethodGet, InQuery
 	} else if len(p.list) == 0 {
 		r.body.kind, r.body.contentType = formBody, formType+"; charset=utf-8"

@@ -52,7 +52,8 @@ func (p *Params) addPairs(param Param) error {
 	}
 	for more {
 		var pair string
-		if pair, rest, more = cutPair(rest); pair == "" {
+		pair, rest, more = cutPair(rest)
+		if pair == "" {
 			continue
 		}
 		name, value, hasValue := strings.Cut(pair, "=")

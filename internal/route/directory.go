@@ -47,9 +47,9 @@ const (
 	AsService         // a layer's metadata, to stand for the service that holds it
 )
 
-// A place is a path in the directory.
-type place struct {
-	children map[string]*place
+// A directoryNode is one path in the directory's tree.
+type directoryNode struct {
+	children map[string]*directoryNode
 	// own is the mount's path that this is an alias of. For a service of which one
 	// layer is mounted, layer is that mount's path instead.
 	own, layer []string
@@ -57,28 +57,29 @@ type place struct {
 	entry      *Entry
 }
 
-// at returns the place of a path, and makes it if need be.
-func (p *place) at(segments []string) *place {
+// at returns the node of a path, and makes it if need be.
+func (p *directoryNode) at(segments []string) *directoryNode {
 	for _, segment := range segments {
 		key := string(appendFolded(nil, segment))
 		if p.children[key] == nil {
 			if p.children == nil {
-				p.children = map[string]*place{}
+				p.children = map[string]*directoryNode{}
 			}
-			p.children[key] = &place{}
+			p.children[key] = &directoryNode{}
 		}
 		p = p.children[key]
 	}
 	return p
 }
 
-// find returns the place of a path, or an empty one, and the path that it is an
+// find returns the node of a path, or an empty one, and the path that it is an
 // alias of, if any.
-func (p *place) find(segments []string) (found place, own []string) {
+func (p *directoryNode) find(segments []string) (found directoryNode, own []string) {
 	var key [64]byte
 	for i, segment := range segments {
-		if p = p.children[string(appendFolded(key[:0], segment))]; p == nil {
-			return place{}, own
+		p = p.children[string(appendFolded(key[:0], segment))]
+		if p == nil {
+			return directoryNode{}, own
 		}
 		if p.own != nil {
 			own = slices.Concat(p.own, segments[i+1:])
@@ -97,7 +98,10 @@ func (t *Table) addDirectory() {
 		if !ok {
 			continue
 		}
-		// QGIS cuts from the directory's URL an ending that is also a name's start.
+		// QGIS joins the directory's URL and a service's name, and drops any text
+		// that ends the first and starts the second. With a route called "services",
+		// ".../rest/services" and "services/Parks" would become ".../rest/services/Parks",
+		// so that folder is listed as "services_".
 		folder := m.Route.Name
 		if strings.HasSuffix("services", folder) { //nolint:gocritic // the order is meant
 			folder += "_"
@@ -105,7 +109,8 @@ func (t *Table) addDirectory() {
 		// A path of the operator's choosing may be in a directory already.
 		paths := [][]string{slices.Concat(restServices(m.Route.Name), name)}
 		_, below, inDirectory := arcgis.CutDirectory(own)
-		if inDirectory = inDirectory && layer == "" && slices.EqualFunc(below, name, strings.EqualFold); inDirectory {
+		inDirectory = inDirectory && layer == "" && slices.EqualFunc(below, name, strings.EqualFold)
+		if inDirectory {
 			listed = append(listed, own)
 		}
 		if !inDirectory || len(own) > len(restServices())+len(name) {
@@ -144,7 +149,8 @@ func (m *Mount) listing() (name, own []string, layer string, ok bool) {
 		if !named {
 			name = m.prefix[len(m.parsed.Site):]
 		}
-		if layer = m.parsed.Layer; layer != "" {
+		layer = m.parsed.Layer
+		if layer != "" {
 			name = name[:len(name)-1]
 		}
 	case m.Route.Preset != "": // Esri's hosts promise no catalog

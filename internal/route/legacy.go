@@ -42,7 +42,8 @@ func parseLegacy(rawQuery, suffix string) (legacyTarget, error) {
 	if !ok || !isHost(host) {
 		return legacyTarget{}, refusal.New(refusal.Malformed, "The query must be the target's whole URL, starting with http:// or https://.")
 	}
-	if path = "/" + path; suffix != "" && suffix != "/" {
+	path = "/" + path
+	if suffix != "" && suffix != "/" {
 		path = strings.TrimSuffix(path, "/") + suffix
 	}
 	return legacyTarget{Host: host, Path: path, Query: query}, nil

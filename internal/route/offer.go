@@ -94,7 +94,8 @@ func (o *Offer) sample(layer, call string) (target Target, op arcgis.Operation, 
 		return target, op, nil, false
 	}
 	// Another route may serve one layer, but it does not speak for the service.
-	if target = (Target{Mount: o.from.Mount, Path: path}); !anyLayer || target.Route.exact {
+	target = Target{Mount: o.from.Mount, Path: path}
+	if !anyLayer || target.Route.exact {
 		if target, ok = o.resolve(path); !ok {
 			return target, op, nil, false
 		}

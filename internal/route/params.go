@@ -82,7 +82,8 @@ func (r *Route) pin(op arcgis.Operation, req *request.Request) (changed []string
 		if err != nil {
 			return nil, err
 		}
-		if req.Set(rule.name, value); value != sent.Value {
+		req.Set(rule.name, value)
+		if value != sent.Value {
 			changed = append(changed, rule.name)
 		}
 	}

@@ -30,11 +30,11 @@ func (t *Table) Privileges() []string {
 	}
 	found := map[string]bool{}
 	for _, m := range t.mounts {
-		place := m.Route.Preset + " " + strings.ToLower(m.Upstream.Path)
+		upstream := m.Route.Preset + " " + strings.ToLower(m.Upstream.Path)
 		mayEdit := m.parsed.Type == "" || m.parsed.Type == "FeatureServer" // a folder may hold one
 		for _, g := range grants {
 			serves := g.under == "" && m.Route.Preset == "" && mayEdit ||
-				slices.ContainsFunc(strings.Fields(g.under), func(part string) bool { return strings.Contains(place, part) })
+				slices.ContainsFunc(strings.Fields(g.under), func(part string) bool { return strings.Contains(upstream, part) })
 			allows := slices.ContainsFunc(strings.Fields(g.operation), func(name string) bool {
 				return m.Route.allow.Allows(arcgis.Operation{Service: g.service, Name: name, Class: g.class})
 			})

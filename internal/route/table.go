@@ -36,7 +36,7 @@ type Mount struct {
 // Prefix returns the segments of Upstream's path. They must not be changed.
 func (m *Mount) Prefix() []string { return m.prefix }
 
-// Target is a place within a mount.
+// Target is a path within a mount.
 type Target struct {
 	*Mount
 	// Path is the whole upstream path.
@@ -56,7 +56,7 @@ type Table struct {
 	prices        *price.Table
 	byPath        tree
 	byUpstream    tree // the first segment is the host
-	directory     place
+	directory     directoryNode
 }
 
 // NewTable compiles the routes of a loaded configuration.

@@ -49,7 +49,8 @@ func (t *Table) matchUpstream(host string, path request.Path, from *Route) (Targ
 		named = arcgis.EnhancedGeocoder
 	}
 	if mounts == nil {
-		if path.Segments = withRest(path.Segments); path.Segments == nil {
+		path.Segments = withRest(path.Segments)
+		if path.Segments == nil {
 			return Target{}, false
 		}
 		return t.matchUpstream(host, path, from)
@@ -109,7 +110,8 @@ func (t *Table) Locate(text string, from *Route) (Target, string, bool) {
 	if !ok || !target.itemListed() {
 		return Target{}, "", false
 	}
-	if rest = rawPath; !hasPath {
+	rest = rawPath
+	if !hasPath {
 		rest = ""
 	}
 	for range len(path.Segments) - (len(target.Path.Segments) - len(target.prefix)) {

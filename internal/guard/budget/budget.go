@@ -87,7 +87,8 @@ func (s *Set) Charge(cost price.Amount, who Spender) *counter.Charge {
 	charge := &counter.Charge{Force: s.cfg.Report}
 	for _, b := range s.cfg.Budgets {
 		a := allowance(b, who)
-		if a.Cost = cost.Credits; b.USD > 0 {
+		a.Cost = cost.Credits
+		if b.USD > 0 {
 			a.Cost = cost.USD
 		}
 		charge.Allowances = append(charge.Allowances, a)

@@ -130,7 +130,8 @@ func (r *reader) numericEntity(depth int) int {
 			return none
 		}
 		value = value*base + d
-		if c = r.next(depth); c == ';' {
+		c = r.next(depth)
+		if c == ';' {
 			return value
 		}
 	}

@@ -109,7 +109,8 @@ func eachFragment(text string, size int, visit func(start int, key uint64)) {
 		} else if 'A' <= c && c <= 'Z' {
 			c += 'a' - 'A'
 		}
-		if key = key<<8 | uint64(c); i+1 >= size {
+		key = key<<8 | uint64(c)
+		if i+1 >= size {
 			visit(i+1-size, key<<(64-8*size))
 		}
 	}

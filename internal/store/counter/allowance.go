@@ -45,20 +45,20 @@ type Charge struct {
 
 // receipt is what an admitted charge can get back.
 type receipt struct {
-	scope    string
-	claims   []claim
-	refunded atomic.Bool
+	scope        string
+	reservations []reservation
+	refunded     atomic.Bool
 }
 
 // account is an allowance's state. Reset, in Unix milliseconds, also identifies
 // the period.
 type account struct{ spent, reset int64 }
 
-// claim is an allowance with a cost, on its way through a Take.
-type claim struct {
+// A reservation is the cost that one Take charges to one allowance.
+type reservation struct {
 	Allowance
 	index  int     // in Charge.Allowances
-	repeat bool    // an earlier claim has the same counter
+	repeat bool    // an earlier reservation has the same counter
 	before account // set by the backend
 }
 
@@ -74,13 +74,13 @@ func (a Allowance) validate() error {
 	return nil
 }
 
-// begin clears the outcome of any earlier Take, and returns the claims.
-func (c *Charge) begin() ([]claim, error) {
+// begin clears the outcome of any earlier Take, and returns the reservations.
+func (c *Charge) begin() ([]reservation, error) {
 	if c == nil {
 		return nil, nil
 	}
 	c.receipt, c.Balances = nil, make([]Balance, len(c.Allowances))
-	var claims []claim
+	var reservations []reservation
 	for i, a := range c.Allowances {
 		if err := a.validate(); err != nil {
 			return nil, err
@@ -88,32 +88,32 @@ func (c *Charge) begin() ([]claim, error) {
 		if a.Cost == 0 {
 			continue
 		}
-		same := slices.IndexFunc(claims, func(o claim) bool { return o.Key == a.Key && o.Period == a.Period })
-		if same >= 0 && claims[same].Cost != a.Cost {
-			return nil, fmt.Errorf("allowances %d and %d share a key and period but differ in cost", claims[same].index, i)
+		same := slices.IndexFunc(reservations, func(o reservation) bool { return o.Key == a.Key && o.Period == a.Period })
+		if same >= 0 && reservations[same].Cost != a.Cost {
+			return nil, fmt.Errorf("allowances %d and %d share a key and period but differ in cost", reservations[same].index, i)
 		}
-		claims = append(claims, claim{Allowance: a, index: i, repeat: same >= 0})
+		reservations = append(reservations, reservation{Allowance: a, index: i, repeat: same >= 0})
 	}
-	return claims, nil
+	return reservations, nil
 }
 
-func (c *Charge) finish(scope string, claims []claim, admitted bool) {
-	for _, cl := range claims {
-		if cl.before.reset != 0 {
-			c.Balances[cl.index] = cl.balance(admitted)
+func (c *Charge) finish(scope string, reservations []reservation, admitted bool) {
+	for _, r := range reservations {
+		if r.before.reset != 0 {
+			c.Balances[r.index] = r.balance(admitted)
 		}
 	}
-	if admitted && len(claims) > 0 {
-		c.receipt = &receipt{scope: scope, claims: slices.DeleteFunc(claims, func(cl claim) bool { return cl.repeat })}
+	if admitted && len(reservations) > 0 {
+		c.receipt = &receipt{scope: scope, reservations: slices.DeleteFunc(reservations, func(r reservation) bool { return r.repeat })}
 	}
 }
 
-func (c claim) refused() bool { return c.Cost > 0 && c.Cost > c.Limit-c.before.spent }
+func (c reservation) refused() bool { return c.Cost > 0 && c.Cost > c.Limit-c.before.spent }
 
 // amount is what admitting c adds to its account.
-func (c claim) amount() int64 { return min(c.Cost, maxAmount-c.before.spent) }
+func (c reservation) amount() int64 { return min(c.Cost, maxAmount-c.before.spent) }
 
-func (c claim) balance(admitted bool) Balance {
+func (c reservation) balance(admitted bool) Balance {
 	b := Balance{Spent: c.before.spent, Reset: instant(c.before.reset), Refused: c.refused()}
 	if admitted {
 		b.Spent += c.amount()

@@ -70,7 +70,7 @@ func (s *Store) Take(ctx context.Context, scope string, windows []Window, charge
 			return Verdict{}, err
 		}
 	}
-	claims, err := charge.begin()
+	reservations, err := charge.begin()
 	if err != nil {
 		return Verdict{}, err
 	}
@@ -78,39 +78,39 @@ func (s *Store) Take(ctx context.Context, scope string, windows []Window, charge
 
 	var v Verdict
 	switch {
-	case len(windows) == 0 && len(claims) == 0:
+	case len(windows) == 0 && len(reservations) == 0:
 		v.Admitted = true
 	case s.shared == nil:
-		v, err = s.local.take(s.now().UnixMilli(), scope, windows, claims, force)
+		v, err = s.local.take(s.now().UnixMilli(), scope, windows, reservations, force)
 	default:
-		v, err = s.takeShared(ctx, scope, windows, claims, force, riders)
+		v, err = s.takeShared(ctx, scope, windows, reservations, force, riders)
 	}
 	if err != nil {
 		return Verdict{}, err
 	}
-	charge.finish(scope, claims, v.Admitted)
+	charge.finish(scope, reservations, v.Admitted)
 	return v, nil
 }
 
-func (s *Store) takeShared(ctx context.Context, scope string, windows []Window, claims []claim, force bool, riders []Rider) (Verdict, error) {
+func (s *Store) takeShared(ctx context.Context, scope string, windows []Window, reservations []reservation, force bool, riders []Rider) (Verdict, error) {
 	if v := s.refusals.recall(s.now(), scope, windows); v.Limited {
 		return v, nil
 	}
 	if err := ctx.Err(); err != nil {
 		return Verdict{}, err
 	}
-	v, counts, err := s.shared.take(ctx, scope, windows, claims, force, riders)
+	v, counts, err := s.shared.take(ctx, scope, windows, reservations, force, riders)
 	switch {
 	case err == nil:
 		if v.Limited {
 			s.refusals.remember(s.now(), scope, windows, &v)
 		}
-		s.local.follow(s.now().UnixMilli(), scope, windows, counts, claims, v.Admitted)
+		s.local.follow(s.now().UnixMilli(), scope, windows, counts, reservations, v.Admitted)
 		return v, nil
 	case ctx.Err() != nil:
 		return Verdict{}, ctx.Err()
 	}
-	v, localErr := s.local.take(s.now().UnixMilli(), scope, windows, claims, force)
+	v, localErr := s.local.take(s.now().UnixMilli(), scope, windows, reservations, force)
 	if localErr != nil {
 		return Verdict{}, fmt.Errorf("reserving in Redis: %w", err)
 	}
@@ -131,11 +131,11 @@ func (s *Store) Refund(ctx context.Context, scope string, charge *Charge) error 
 	if r.refunded.Swap(true) {
 		return nil
 	}
-	s.local.refund(scope, r.claims)
+	s.local.refund(scope, r.reservations)
 	if s.shared == nil {
 		return nil
 	}
-	if err := s.shared.refund(context.WithoutCancel(ctx), scope, r.claims); err != nil {
+	if err := s.shared.refund(context.WithoutCancel(ctx), scope, r.reservations); err != nil {
 		return fmt.Errorf("refunding in Redis: %w", err)
 	}
 	return nil
@@ -150,7 +150,7 @@ func (s *Store) Balance(ctx context.Context, scope string, a Allowance) (Balance
 	if err := a.validate(); err != nil {
 		return Balance{}, err
 	}
-	c := claim{Allowance: a}
+	c := reservation{Allowance: a}
 	if s.shared == nil {
 		c.before = s.local.account(s.now().UnixMilli(), scope, a)
 		return c.balance(false), nil

@@ -50,7 +50,7 @@ func newMemory() *memory {
 	}
 }
 
-func (m *memory) take(now int64, scope string, windows []Window, claims []claim, force bool) (Verdict, error) {
+func (m *memory) take(now int64, scope string, windows []Window, reservations []reservation, force bool) (Verdict, error) {
 	slots := make([]slot, 0, 4)
 	for _, w := range windows {
 		slots = append(slots, slot{id: w.id(scope), limit: w.Limit})
@@ -66,17 +66,17 @@ func (m *memory) take(now int64, scope string, windows []Window, claims []claim,
 		v.record(i, slots[i].judge(now, w.Limit))
 	}
 	fits := !v.Limited
-	for i := range claims {
-		claims[i].before = m.read(now, scope, claims[i].Allowance)
-		fits = fits && (force || !claims[i].refused())
+	for i := range reservations {
+		reservations[i].before = m.read(now, scope, reservations[i].Allowance)
+		fits = fits && (force || !reservations[i].refused())
 	}
 	if !fits {
 		return v, nil
 	}
-	if len(claims) > 0 && m.unsaved != nil {
+	if len(reservations) > 0 && m.unsaved != nil {
 		return Verdict{}, m.unsaved
 	}
-	if !m.hasRoom(now, scope, claims) {
+	if !m.hasRoom(now, scope, reservations) {
 		return Verdict{}, ErrFull
 	}
 
@@ -89,7 +89,7 @@ func (m *memory) take(now int64, scope string, windows []Window, claims []claim,
 			m.changes.Add(1)
 		}
 	}
-	for _, c := range claims {
+	for _, c := range reservations {
 		m.setAccount(c.id(scope), account{c.before.spent + c.amount(), c.before.reset})
 	}
 	v.admit(len(windows))
@@ -97,8 +97,8 @@ func (m *memory) take(now int64, scope string, windows []Window, claims []claim,
 }
 
 // follow copies what Redis has just answered, for an outage to go on from.
-// counts and the claims are as they were before the request.
-func (m *memory) follow(now int64, scope string, windows []Window, counts []counter, claims []claim, admitted bool) {
+// counts and the reservations are as they were before the request.
+func (m *memory) follow(now int64, scope string, windows []Window, counts []counter, reservations []reservation, admitted bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for i, w := range windows {
@@ -108,8 +108,8 @@ func (m *memory) follow(now int64, scope string, windows []Window, counts []coun
 		}
 		m.windows.raise(now, s, w.Key == "")
 	}
-	if m.hasRoom(now, scope, claims) {
-		for _, c := range claims {
+	if m.hasRoom(now, scope, reservations) {
+		for _, c := range reservations {
 			m.setAccount(c.id(scope), account{c.balance(admitted).Spent, c.before.reset})
 		}
 	}
@@ -128,10 +128,10 @@ func (m *memory) read(now int64, scope string, a Allowance) account {
 	return account{reset: periodEnd(now, a.Period)}
 }
 
-// hasRoom reports whether the claims can be stored. Only accounts whose period
+// hasRoom reports whether the reservations can be stored. Only accounts whose period
 // has ended make way, since to drop any other would forget spend.
-func (m *memory) hasRoom(now int64, scope string, claims []claim) bool {
-	if len(claims) == 0 || len(m.accounts)+len(claims) <= m.maxAccounts {
+func (m *memory) hasRoom(now int64, scope string, reservations []reservation) bool {
+	if len(reservations) == 0 || len(m.accounts)+len(reservations) <= m.maxAccounts {
 		return true
 	}
 	if now >= m.nextSweep {
@@ -145,7 +145,7 @@ func (m *memory) hasRoom(now int64, scope string, claims []claim) bool {
 		}
 	}
 	added := 0
-	for _, c := range claims {
+	for _, c := range reservations {
 		if _, known := m.accounts[c.id(scope)]; !known && !c.repeat && c.Key != "" {
 			added++
 		}
@@ -159,17 +159,18 @@ func (m *memory) account(now int64, scope string, a Allowance) account {
 	return m.read(now, scope, a)
 }
 
-func (m *memory) refund(scope string, claims []claim) {
+func (m *memory) refund(scope string, reservations []reservation) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for _, c := range claims {
+	for _, c := range reservations {
 		key := c.id(scope)
 		acc := m.accounts[key]
 		if acc.reset != c.before.reset {
 			continue
 		}
 		m.changes.Add(1)
-		if acc.spent -= c.amount(); acc.spent > 0 {
+		acc.spent -= c.amount()
+		if acc.spent > 0 {
 			m.accounts[key] = acc
 		} else {
 			delete(m.accounts, key)

@@ -88,32 +88,32 @@ func (s *shared) key(scope, kind, name string) string {
 	return s.prefix + "tally:v1:{" + url.QueryEscape(scope) + "}:" + kind + ":" + hex.EncodeToString(sum[:16])
 }
 
-func (s *shared) take(ctx context.Context, scope string, windows []Window, claims []claim, force bool, riders []Rider) (Verdict, []counter, error) {
-	if len(claims) > 0 {
+func (s *shared) take(ctx context.Context, scope string, windows []Window, reservations []reservation, force bool, riders []Rider) (Verdict, []counter, error) {
+	if len(reservations) > 0 {
 		// Only the answer makes a refund possible, so wait for it.
 		ctx = context.WithoutCancel(ctx)
 	}
 	if force {
-		return s.run(ctx, modeForce, scope, windows, claims, riders)
+		return s.run(ctx, modeForce, scope, windows, reservations, riders)
 	}
-	return s.run(ctx, modeEnforce, scope, windows, claims, riders)
+	return s.run(ctx, modeEnforce, scope, windows, reservations, riders)
 }
 
 func (s *shared) account(ctx context.Context, scope string, a Allowance) (account, error) {
-	claims := []claim{{Allowance: a}}
-	_, _, err := s.run(ctx, modeRead, scope, nil, claims, nil)
-	return claims[0].before, err
+	reservations := []reservation{{Allowance: a}}
+	_, _, err := s.run(ctx, modeRead, scope, nil, reservations, nil)
+	return reservations[0].before, err
 }
 
-func (s *shared) run(ctx context.Context, mode, scope string, windows []Window, claims []claim, riders []Rider) (Verdict, []counter, error) {
-	keys := make([]string, 0, len(windows)+len(claims))
+func (s *shared) run(ctx context.Context, mode, scope string, windows []Window, reservations []reservation, riders []Rider) (Verdict, []counter, error) {
+	keys := make([]string, 0, len(windows)+len(reservations))
 	args := append(make([]any, 0, 3+3*cap(keys)), mode, &s.deadline, len(windows))
 	for _, w := range windows {
 		length := w.Length.Milliseconds()
 		keys = append(keys, s.key(scope, strconv.FormatInt(length, 10)+"ms", w.Key))
 		args = append(args, w.Limit, length)
 	}
-	for _, c := range claims {
+	for _, c := range reservations {
 		cost := c.Cost
 		if cost > maxAmount {
 			cost = 2 * maxAmount // or Lua could round it down to one that fits
@@ -128,12 +128,12 @@ func (s *shared) run(ctx context.Context, mode, scope string, windows []Window, 
 		if err != nil {
 			return Verdict{}, nil, err
 		}
-		if len(reply) != 2+3*len(windows)+2*len(claims) {
+		if len(reply) != 2+3*len(windows)+2*len(reservations) {
 			return Verdict{}, nil, fmt.Errorf("the script answered with %d numbers", len(reply))
 		}
 		s.deadline.skew.Store(reply[1] - time.Now().UnixMilli())
 		if reply[0] != outcomeLate {
-			v, counts := readReply(reply, windows, claims)
+			v, counts := readReply(reply, windows, reservations)
 			return v, counts, nil
 		}
 	}
@@ -141,7 +141,7 @@ func (s *shared) run(ctx context.Context, mode, scope string, windows []Window, 
 }
 
 // readReply also returns the windows' counts from before the request.
-func readReply(reply []int64, windows []Window, claims []claim) (Verdict, []counter) {
+func readReply(reply []int64, windows []Window, reservations []reservation) (Verdict, []counter) {
 	outcome, now, rest := reply[0], reply[1], reply[2:]
 	v, counts := newVerdict(len(windows)), make([]counter, len(windows))
 	for i, w := range windows {
@@ -149,8 +149,8 @@ func readReply(reply []int64, windows []Window, claims []claim) (Verdict, []coun
 		v.record(i, counts[i].judge(now, w.Limit))
 		rest = rest[3:]
 	}
-	for i := range claims {
-		claims[i].before = account{spent: rest[0], reset: rest[1]}
+	for i := range reservations {
+		reservations[i].before = account{spent: rest[0], reset: rest[1]}
 		rest = rest[2:]
 	}
 	if outcome == outcomeAdmitted {
@@ -159,10 +159,10 @@ func readReply(reply []int64, windows []Window, claims []claim) (Verdict, []coun
 	return v, counts
 }
 
-func (s *shared) refund(ctx context.Context, scope string, claims []claim) error {
+func (s *shared) refund(ctx context.Context, scope string, reservations []reservation) error {
 	var keys []string
 	var args []any
-	for _, c := range claims {
+	for _, c := range reservations {
 		keys = append(keys, s.key(scope, c.Period, c.Key))
 		args = append(args, c.amount(), c.before.reset)
 	}
