@@ -76,7 +76,7 @@ func TestAJobIsFollowedByItsStatus(t *testing.T) {
 	run(t, func(r *rig) {
 		poll := func(id, status string) {
 			r.answers(answer{body: `{"status":"` + status + `"}`})
-			r.do(r.call("/Trees/jobs/"+id, "", arcgis.Operation{Name: "jobStatus", Class: arcgis.Job, Traits: arcgis.Receipt}))
+			r.do(r.call("/Trees/jobs/"+id, "", arcgis.Operation{Answer: arcgis.JobStatus, Class: arcgis.Job, Traits: arcgis.Receipt}))
 			r.answers(answer{body: "rows"})
 		}
 		r.answers(answer{body: receipt})
