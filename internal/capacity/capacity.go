@@ -64,6 +64,9 @@ func (p *Pool) Held() int64 {
 // something, so it must neither block nor use the pool.
 func (a *Account) Open(p *Pool, evict func()) { a.pool, a.evict = p, evict }
 
+// Unbounded returns an account that has room for anything, for work that serves no visitor.
+func Unbounded() *Account { return &Account{pool: &Pool{limit: 1 << 60}, share: &Share{}} }
+
 // Another returns an empty account in the same share as a, which has been admitted.
 func (a *Account) Another() Account { return Account{pool: a.pool, share: a.share} }
 

@@ -220,8 +220,11 @@ func (e explainer) cache(target route.Target, op arcgis.Operation, req *request.
 	if rules := target.Route.Cache; rules != nil {
 		if why := cache.Uncached(target, op, req, quote); why != "" {
 			e.say("cache", "never kept: "+why)
-		} else if e.say("cache", "may be kept for "+rules.TTL.String()); rules.StaleIfError > 0 {
-			e.say("", "and for "+rules.StaleIfError.String()+" more while ArcGIS fails")
+		} else {
+			e.say("cache", "may be kept for "+rules.TTL.String())
+			if rules.StaleIfError > 0 {
+				e.say("", "and for "+rules.StaleIfError.String()+" more while ArcGIS fails")
+			}
 		}
 	}
 	if e.cfg.Cache.Size > 0 && op.MayEdit() {

@@ -4,18 +4,13 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"maps"
-	"net/url"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/cli/doctor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/policy"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 )
@@ -23,7 +18,8 @@ import (
 // parseClaims returns nil for a flag that was not given.
 func parseClaims(text string) (claims claimset.Set, err error) {
 	d := json.NewDecoder(strings.NewReader(text))
-	if d.UseNumber(); text != "" && (!json.Valid([]byte(text)) || d.Decode(&claims) != nil || claims == nil) {
+	d.UseNumber()
+	if text != "" && (!json.Valid([]byte(text)) || d.Decode(&claims) != nil || claims == nil) {
 		return nil, usageError(`--claims must be a JSON object, such as '{"sub": "ana", "regions": ["north"]}'`)
 	}
 	return claims, nil
@@ -35,8 +31,7 @@ func (e explainer) narrow(ctx context.Context, target route.Target, op arcgis.Op
 	if target.LeavesLayer(op) {
 		e.say("related", "served only if the visitor may query the related layer, and under that layer's policy")
 	}
-	rules := e.cfg.Routes[target.Route.Name].Policy
-	if rules == nil || op.Answer == arcgis.ServerInfo {
+	if target.Route.Policy == nil || op.Answer == arcgis.ServerInfo {
 		return nil
 	}
 	if e.claims == nil {
@@ -52,16 +47,7 @@ func (e explainer) narrow(ctx context.Context, target route.Target, op arcgis.Op
 		return err
 	}
 	defer done()
-	var view *policy.View
-	view, err = target.Route.Policy.View(session, e.claims, func(path string, params url.Values) ([]byte, error) {
-		answer, err := read(path, params)
-		id, notLayer := strconv.Atoi(path)
-		if err == nil || notLayer != nil {
-			return answer, err
-		}
-		e.say("", fmt.Sprintf("the fields of layer %d are guessed, since ArcGIS did not give them: %v", id, err))
-		return guessFields(rules[view.Rule].Layers.ByID[id], req)
-	})
+	view, err := target.Route.Policy.View(session, e.claims, read)
 	if err != nil {
 		return err
 	}
@@ -98,38 +84,4 @@ func (e explainer) sessionFor(r *route.Route) (string, error) {
 		return names[0], nil
 	}
 	return "", usageError("--session must name one of this route's sessions: " + strings.Join(names, ", "))
-}
-
-// sqlName matches a quoted text, or a name and what shows its type, if anything.
-var sqlName = regexp.MustCompile(`(?i)'[^']*'|([\pL_][\pL\pN_.]*)(?:\s*(?:[<>=!*/+-]+|(?:NOT\s+)?(?:IN\s*\(|BETWEEN))\s*(?:(-?\d)|(DATE|TIMESTAMP|CURRENT_)))?`)
-
-// guessFields stands in for a layer's metadata. A field is text unless the SQL uses
-// it as something else.
-func guessFields(rule config.LayerPolicy, req *request.Request) ([]byte, error) {
-	type field struct{ Name, Type string }
-	fields := map[string]field{"objectid": {"OBJECTID", "esriFieldTypeOID"}}
-	texts := slices.Concat(rule.Fields, slices.Collect(maps.Keys(rule.Rows)), []string{rule.Where})
-	if rule.Owner != nil {
-		texts = append(texts, rule.Owner.Field)
-	}
-	for _, p := range req.Params.All() {
-		texts = append(texts, p.Value)
-	}
-	for _, match := range sqlName.FindAllStringSubmatch(strings.Join(texts, ","), -1) {
-		key := strings.ToLower(match[1])
-		f, known := fields[key]
-		switch {
-		case key == "" || key == "objectid":
-			continue
-		case !known:
-			f = field{match[1], "esriFieldTypeString"}
-		}
-		if match[2] != "" {
-			f.Type = "esriFieldTypeDouble"
-		} else if match[3] != "" {
-			f.Type = "esriFieldTypeDate"
-		}
-		fields[key] = f
-	}
-	return json.Marshal(map[string]any{"fields": slices.SortedFunc(maps.Values(fields), func(a, b field) int { return strings.Compare(a.Name, b.Name) })})
 }

@@ -5,14 +5,12 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"net/http"
 	"path/filepath"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/cli/scaffold"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
 func initialise(flags *flag.FlagSet) action {
@@ -98,9 +96,8 @@ func initFromPortal(ctx context.Context, c console, want scaffold.Config, env co
 		return nil, err
 	}
 	defer transport.CloseIdleConnections()
-	client, app := outbound.NewClient(transport, cfg.Limits.UpstreamTimeout), cfg.Credentials["app"]
-
-	want.Portal, want.Client, want.Login, want.Secrets = app.Portal, client, appLogin(client, app), []secret.Value{app.ClientSecret}
+	want.App = cfg.Credentials["app"]
+	want.Upstream = upstream.Config{Transport: transport, TokenParam: "token", Timeout: cfg.Limits.UpstreamTimeout, Limits: cfg.Limits}
 	want.Load = func(yaml []byte) (*config.Config, error) { return config.Parse(yaml, "", env) }
 	yaml, warnings, err := scaffold.FromPortal(ctx, want)
 	if err != nil {
@@ -129,18 +126,4 @@ func reportVariables(c console, err error) error {
 		fmt.Fprintf(c.err, "arcgis-proxy init: %s%s\n", subjects[p.Key], p.Message)
 	}
 	return errReported
-}
-
-func appLogin(client *http.Client, app config.Credential) func(context.Context) (secret.Value, error) {
-	return func(ctx context.Context) (secret.Value, error) {
-		if app.Type == "api_key" {
-			return app.Key, nil
-		}
-		source, err := credential.ForApp(app, client)
-		if err != nil {
-			return secret.Value{}, err
-		}
-		token, err := source.Fetch(ctx)
-		return token.Value, err
-	}
 }

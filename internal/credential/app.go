@@ -10,6 +10,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
 
@@ -23,6 +24,19 @@ func ForApp(c config.Credential, client *http.Client) (tokencache.Source, error)
 		return &GenerateToken{cfg: c, client: client}, nil
 	}
 	return nil, fmt.Errorf("a credential of type %s does not log in as the app", c.Type)
+}
+
+// LogIn returns a token of the app for a command, which needs only one. An API key is its own token.
+func LogIn(ctx context.Context, c config.Credential, client *http.Client) (secret.Value, error) {
+	if c.Type == "api_key" {
+		return c.Key, nil
+	}
+	source, err := ForApp(c, client)
+	if err != nil {
+		return secret.Value{}, err
+	}
+	token, err := source.Fetch(ctx)
+	return token.Value, err
 }
 
 type oauthApp struct {

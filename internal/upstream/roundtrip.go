@@ -62,7 +62,7 @@ func hasBody(method string, status int, length int64) bool {
 
 func (t *transfer) inspect(r *Response, part *Range) error {
 	if r.Status == http.StatusProxyAuthRequired {
-		return unreachable(errors.New("the outbound proxy wants credentials (407); put them in HTTPS_PROXY"))
+		return unreachable(ErrProxyLogin)
 	}
 	if r.Status < http.StatusOK {
 		return Explain(fmt.Errorf("status %d was not asked for", r.Status))

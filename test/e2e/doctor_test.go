@@ -499,6 +499,25 @@ func TestDoctorTriesTheParameterAfterA403(t *testing.T) {
 	c.want("FAIL", "route header", "token_in")
 }
 
+func TestDoctorAsksStaticTilesOnlyForTheirOwnPrivilege(t *testing.T) {
+	t.Parallel()
+	for privilege, want := range map[string]struct {
+		code   int
+		status string
+	}{"staticbasemaptiles": {0, "pass"}, "basemaps": {1, "FAIL"}} {
+		c := newClinic(t)
+		c.portal = proxytest.Loopback(t, func(w http.ResponseWriter, r *http.Request) {
+			if strings.HasSuffix(r.URL.Path, "/portals/self") {
+				fmt.Fprintf(w, `{"appInfo":{"privileges":["premium:user:%s"]}}`, privilege)
+				return
+			}
+			c.ServeHTTP(w, r)
+		})
+		c.run(want.code, doctorApp+"routes:\n  tiles: {preset: basemaps, upstream: $BASE"+simulator.StaticTilesPath+", credential: app, guard: none}\n")
+		c.want(want.status, "route tiles privilege", "premium:user:staticbasemaptiles")
+	}
+}
+
 func TestDoctorKnowsWhatEachLocationServiceNeeds(t *testing.T) {
 	t.Parallel()
 	c := newClinic(t)

@@ -331,6 +331,14 @@ func TestInitKeepsThePortalsTextAsText(t *testing.T) {
 	r.serveInit(res)
 }
 
+func TestInitReadsAPortalThatIgnoresTheHeader(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, simulator.Config{})
+	r.SetFaults(simulator.Faults{IgnoreHeader: true})
+	res := r.initMap(t, `{"operationalLayers": [{"url": "`+r.portal+simulator.TreesPath+`"}]}`)
+	r.wantAdmitted(t, res, []string{initID(1)}, "trees [read] /Trees/FeatureServer")
+}
+
 func TestInitHidesAnEchoedToken(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, simulator.Config{})

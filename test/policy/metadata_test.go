@@ -86,7 +86,7 @@ func TestDoctorAndExplain(t *testing.T) {
 	sent := r.WantCalls(t, 2)[1].Params
 	explained := run(parksConfig(), "explain", "--claims", claims, parksPath+query)
 	want(explained, 0, "rule 2", "where="+sent.Get("where")+"\n", "outFields="+sent.Get("outFields")+"\n")
-	want(run(parksConfig("City/", "Gone/"), "explain", "--claims", claims, "/city/rest/services/Gone/FeatureServer"+query), 0, "guessed", "region = 'north'", "visitors > 5")
+	want(run(parksConfig("City/", "Gone/"), "explain", "--claims", claims, "/city/rest/services/Gone/FeatureServer"+query), 1, "cannot read", "Gone/FeatureServer/0", "the server answered")
 	want(run(parksConfig(), "explain", "--claims", `{"role":"admin"}`, parksPath+query), 0, "rule 1, which narrows nothing")
 	want(run(parksConfig(), "explain", "--claims", "{}", parksPath+query), 1, string(refusal.PolicyDenied))
 	want(run(parksConfig(), "explain", parksPath+query), 0, "--claims")

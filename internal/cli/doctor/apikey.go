@@ -7,6 +7,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
 // tryKeys judges each key. Routes get the first that is not refused, as in serve.
@@ -17,7 +18,7 @@ func (e *exam) tryKeys(ctx context.Context, a *account) outcome {
 			continue
 		}
 		f := e.tryKey(ctx, a, key)
-		o.findings = append(o.findings, f.about("credential "+a.name+[]string{"", " fallback_key"}[i]))
+		o.findings = append(o.findings, a.report(f, []string{"", "fallback_key"}[i]))
 		if f.Status != Fail && o.token.IsZero() {
 			o.token = key
 		}
@@ -26,31 +27,32 @@ func (e *exam) tryKeys(ctx context.Context, a *account) outcome {
 }
 
 // tryKey shows the key to the portal and the routes' services, since there is
-// nothing to log in to. Only a place that tells it from no key proves it good.
+// nothing to log in to. The key is proved good only by a place that answers
+// differently without it.
 func (e *exam) tryKey(ctx context.Context, a *account, key secret.Value) Finding {
-	refused := func(r resource, got answer) Finding {
-		return found(Fail, "wrong or expired key: %s answered %s", r.url.Host, e.said(got)).
+	refused := func(r resource, got upstream.Document) Finding {
+		return found(Fail, "wrong or expired key: %s answered %s", r.url.Host, e.summary(got)).
 			fix("generate a new key in the portal; if the key is restricted to referrers, set referer to one of them")
 	}
 	if r, via, ok := e.portalSelf(a); ok {
 		got, err := e.get(ctx, r, via, key)
-		if err == nil && got.failure.Kind == arcgis.TokenInvalid {
+		if err == nil && got.Failure.Kind == arcgis.TokenInvalid {
 			return refused(r, got)
-		} else if err == nil && got.served(r) && appInfo(got) != nil {
+		} else if err == nil && r.servedBy(got) && callerIn(got).AppInfo != nil {
 			return found(Pass, "%s accepts the key", a.Portal)
 		}
 	}
-	var refusal *Finding // which stands unless another service takes the key
+	var refusal *Finding // reported unless another service accepts the key
 	for _, m := range e.mountsOf(a) {
 		r, ok := description(m)
 		if !ok || a.servers[m.Site()] != nil {
 			continue
 		}
 		got, err := e.get(ctx, r, m.Route, key)
-		if err == nil && got.failure.Kind == arcgis.TokenInvalid && refusal == nil {
+		if err == nil && got.Failure.Kind == arcgis.TokenInvalid && refusal == nil {
 			refusal = new(refused(r, got))
-		} else if err == nil && got.served(r) {
-			if bare, err := e.get(ctx, r, m.Route, secret.Value{}); err == nil && bare.refusesToken() {
+		} else if err == nil && r.servedBy(got) {
+			if bare, err := e.get(ctx, r, m.Route, secret.Value{}); err == nil && bare.RefusesToken() {
 				return found(Pass, "%s accepts the key", r.url.Host)
 			}
 		}

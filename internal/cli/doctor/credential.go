@@ -8,13 +8,13 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
@@ -28,16 +28,12 @@ type account struct {
 	name       string
 	login      func() outcome
 	privileges func() []string           // none if the portal does not say
-	servers    map[string]func() outcome // federated, by root
-
-	// tier is the web-tier login that the account is or names, or nil. Only that
-	// has a transport and a client.
-	tier      *account
+	servers    map[string]func() outcome // the exchange for each federated server, by its root
+	// transport is set if the account is a web-tier login.
 	transport credential.WebTier
-	client    *http.Client
 }
 
-// outcome is what a login came to.
+// outcome is the result of a login.
 type outcome struct {
 	token    secret.Value // zero if there is none to use on routes
 	findings []Finding
@@ -46,20 +42,39 @@ type outcome struct {
 
 func (a *account) needsUser() bool { return a.Type == "user" || a.Type == "broker" }
 
-func (a *account) outcome(token secret.Value, f Finding) outcome {
-	return outcome{token: token, findings: []Finding{f.about("credential " + a.name)}}
+// report makes f a finding about the account, or about the part of it that detail names.
+func (a *account) report(f Finding, detail string) Finding {
+	f.group = "credential " + a.name
+	if a.WebTier != "" {
+		f.needs = "credential " + a.WebTier
+	}
+	return f.about(strings.TrimSpace(f.group + " " + detail))
 }
 
-func (e *exam) openAccounts(ctx context.Context) {
-	e.accounts = map[string]*account{}
-	sharing := map[[3]string]*account{} // the last account with a user name and password, at ArcGIS or at the web tier
+// noToken is the outcome of a login that gives the routes no token.
+func (a *account) noToken(f Finding, refused bool) outcome {
+	return outcome{findings: []Finding{a.report(f, "")}, refused: refused}
+}
+
+// openAccounts prepares the logins, which are made when first needed.
+func (e *exam) openAccounts(ctx context.Context) (err error) {
+	type password struct {
+		user, text string
+		webTier    bool
+	}
+	lastWith := map[password]*account{}
 	for _, name := range slices.Sorted(maps.Keys(e.cfg.Credentials)) {
 		a := &account{Credential: e.cfg.Credentials[name], name: name, servers: map[string]func() outcome{}}
 		e.hide(a.ClientSecret, a.Password, a.Key, a.FallbackKey)
-		var twin *account
-		if !a.Password.IsZero() {
-			key := [3]string{strings.ToLower(a.Username), a.Password.Reveal(), strconv.FormatBool(credential.IsWebTier(a.Credential))}
-			twin, sharing[key] = sharing[key], a
+		if credential.IsWebTier(a.Credential) {
+			if a.transport, err = credential.NewWebTier(a.Credential, e.transport); err != nil {
+				return err
+			}
+		}
+		key := password{strings.ToLower(a.Username), a.Password.Reveal(), a.transport != nil}
+		twin := lastWith[key]
+		if key.text != "" {
+			lastWith[key] = a
 		}
 		a.login = sync.OnceValue(func() outcome { return e.logIn(ctx, a, twin) })
 		a.privileges = sync.OnceValue(func() []string { return e.privileges(ctx, a) })
@@ -70,49 +85,52 @@ func (e *exam) openAccounts(ctx context.Context) {
 			a.servers[m.Site()] = sync.OnceValue(func() outcome { return e.exchange(ctx, a, m.Site()) })
 		}
 	}
+	return nil
 }
 
+// tokenFor returns the token of a mount's calls, which is zero if there is none.
+// The findings are those of a federated exchange that failed.
+func (e *exam) tokenFor(m *route.Mount) outcome {
+	a := e.accounts[m.Route.Credential]
+	if a == nil {
+		return outcome{}
+	}
+	token := a.login().token
+	if !token.IsZero() && e.cfg.Routes[m.Route.Name].Federated {
+		return a.servers[m.Site()]()
+	}
+	return outcome{token: token}
+}
+
+// logIn tries an account. twin is an earlier one with the same user and password, or nil.
 func (e *exam) logIn(ctx context.Context, a, twin *account) outcome {
 	switch {
+	case twin != nil && twin.login().refused:
+		return a.noToken(found(NotChecked, "it has the user and password of %s, and another refusal could lock the account", twin.name), true)
 	case a.transport != nil:
-		return e.tryWebTier(ctx, a, twin)
+		return e.tryWebTier(ctx, a)
 	case a.Type == "api_key":
 		return e.tryKeys(ctx, a)
 	case a.needsUser():
 		return e.tryClient(ctx, a)
-	case twin != nil && twin.login().refused:
-		return a.sparedFor(twin)
 	}
-	token, err := e.fetch(ctx, a, a.Credential)
+	token, err := e.fetchToken(ctx, a, a.Credential)
 	if err != nil {
 		f, _ := e.loginFailure(a, err)
-		o := a.outcome(token, f)
-		o.refused = is[*tokenendpoint.Error](err)
-		return o
+		return a.noToken(f, is[*tokenendpoint.Error](err))
 	}
-	return a.outcome(token, found(Pass, "logged in at %s", cmp.Or(a.Server, a.Portal)))
+	return outcome{token: token, findings: []Finding{a.report(found(Pass, "logged in at %s", cmp.Or(a.Server, a.Portal)), "")}}
 }
 
-// sparedFor is the outcome of an account whose password twin has shown to be wrong.
-func (a *account) sparedFor(twin *account) outcome {
-	o := a.outcome(secret.Value{}, found(NotChecked, "it has the user and password of %s, and another refusal could lock the account", twin.name))
-	o.refused = true
-	return o
-}
-
-// fetch logs in with c, through a's web tier.
-func (e *exam) fetch(ctx context.Context, a *account, c config.Credential) (secret.Value, error) {
-	client, err := e.clientFor(a)
+// fetchToken logs in with c, through a's web tier.
+func (e *exam) fetchToken(ctx context.Context, a *account, c config.Credential) (secret.Value, error) {
+	transport, err := e.transportFor(a)
 	if err != nil {
 		return secret.Value{}, err
 	}
-	source, err := credential.ForApp(c, client)
-	if err != nil {
-		return secret.Value{}, err
-	}
-	token, err := source.Fetch(ctx)
-	e.hide(token.Value)
-	return token.Value, err
+	token, err := credential.LogIn(ctx, c, outbound.NewClient(transport, e.timeout))
+	e.hide(token)
+	return token, err
 }
 
 // loginFailure explains a failed login. known is false for a refusal by ArcGIS
@@ -161,9 +179,10 @@ func (e *exam) tryClient(ctx context.Context, a *account) outcome {
 	f := found(Pass, "%s accepts the client ID and secret", a.Portal)
 	if app.ClientSecret.IsZero() {
 		f = found(NotChecked, "a client ID with no secret can be tried only by a user")
-	} else if _, err := e.fetch(ctx, a, app); err != nil {
+	} else if _, err := e.fetchToken(ctx, a, app); err != nil {
 		var known bool
-		if f, known = e.loginFailure(a, err); !known {
+		f, known = e.loginFailure(a, err)
+		if !known {
 			f = found(NotChecked, "the app may not log in by itself, which users' sign-ins do not need (%s)", f.Text)
 		}
 	}
@@ -171,20 +190,18 @@ func (e *exam) tryClient(ctx context.Context, a *account) outcome {
 	if a.Type == "user" {
 		uris = []string{e.cfg.PublicURL + "/" + route.ReservedSegment + "/callback"}
 	}
-	o := a.outcome(secret.Value{}, f)
-	o.findings = append(o.findings, found(NotChecked, "it needs a user; the app's redirect URIs must include %s", strings.Join(uris, ", ")).
-		about("credential "+a.name+" sign-in"))
-	return o
+	signIn := found(NotChecked, "it needs a user; the app's redirect URIs must include %s", strings.Join(uris, ", "))
+	return outcome{findings: []Finding{a.report(f, ""), a.report(signIn, "sign-in")}}
 }
 
 // exchange swaps the portal's token for a federated server's.
 func (e *exam) exchange(ctx context.Context, a *account, server string) outcome {
 	const fix = "check that this is the server's services URL as the portal lists it; if the server is not federated, remove `federated`"
-	client, err := e.clientFor(a)
+	transport, err := e.transportFor(a)
 	if err != nil {
 		return outcome{findings: []Finding{e.failure(err, fix)}}
 	}
-	exchange := credential.ExchangeFor(a.Credential, server, client)
+	exchange := credential.ExchangeFor(a.Credential, server, outbound.NewClient(transport, e.timeout))
 	token, err := exchange.Swap(ctx, a.login().token)
 	if err != nil {
 		f := e.failure(err, fix)

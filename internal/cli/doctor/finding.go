@@ -28,6 +28,10 @@ type Finding struct {
 	// Affected has the name of each check that was folded into this failure.
 	Affected []string
 
+	// group is what Affected calls the check, such as "route trees", if not Subject.
+	// needs is the subject of a check that this one cannot do without.
+	group, needs string
+	onRoute      bool
 	// network is the kind of a failed connection, and host is where it led.
 	network, host string
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
 const (
@@ -25,7 +26,7 @@ type tunnelError int
 
 func (e tunnelError) Error() string { return fmt.Sprintf("CONNECT was answered with HTTP %d", int(e)) }
 
-func noteTunnel(_ context.Context, _ *url.URL, _ *http.Request, resp *http.Response) error {
+func checkTunnel(_ context.Context, _ *url.URL, _ *http.Request, resp *http.Response) error {
 	if resp.StatusCode != http.StatusOK {
 		return tunnelError(resp.StatusCode)
 	}
@@ -47,7 +48,7 @@ func (e *exam) unreachable(err error, caKey string) (Finding, bool) {
 	slow, isNet := errors.AsType[net.Error](err)
 	var cause, fix string
 	switch {
-	case is[tunnelError](err), isOp && op.Op == "proxyconnect":
+	case is[tunnelError](err), errors.Is(err, upstream.ErrProxyLogin), isOp && op.Op == "proxyconnect":
 		cause, fix = "the outbound proxy failed", proxyFix
 	case is[*net.DNSError](err):
 		cause, fix = "DNS lookup failed", "check the host's spelling and this machine's DNS settings"
@@ -79,9 +80,7 @@ func (e *exam) failure(err error, fix string) Finding {
 	if f, ok := e.unreachable(err, "outbound.ca_file"); ok {
 		return f
 	}
-	if withURL, ok := errors.AsType[*url.Error](err); ok {
-		err = withURL.Err
-	}
+	err = outbound.WithoutURL(err)
 	switch {
 	case errors.Is(err, errWebTierRefused):
 		return found(NotChecked, "%s", err)

@@ -11,47 +11,47 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/policy"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 // OpenReader returns a reader of the service of a mount with a policy, which logs
 // in when it is first used. Call done to close its connections.
 func OpenReader(ctx context.Context, cfg *config.Config, m *route.Mount) (read policy.Reader, done func(), err error) {
-	e, done, err := open(ctx, cfg)
+	e, err := open(ctx, cfg)
 	if err != nil {
 		return nil, nil, err
 	}
-	return func(path string, params url.Values) ([]byte, error) { return e.read(ctx, m, path, params) }, done, nil
+	return func(path string, params url.Values) ([]byte, error) {
+		body, err := e.read(ctx, m, path, params)
+		if err != nil {
+			return nil, fmt.Errorf("cannot read %s, which the policy needs: %w", m.InService(path).UpstreamURL(), err)
+		}
+		return body, nil
+	}, e.close, nil
 }
 
-// errUnasked means that the service's own check has the cause.
-var errUnasked = errors.New("the service cannot be asked")
+// errNotAsked is for a failure that the check of the route itself reports.
+var errNotAsked = errors.New("the service cannot be asked")
 
 func (e *exam) read(ctx context.Context, m *route.Mount, path string, params url.Values) ([]byte, error) {
-	var token secret.Value
-	if a := e.accounts[m.Route.Credential]; a != nil && a.tier != a {
-		if token = a.login().token; !token.IsZero() && e.cfg.Routes[m.Route.Name].Federated {
-			token = a.servers[m.Site()]().token
-		}
-		if token.IsZero() {
-			return nil, fmt.Errorf("%w, since the credential %s gave no token", errUnasked, a.name)
-		}
+	token := e.tokenFor(m).token
+	if a := e.accounts[m.Route.Credential]; a != nil && a.transport == nil && token.IsZero() {
+		return nil, fmt.Errorf("%w, since the credential %s gave no token", errNotAsked, a.name)
 	}
-	r := resource{m.InService(path).UpstreamURL(), query(params)}
+	r := resource{m.InService(path).UpstreamURL(), params}
 	got, err := e.get(ctx, r, m.Route, token)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %s", errUnasked, e.failure(err, "").Text)
+		return nil, fmt.Errorf("%w: %s", errNotAsked, e.failure(err, "").Text)
 	}
-	if !got.served(r) {
-		return nil, fmt.Errorf("the server answered %s", e.said(got))
+	if !r.servedBy(got) {
+		return nil, fmt.Errorf("the server answered %s", e.summary(got))
 	}
-	return got.body, nil
+	return got.Body, nil
 }
 
-// layer holds a route's policy against one of the layers that it names.
+// layer compares a route's policy with one of the layers that it names.
 func (e *exam) layer(ctx context.Context, m *route.Mount, id int) Finding {
 	metadata, err := e.read(ctx, m, strconv.Itoa(id), url.Values{"f": {"json"}})
-	if errors.Is(err, errUnasked) {
+	if errors.Is(err, errNotAsked) {
 		return found(NotChecked, "%v", err)
 	} else if err != nil {
 		return found(Fail, "no such layer, or no access to it: %v", err).fix("use a layer ID from the service's page")

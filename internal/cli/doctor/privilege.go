@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
 // presetPrivilege returns the family of privileges that a preset's billable
@@ -33,6 +34,16 @@ func mountPrivilege(m *route.Mount) string {
 		return presetPrivilege(service)
 	}
 	return presetPrivilege(m.Route.Preset)
+}
+
+// routePrivilege is presetPrivilege for a route. Static tiles have a privilege of
+// their own, which is all that a route needs if it serves nothing else.
+func (e *exam) routePrivilege(r *route.Route) string {
+	servesMore := func(m *route.Mount) bool { return m.Route == r && mountPrivilege(m) != staticTiles }
+	if r.Preset == "basemaps" && !slices.ContainsFunc(e.routes.Mounts(), servesMore) {
+		return staticTiles
+	}
+	return presetPrivilege(r.Preset)
 }
 
 // accountsWith names the kinds of account that can hold a privilege.
@@ -64,12 +75,14 @@ func (e *exam) portalSelf(a *account) (resource, *route.Route, bool) {
 	return jsonAt(portal, "sharing/rest/portals/self"), &route.Route{Credential: a.name, TokenIn: "auto", TokenParam: "token", Referer: a.Referer}, true
 }
 
-type holder struct{ Privileges []string }
+// caller is what portals/self says of a token. A part that it leaves out is nil.
+type caller struct {
+	AppInfo, User *struct{ Privileges []string }
+}
 
-func appInfo(self answer) *holder {
-	var doc struct{ AppInfo *holder }
-	_ = json.Unmarshal(self.body, &doc) // any other body describes no app
-	return doc.AppInfo
+func callerIn(self upstream.Document) (c caller) {
+	_ = json.Unmarshal(self.Body, &c) // any other body describes nobody
+	return c
 }
 
 // privileges returns those that the portal lists for the account's token.
@@ -80,15 +93,16 @@ func (e *exam) privileges(ctx context.Context, a *account) []string {
 		return nil
 	}
 	got, err := e.get(ctx, r, via, token)
-	if err != nil || !got.served(r) {
+	if err != nil || !r.servedBy(got) {
 		return nil
 	}
-	var doc struct{ AppInfo, User holder }
-	_ = json.Unmarshal(got.body, &doc) // any other body lists none
-	if a.Type == "generate_token" {
-		return doc.User.Privileges
+	switch c := callerIn(got); {
+	case a.Type == "generate_token" && c.User != nil:
+		return c.User.Privileges
+	case a.Type != "generate_token" && c.AppInfo != nil:
+		return c.AppInfo.Privileges
 	}
-	return doc.AppInfo.Privileges
+	return nil
 }
 
 // holds looks for a privilege of the family.

@@ -35,7 +35,7 @@ func (e *exam) redis(ctx context.Context) []Finding {
 	defer cancel()
 
 	if f := e.redisCommands(ctx, conn, target); f.Status != Pass {
-		return []Finding{f.about("redis"), found(NotChecked, "Redis must work first").about("redis eviction")}
+		return []Finding{f.about("redis"), {Status: NotChecked, Subject: "redis eviction", Text: "Redis must work first", needs: "redis"}}
 	}
 	return []Finding{found(Pass, "logged in, and may run every command that the proxy uses").about("redis"), e.eviction(ctx, conn).about("redis eviction")}
 }

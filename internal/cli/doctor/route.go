@@ -10,6 +10,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/preset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
 // description returns a free resource that shows whether a mount works.
@@ -24,9 +25,9 @@ func description(m *route.Mount) (resource, bool) {
 	case op.Service == "staticTiles":
 		r = jsonAt(m.Upstream, "self")
 	case op.Service == "WMS", op.Service == "WFS", op.Service == "WMTS":
-		r.query = query{"service": {op.Service}, "request": {"GetCapabilities"}}
+		r.query = url.Values{"service": {op.Service}, "request": {"GetCapabilities"}}
 	case ends("/services/styles/v2"):
-		r = resource{m.Upstream.JoinPath("styles/arcgis/navigation"), query{}}
+		r = resource{m.Upstream.JoinPath("styles/arcgis/navigation"), nil}
 	// Esri's hosts need not list their folders.
 	case m.Route.Preset == "routing" && ends("/World"):
 		r = jsonAt(m.Upstream, "Route/NAServer/Route_World")
@@ -87,55 +88,54 @@ func (e *exam) reach(ctx context.Context, m *route.Mount) Finding {
 // try asks for r with the route's token. If that cannot be had, it asks with
 // none, which still shows a wrong URL or certificate.
 func (e *exam) try(ctx context.Context, m *route.Mount, r resource) Finding {
-	a := e.accounts[m.Route.Credential]
-	var token secret.Value
-	with := "no token"
-	if a != nil {
-		token, with = a.login().token, "the token of "+a.name
+	a, login := e.accounts[m.Route.Credential], e.tokenFor(m)
+	if login.findings != nil {
+		return login.findings[0]
 	}
-	onlyWebTier := a != nil && a.tier == a
-	if onlyWebTier {
-		with = "the web-tier login " + a.name
-	}
-	if !token.IsZero() && e.cfg.Routes[m.Route.Name].Federated {
-		swapped := a.servers[m.Site()]()
-		if swapped.token.IsZero() {
-			return swapped.findings[0]
-		}
-		token, with = swapped.token, "a server token exchanged for the token of "+a.name
-	}
-	got, err := e.get(ctx, r, m.Route, token)
+	onlyWebTier := a != nil && a.transport != nil
+	got, err := e.get(ctx, r, m.Route, login.token)
 	if err != nil {
 		return e.failure(err, "check upstream")
 	}
-	closed := got.refusesToken() || got.failure.Kind == arcgis.Denied || r.operation().Name == "item" && got.failure.Kind == arcgis.Other
+	closed := got.RefusesToken() || got.Failure.Kind == arcgis.Denied || r.operation().Name == "item" && got.Failure.Kind == arcgis.Other
 	switch {
-	case onlyWebTier && got.refusesToken():
-		return found(Fail, "the service wants an ArcGIS token too: the server answered %s", e.said(got)).
+	case onlyWebTier && got.RefusesToken():
+		return found(Fail, "the service wants an ArcGIS token too: the server answered %s", e.summary(got)).
 			fix("give the route a token login, with `web_tier: %s`", a.name)
-	case onlyWebTier && got.failure.Kind == arcgis.Denied:
-		return found(Fail, "access denied: the server answered %s", e.said(got)).
+	case onlyWebTier && got.Failure.Kind == arcgis.Denied:
+		return found(Fail, "access denied: the server answered %s", e.summary(got)).
 			fix("check that the web server accepts the credential %s, and that its account may use the service", a.name)
-	case a != nil && !onlyWebTier && token.IsZero() && (closed || got.served(r)):
+	case a != nil && !onlyWebTier && login.token.IsZero() && (closed || r.servedBy(got)):
 		if a.needsUser() {
 			return found(NotChecked, "the server answers, but access depends on the user who signs in")
 		}
 		return found(NotChecked, "the server answers, but the credential %s gave no token", a.name)
-	case got.served(r):
-		return found(Pass, "returned its metadata to a call with %s", with)
+	case r.servedBy(got):
+		return found(Pass, "returned its metadata to a call with %s", e.loginName(m.Route))
 	}
 	return e.refused(m, r, got)
 }
 
+// loginName says what a route's calls carry.
+func (e *exam) loginName(r *route.Route) string {
+	switch a := e.accounts[r.Credential]; {
+	case a == nil:
+		return "no token"
+	case a.transport != nil:
+		return "the web-tier login " + a.name
+	case e.cfg.Routes[r.Name].Federated:
+		return "a server token exchanged for the token of " + a.name
+	}
+	return "the token of " + r.Credential
+}
+
 // refused explains an answer that is not the description asked for.
-func (e *exam) refused(m *route.Mount, r resource, got answer) Finding {
+func (e *exam) refused(m *route.Mount, r resource, got upstream.Document) Finding {
 	const share = "give the app access to the item in its credentials' settings, or share the item with the account"
 	var cause, fix string
 	privilege := mountPrivilege(m)
-	switch kind, item := got.failure.Kind, r.operation().Name == "item"; {
-	case got.status == http.StatusProxyAuthRequired:
-		cause, fix = "the outbound proxy failed", proxyFix
-	case m.Route.Credential == "" && (got.refusesToken() || kind == arcgis.Denied):
+	switch kind, item := got.Failure.Kind, r.operation().Name == "item"; {
+	case m.Route.Credential == "" && (got.RefusesToken() || kind == arcgis.Denied):
 		cause, fix = "not public", "give the route a credential"
 	case kind == arcgis.TokenMissing && m.Route.TokenIn == "header":
 		cause, fix = "the server did not see the token", "set token_in to auto or query"
@@ -145,8 +145,8 @@ func (e *exam) refused(m *route.Mount, r resource, got answer) Finding {
 		cause, fix = "the token was refused", "use a credential of "+accountsWith(privilege)+", and check its referer"
 	case kind == arcgis.TokenInvalid:
 		cause, fix = "the token was refused", "use a credential of the portal or server that owns this service, and check its referer; a federated server may need `federated: true`"
-	case kind == arcgis.Denied && privilege == staticTiles && m.Route.Preset != "":
-		return found(Warn, "missing privilege: the server answered %s", e.said(got)).
+	case kind == arcgis.Denied && privilege == staticTiles && e.routePrivilege(m.Route) == presetPrivilege("basemaps"):
+		return found(Warn, "missing privilege: the server answered %s", e.summary(got)).
 			fix("if the app uses static basemap tiles, grant %s to the credential; the other basemaps do not need it", privilege)
 	case kind == arcgis.Denied && privilege != "":
 		cause, fix = "missing privilege", grant(privilege)
@@ -154,19 +154,19 @@ func (e *exam) refused(m *route.Mount, r resource, got answer) Finding {
 		cause, fix = "not shared with the app, or the server did not see the token", share+"; if the server ignores the header, set token_in to auto"
 	case kind == arcgis.Denied:
 		cause, fix = "not shared with the app", share
-	case got.status/100 == 5, got.status == http.StatusTooManyRequests, got.failure.Code == http.StatusTooManyRequests:
+	case got.Status/100 == 5, got.Status == http.StatusTooManyRequests, got.Failure.Code == http.StatusTooManyRequests:
 		cause, fix = "the server is failing", "try again, and look at the server's log"
-	case got.failure.Code/100 == 5:
+	case got.Failure.Code/100 == 5:
 		cause, fix = "the service is stopped or missing", "start the service, or check upstream"
-	case got.status/100 == 3:
+	case got.Status/100 == 3:
 		cause, fix = "wrong URL", "set upstream to the final URL; a redirect is not followed with a token"
 	case item && kind == arcgis.Other:
 		cause, fix = "no such item, or not shared with the app", "check the ID; "+share
 	case presetPrivilege(m.Route.Preset) != "", r.operation().Name == "catalog" && m.Site() == m.Upstream.String():
 		// The path was not the operator's choice, so its absence proves nothing.
-		return found(NotChecked, "the host answers, but has no metadata that is free to read: %s", e.said(got))
+		return found(NotChecked, "the host answers, but has no metadata that is free to read: %s", e.summary(got))
 	default:
 		cause, fix = "wrong URL", "copy upstream from the service's page in the portal or the services directory"
 	}
-	return found(Fail, "%s: the server answered %s", cause, e.said(got)).fix("%s", fix)
+	return found(Fail, "%s: the server answered %s", cause, e.summary(got)).fix("%s", fix)
 }

@@ -2,30 +2,26 @@ package doctor
 
 import (
 	"context"
-	"strings"
+	"errors"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/session"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 )
 
 func (e *exam) session(ctx context.Context, c config.Session) Finding {
 	if c.Type == "keys" {
 		return accessKeys(c.Keys)
 	}
-	checker := session.New(c, nil, e.client, e.cfg.Outbound.AllowHTTP)
+	checker := session.New(c, nil, outbound.NewClient(e.clocks.over(e.transport), e.timeout), e.cfg.Outbound.AllowHTTP)
 	defer checker.Close()
 	err := checker.Probe(ctx)
+	if problem, ok := errors.AsType[*session.SetupError](err); ok {
+		return e.failure(problem.Cause, problem.Fix)
+	}
 	switch {
 	case err != nil:
-		// Probe's errors are a cause, a semicolon and a fix.
-		f := e.failure(err, "check this session's settings")
-		if i := strings.LastIndex(f.Text, "; "); i >= 0 {
-			if _, network := e.unreachable(err, ""); !network {
-				f.Fix = f.Text[i+2:]
-			}
-			f.Text = f.Text[:i]
-		}
-		return f
+		return e.failure(err, "check this session's settings")
 	case c.Type == "forward":
 		return found(Pass, "the endpoint refuses a request with no session; a real session is not checked")
 	case !c.HMACSecret.IsZero():

@@ -10,8 +10,6 @@ import (
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 const webTierRefusedFix = `check type, username (DOMAIN\user) and password, and that the account is unlocked; a few wrong tries lock it; ` +
@@ -19,55 +17,34 @@ const webTierRefusedFix = `check type, username (DOMAIN\user) and password, and 
 
 var errWebTierRefused = errors.New("its web-tier login was refused, and another refusal could lock the account")
 
-// openWebTiers gives each account the web-tier login that it is or names. The
-// caller must call the result to close their connections.
-func (e *exam) openWebTiers(base *http.Transport) (closeAll func(), _ error) {
-	var opened []credential.WebTier
-	for _, a := range e.accounts {
-		if !credential.IsWebTier(a.Credential) {
-			continue
-		}
-		tier, err := credential.NewWebTier(a.Credential, base)
-		if err != nil {
-			return nil, err
-		}
-		opened = append(opened, tier)
-		a.transport, a.client = tier, outbound.NewClient(e.clocks.over(tier), e.client.Timeout)
+// webTierOf returns the web-tier login that a is or names, or nil. a may be nil.
+func (e *exam) webTierOf(a *account) *account {
+	if a == nil || a.transport != nil {
+		return a
 	}
-	for _, a := range e.accounts {
-		if tier := e.accounts[cmp.Or(a.WebTier, a.name)]; tier.transport != nil {
-			a.tier = tier
-		}
-	}
-	return func() {
-		for _, tier := range opened {
-			tier.CloseIdleConnections()
-		}
-	}, nil
+	return e.accounts[a.WebTier]
 }
 
-// clientFor returns the client for the calls of a, which may be nil. It waits
+// transportFor returns what carries the calls of a, which may be nil. It waits
 // until a's web-tier login has been tried.
-func (e *exam) clientFor(a *account) (*http.Client, error) {
-	switch {
-	case a == nil || a.tier == nil:
-		return e.client, nil
-	case a.tier.login().refused:
+func (e *exam) transportFor(a *account) (http.RoundTripper, error) {
+	switch tier := e.webTierOf(a); {
+	case tier == nil:
+		return e.clocks.over(e.transport), nil
+	case tier.login().refused:
 		return nil, errWebTierRefused
+	default:
+		return e.clocks.over(tier.transport), nil
 	}
-	return a.tier.client, nil
 }
 
 // tryWebTier tries a password at the first server that asks for one.
-func (e *exam) tryWebTier(ctx context.Context, a, twin *account) outcome {
+func (e *exam) tryWebTier(ctx context.Context, a *account) outcome {
 	login, ok := a.transport.(*credential.PasswordLogin)
 	if !ok {
-		return a.outcome(secret.Value{}, e.clientCertificate(a))
+		return a.noToken(e.clientCertificate(a), false)
 	}
-	if twin != nil && twin.login().refused {
-		return a.sparedFor(twin)
-	}
-	ctx, cancel := context.WithTimeout(ctx, e.client.Timeout)
+	ctx, cancel := context.WithTimeout(ctx, e.timeout)
 	defer cancel()
 	f := found(NotChecked, "no server of its routes asked for a web-tier login")
 	for _, address := range e.addressesBehind(a) {
@@ -78,12 +55,10 @@ func (e *exam) tryWebTier(ctx context.Context, a, twin *account) outcome {
 			f = found(Pass, "the web server at %s accepts the %s login", address.Host, a.Type)
 		}
 		if wanted {
-			o := a.outcome(secret.Value{}, f)
-			o.refused = is[*credential.WebTierRefusedError](err)
-			return o
+			return a.noToken(f, is[*credential.WebTierRefusedError](err))
 		}
 	}
-	return a.outcome(secret.Value{}, f)
+	return a.noToken(f, false)
 }
 
 // addressesBehind lists what is called with a web-tier login: services first,
@@ -92,7 +67,7 @@ func (e *exam) addressesBehind(tier *account) []*url.URL {
 	var services, logins []*url.URL
 	for _, m := range e.routes.Mounts() {
 		a := e.accounts[m.Route.Credential]
-		if a == nil || a.tier != tier {
+		if e.webTierOf(a) != tier {
 			continue
 		}
 		r, _ := description(m)

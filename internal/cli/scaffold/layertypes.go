@@ -82,7 +82,7 @@ func (w *walker) utilityNetwork(ctx context.Context, network object) {
 	title := "The utility network " + cmp.Or(network.text("title"), network.text("id"))
 	w.address(ctx, nil, network.text("url"), title, withData)
 	u := resolve(nil, network.text("url"))
-	if u == nil || w.overrun() {
+	if u == nil || w.overLimit() {
 		return
 	}
 	if features := w.serviceOf(u, "FeatureServer"); features != nil {

@@ -1,17 +1,17 @@
 package scaffold
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
 const maxDocument = 32 << 20
@@ -50,10 +50,17 @@ func (o object) children(key string) []object {
 
 // reader fetches JSON with the token. Nothing that it returns holds a secret.
 type reader struct {
-	client *http.Client
-	portal *url.URL
-	token  secret.Value
-	hidden *scrub.Set
+	portalClient, otherClient *upstream.Client
+	portal                    *url.URL
+	token                     secret.Value
+	hidden                    *scrub.Set
+}
+
+func newReader(via upstream.Config, portal *url.URL, token secret.Value, hidden *scrub.Set) *reader {
+	auto, query := via, via
+	auto.TokenIn = "auto"
+	query.TokenIn = "query" // tile hosts may read only the parameter
+	return &reader{portalClient: upstream.New(auto), otherClient: upstream.New(query), portal: portal, token: token, hidden: hidden}
 }
 
 // sharing returns the address of a path below the portal's /sharing/rest.
@@ -63,54 +70,30 @@ func (r *reader) sharing(path string) *url.URL {
 
 // get sends the token to u, which the caller must have found trustworthy.
 func (r *reader) get(ctx context.Context, u *url.URL) (object, error) {
-	status, body, err := r.exchange(ctx, u)
+	client := r.portalClient
+	if u.Host != r.portal.Host {
+		client = r.otherClient
+	}
+	params := u.Query()
+	params.Set("f", "json")
+	got, err := client.Fetch(ctx, u, params, r.token, maxDocument)
 	if err != nil {
-		if withURL, ok := errors.AsType[*url.Error](err); ok {
-			err = withURL.Err
-		}
-		return nil, errors.New("no answer: " + Line(r.hidden.Redact(err.Error())))
+		return nil, errors.New("no answer: " + Line(r.hidden.Redact(outbound.WithoutURL(err).Error())))
 	}
-	if len(body) > maxDocument {
-		return nil, fmt.Errorf("the answer is larger than %d MiB", maxDocument>>20)
-	}
-	r.hidden.Mask(body)
+	r.hidden.Mask(got.Body)
 	var doc object
-	malformed := json.Unmarshal(bytes.TrimPrefix(body, []byte("\xef\xbb\xbf")), &doc) != nil
-	switch refusal := doc.child("error"); {
-	case refusal != nil:
-		code, ok := refusal["code"].(float64)
-		if !ok {
-			code = float64(status)
-		}
-		return nil, fmt.Errorf("ArcGIS answered %d: %s", int(code), Line(refusal.text("message")))
-	case status != http.StatusOK:
-		return nil, fmt.Errorf("ArcGIS answered HTTP %d", status)
-	case len(bytes.TrimSpace(body)) == 0:
+	err = json.Unmarshal(got.Body, &doc)
+	switch {
+	case got.Truncated:
+		return nil, fmt.Errorf("the answer is larger than %d MiB", maxDocument>>20)
+	case doc.child("error") != nil:
+		return nil, fmt.Errorf("ArcGIS answered %d: %s", got.Code(), Line(got.Message()))
+	case got.Status != http.StatusOK:
+		return nil, fmt.Errorf("ArcGIS answered HTTP %d", got.Status)
+	case len(got.Body) == 0:
 		return nil, errEmpty
-	case malformed || doc == nil:
+	case err != nil || doc == nil:
 		return nil, errors.New("the answer is not a JSON object")
 	}
 	return doc, nil
-}
-
-func (r *reader) exchange(ctx context.Context, u *url.URL) (status int, body []byte, _ error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, u.String(), nil)
-	if err != nil {
-		return 0, nil, err
-	}
-	query := u.Query()
-	query.Set("f", "json")
-	if u.Host == r.portal.Host {
-		req.Header.Set("X-Esri-Authorization", "Bearer "+r.token.Reveal())
-	} else {
-		query.Set("token", r.token.Reveal()) // tile hosts may read only the parameter
-	}
-	req.URL.RawQuery = query.Encode()
-	resp, err := r.client.Do(req)
-	if err != nil {
-		return 0, nil, err
-	}
-	defer func() { _ = resp.Body.Close() }()
-	body, err = io.ReadAll(io.LimitReader(resp.Body, maxDocument+1))
-	return resp.StatusCode, body, err
 }

@@ -6,15 +6,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/url"
 	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
 // General returns a configuration for Esri's basemaps and geocoder. caFile is
@@ -30,16 +31,12 @@ type Config struct {
 	Services []Service
 	// APIKey makes the credential an API key, and not OAuth credentials.
 	APIKey bool
-	// Portal is the portal's root, as package config normalises it.
-	Portal string
+	// App is the login, which names the portal.
+	App config.Credential
 	// CAFile is printed as outbound.ca_file, unless it is empty.
 	CAFile string
-	// Client must not follow redirects.
-	Client *http.Client
-	// Login returns a token for Portal.
-	Login func(context.Context) (secret.Value, error)
-	// Secrets are masked, like the token, in all that ArcGIS answers.
-	Secrets []secret.Value
+	// Upstream says how to call ArcGIS. Its TokenIn is chosen for each host.
+	Upstream upstream.Config
 	// Load reads a configuration as serve would.
 	Load func(yaml []byte) (*config.Config, error)
 }
@@ -48,24 +45,21 @@ type Config struct {
 // and layers, for reading, and a warning for each part that may not work. It calls
 // no host that it would not trust with the token.
 func FromPortal(ctx context.Context, cfg Config) (yaml []byte, warnings []string, _ error) {
-	portal, err := url.Parse(cfg.Portal)
+	portal, err := url.Parse(cfg.App.Portal)
 	if err != nil || slices.ContainsFunc(cfg.Maps, func(id string) bool { return !itemID.MatchString(id) }) {
 		return nil, nil, errors.New("the portal's URL or an item ID is malformed")
 	}
-	token, err := cfg.Login(ctx)
+	token, err := credential.LogIn(ctx, cfg.App, outbound.NewClient(cfg.Upstream.Transport, cfg.Upstream.Timeout))
 	if err != nil {
-		return nil, nil, fmt.Errorf("cannot log in to %s: %w", cfg.Portal, err)
+		return nil, nil, fmt.Errorf("cannot log in to %s: %w", cfg.App.Portal, err)
 	}
-	hidden := scrub.NewSet(token.Reveal())
-	for _, s := range cfg.Secrets {
-		hidden = hidden.With(s.Reveal())
-	}
-	w := newWalker(&reader{client: cfg.Client, portal: portal, token: token, hidden: hidden})
+	hidden := scrub.NewSet(token.Reveal(), cfg.App.ClientSecret.Reveal())
+	w := newWalker(newReader(cfg.Upstream, portal, token, hidden))
 	if err := w.walk(ctx, cfg.Maps, cfg.Services); err != nil {
 		return nil, nil, err
 	}
 	p := w.plan.page()
-	p.Portal, p.CAFile, p.APIKey = cfg.Portal, cfg.CAFile, cfg.APIKey
+	p.Portal, p.CAFile, p.APIKey = cfg.App.Portal, cfg.CAFile, cfg.APIKey
 	if yaml, err = render("fitted", p); err != nil {
 		return nil, nil, err
 	}

@@ -22,7 +22,7 @@ var (
 
 // symbols admits the items that hold the symbols anywhere in a JSON value.
 func (w *walker) symbols(ctx context.Context, base *url.URL, value any, title string) {
-	if w.overrun() {
+	if w.overLimit() {
 		return
 	}
 	switch v := value.(type) {
@@ -184,7 +184,7 @@ func (w *walker) symbolDocument(ctx context.Context, base *url.URL, text, title 
 // symbolFile admits the item that holds a file, and returns its ID and the path
 // within it, or "". A picture is no reason to open a service.
 func (w *walker) symbolFile(ctx context.Context, base *url.URL, text, title string) (id, rest string) {
-	if text == "" || strings.HasPrefix(text, "data:") || w.overrun() {
+	if text == "" || strings.HasPrefix(text, "data:") || w.overLimit() {
 		return "", ""
 	}
 	u := resolve(base, text)

@@ -28,9 +28,9 @@ type walker struct {
 	trust  trust
 	plan   *plan
 
-	items  map[string]object // nil for one that cannot be read
-	opened map[string]bool   // the documents asked for, by URL
-	kept   map[string]answer // those of which each layer needs another part
+	items  map[string]object // by ID; nil for one that cannot be read
+	opened map[string]bool   // the URLs of the documents that have been asked for
+	kept   map[string]answer // documents that several layers read, by URL
 	scenes []sceneLayer
 
 	// enterprise is set for a portal whose token Esri's location services do not take.
@@ -58,7 +58,7 @@ func (w *walker) walk(ctx context.Context, mapIDs []string, services []Service) 
 	}
 	w.trust.org = self.text("id")
 	w.enterprise = self["isPortal"] == true
-	// A portal may keep this list to itself. Its servers then get a comment.
+	// A portal may keep this list to itself. Its servers are then not trusted, and are only named in a comment.
 	listed, _ := w.reader.get(ctx, w.reader.sharing("/portals/self/servers"))
 	for _, server := range listed.children("servers") {
 		if u := resolve(nil, server.text("url")); u != nil && (u.Scheme == "https" || u.Scheme == w.reader.portal.Scheme) {
@@ -79,7 +79,7 @@ func (w *walker) walk(ctx context.Context, mapIDs []string, services []Service) 
 	for _, s := range w.scenes {
 		w.scene(ctx, s)
 	}
-	if w.overrun() {
+	if w.overLimit() {
 		return fmt.Errorf("the map has more than %d layers and URLs, or %d items and styles; "+
 			"run init on a smaller map, or write a route for each folder of services", maxReferences, maxDocuments)
 	}
@@ -133,19 +133,19 @@ func (w *walker) openMap(ctx context.Context, id string) (object, error) {
 	return data, nil
 }
 
-func (w *walker) overrun() bool {
+func (w *walker) overLimit() bool {
 	return len(w.opened)+len(w.kept) > maxDocuments || max(w.references, len(w.plan.leftOut), len(w.plan.warnings)) > maxReferences
 }
 
-// spend counts a reference, and reports whether to follow it.
-func (w *walker) spend() bool {
+// countReference reports whether the map is still within its bounds with one more reference.
+func (w *walker) countReference() bool {
 	w.references++
-	return !w.overrun()
+	return !w.overLimit()
 }
 
 // open fetches a document once. After that it is empty, which ends any cycle.
 func (w *walker) open(ctx context.Context, u *url.URL) (object, error) {
-	if w.opened[u.String()] || w.overrun() {
+	if w.opened[u.String()] || w.overLimit() {
 		return object{}, nil
 	}
 	w.opened[u.String()] = true
@@ -155,14 +155,14 @@ func (w *walker) open(ctx context.Context, u *url.URL) (object, error) {
 // document fetches a document once, and keeps it.
 func (w *walker) document(ctx context.Context, u *url.URL) (object, error) {
 	a, ok := w.kept[u.String()]
-	if !ok && !w.overrun() {
+	if !ok && !w.overLimit() {
 		a.doc, a.err = w.reader.get(ctx, u)
 		w.kept[u.String()] = a
 	}
 	return a.doc, a.err
 }
 
-// layers admits those that parent lists, which is a part of the item id's data.
+// layers admits the layers that parent lists under keys. parent is a part of the data of the item id.
 func (w *walker) layers(ctx context.Context, id string, parent object, keys ...string) {
 	for _, key := range keys {
 		for _, layer := range parent.children(key) {
@@ -177,7 +177,7 @@ func (w *walker) layer(ctx context.Context, layer object, parentTitle string) {
 	id := strings.ToLower(cmp.Or(layer.text("itemId"), layer.text("layerItemId")))
 	style, children := layer.text("styleUrl"), slices.Concat(layer.children("layers"), layer.children("tables"))
 	// A map service lists every sublayer, and most name nothing of their own.
-	if address+id+style+strings.Join(endpoints(layer), "") == "" && len(children) == 0 || !w.spend() {
+	if address+id+style+strings.Join(endpoints(layer), "") == "" && len(children) == 0 || !w.countReference() {
 		return
 	}
 	title := cmp.Or(layer.text("title"), layer.text("name"), parentTitle, layer.text("id"), "A layer")
@@ -303,7 +303,7 @@ func (w *walker) geocoder(ctx context.Context, address string) {
 }
 
 func (w *walker) address(ctx context.Context, base *url.URL, text, title string, r reach) {
-	if text == "" || !w.spend() {
+	if text == "" || !w.countReference() {
 		return
 	}
 	if u := resolve(base, text); u != nil {

@@ -158,15 +158,15 @@ func (f *forward) askAsStranger(ctx context.Context) (unsafe bool, _ error) {
 	status, header, err := f.ask(ctx, credential{})
 	switch {
 	case err != nil:
-		return true, fmt.Errorf("%w; check its URL and that the proxy can reach it", err)
+		return true, &SetupError{err, "check its URL and that the proxy can reach it"}
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
 		return false, nil
 	case status/100 == 2:
 		return f.judge(credential{}, status, header).err == nil,
-			fmt.Errorf("the session endpoint answered %d to a request with no credential, so it may admit anyone; make it answer 401", status)
+			&SetupError{fmt.Errorf("the session endpoint answered %d to a request with no credential, so it may admit anyone", status), "make it answer 401"}
 	case status/100 == 3:
-		return false, fmt.Errorf("the session endpoint answered %d, and redirects are never followed; give its final URL, and make it answer 401 to a visitor who is not signed in", status)
+		return false, &SetupError{fmt.Errorf("the session endpoint answered %d, and redirects are never followed", status), "give its final URL, and make it answer 401 to a visitor who is not signed in"}
 	}
 	return status/100 != 4 || status == http.StatusRequestTimeout || status == http.StatusTooManyRequests,
-		fmt.Errorf("the session endpoint answered %d to a request with no credential; check its URL, and make it answer 401", status)
+		&SetupError{fmt.Errorf("the session endpoint answered %d to a request with no credential", status), "check its URL, and make it answer 401"}
 }

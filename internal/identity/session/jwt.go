@@ -191,5 +191,5 @@ func (t *tokens) probe(ctx context.Context) error {
 			return nil
 		}
 	}
-	return fmt.Errorf("none of the identity provider's keys is for %s; allow the algorithm that it signs with", strings.Join(t.Algorithms, ", "))
+	return &SetupError{fmt.Errorf("none of the identity provider's keys is for %s", strings.Join(t.Algorithms, ", ")), "allow the algorithm that it signs with"}
 }

@@ -63,7 +63,7 @@ func (s keySource) load(ctx context.Context) ([]publicKey, error) {
 		Keys []json.RawMessage `json:"keys"`
 	}
 	if err := s.fetch(ctx, location, &document); err != nil {
-		return nil, fmt.Errorf("fetching the key set: %w; check the JWKS URL and that the proxy can reach it", err)
+		return nil, &SetupError{fmt.Errorf("fetching the key set: %w", err), "check the JWKS URL and that the proxy can reach it"}
 	}
 	var keys []publicKey
 	for _, raw := range document.Keys {
@@ -73,7 +73,7 @@ func (s keySource) load(ctx context.Context) ([]publicKey, error) {
 		}
 	}
 	if len(keys) == 0 {
-		return nil, errors.New("the key set holds no signing key; check the JWKS URL, and publish an RSA (2048 bits or more), ECDSA or Ed25519 key")
+		return nil, &SetupError{errors.New("the key set holds no signing key"), "check the JWKS URL, and publish an RSA (2048 bits or more), ECDSA or Ed25519 key"}
 	}
 	return keys, nil
 }
@@ -84,13 +84,13 @@ func (s keySource) discover(ctx context.Context) (string, error) {
 		JWKSURI string `json:"jwks_uri"`
 	}
 	if err := s.fetch(ctx, strings.TrimSuffix(s.issuer, "/")+"/.well-known/openid-configuration", &document); err != nil {
-		return "", fmt.Errorf("fetching the discovery document: %w; check the issuer and that the proxy can reach it, or give a JWKS URL", err)
+		return "", &SetupError{fmt.Errorf("fetching the discovery document: %w", err), "check the issuer and that the proxy can reach it, or give a JWKS URL"}
 	}
 	if document.Issuer != s.issuer {
-		return "", fmt.Errorf("the discovery document names the issuer %.200q; configure exactly that, or give a JWKS URL", document.Issuer)
+		return "", &SetupError{fmt.Errorf("the discovery document names the issuer %.200q", document.Issuer), "configure exactly that, or give a JWKS URL"}
 	}
 	if err := s.checkDiscovered(document.JWKSURI); err != nil {
-		return "", fmt.Errorf("the discovery document's jwks_uri %w; fix the provider, or give a JWKS URL", err)
+		return "", &SetupError{fmt.Errorf("the discovery document's jwks_uri %w", err), "fix the provider, or give a JWKS URL"}
 	}
 	return document.JWKSURI, nil
 }
