@@ -256,7 +256,7 @@ func takeOwnToken(proofs *visitor.Proofs, wantsSession bool) (secret.Value, erro
 		return secret.Value{}, nil
 	case len(forArcGIS) > 1:
 		return secret.Value{}, refusal.New(refusal.Ambiguous, "The request carries two different ArcGIS tokens.")
-	case strings.ContainsFunc(forArcGIS[0], func(r rune) bool { return r <= ' ' || r > '~' }):
+	case !secret.FitsHeader(forArcGIS[0]):
 		return secret.Value{}, refusal.New(refusal.Malformed, "The token has characters that no ArcGIS token has.")
 	}
 	return secret.New(forArcGIS[0]), nil

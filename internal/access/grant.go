@@ -9,7 +9,6 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/ticket"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
@@ -73,23 +72,20 @@ func (g *Gate) Redeem(ctx context.Context, grant ticket.Grant, v Verdict) Verdic
 	return v
 }
 
-// FileGrant returns the grant of a file ticket among tokens, if that opens file.
-func (g *Gate) FileGrant(tokens []string, file route.Target) (ticket.Grant, bool) {
+// OpenFileTicket returns the file ticket among tokens, if that opens file.
+func (g *Gate) OpenFileTicket(tokens []string, file route.Target) (ticket.File, bool) {
 	i := slices.IndexFunc(tokens, ticket.IsFile)
 	if i < 0 {
-		return ticket.Grant{}, false
+		return ticket.File{}, false
 	}
 	t, ok := ticket.DecodeFile(g.cfg.Ring, tokens[i], time.Now())
-	return t.Grant, ok && t.Route == g.Route.Name && t.Path == file.Path.String() && g.Honours(t.Grant)
+	return t, ok && t.Route == g.Route.Name && t.Path == file.Path.String() && g.Honours(t.Grant)
 }
 
-// WithFileTicket lets a link to a file be opened with no other proof, for as long
-// as the visitor's own lasts.
-func (g *Gate) WithFileTicket(link string, file route.Target, in *http.Request, who visitor.Identity) string {
+// FileTicket returns a token that opens one file with no other proof, for as long as
+// the visitor's own lasts.
+func (g *Gate) FileTicket(file route.Target, in *http.Request, who visitor.Identity) string {
 	t := ticket.File{Grant: g.Grant(in, who), Route: g.Route.Name, Path: file.Path.String(), Expires: who.Expires}
-	token, err := t.Encode(g.cfg.Ring)
-	if err != nil {
-		return link
-	}
-	return request.WithToken(link, token)
+	token, _ := t.Encode(g.cfg.Ring) // it holds only text and numbers
+	return token
 }

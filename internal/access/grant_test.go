@@ -2,7 +2,6 @@ package access_test
 
 import (
 	"net/netip"
-	"strings"
 	"testing"
 	"time"
 
@@ -74,12 +73,12 @@ func TestAFileTicketOpensOneFile(t *testing.T) {
 	}
 	gate, caller := r.trees(), r.caller(r.key)
 	ticketFor := func(who visitor.Identity) string {
-		_, token, _ := strings.Cut(gate.WithFileTicket(publicURL+"/attachments/1", file("1"), caller.In, who), "?token=")
+		token := gate.FileTicket(file("1"), caller.In, who)
 		return token
 	}
 	who := gate.Check(t.Context(), caller).Who
 	ticket := ticketFor(who)
-	if grant, ok := gate.FileGrant([]string{"other", ticket}, file("1")); !ok || grant.Visitor != "partners:acme" {
+	if grant, ok := gate.OpenFileTicket([]string{"other", ticket}, file("1")); !ok || grant.Visitor != "partners:acme" {
 		t.Errorf("got %+v, %t", grant, ok)
 	}
 	if got := outcome(gate.Check(t.Context(), r.caller(ticket))); got != signIn {
@@ -98,7 +97,7 @@ func TestAFileTicketOpensOneFile(t *testing.T) {
 		"a key that ends": {r.trees(), ticket, "1"},
 		"expired":         {gate, ticketFor(who), "1"},
 	} {
-		if _, ok := c.gate.FileGrant([]string{c.ticket}, file(c.file)); ok {
+		if _, ok := c.gate.OpenFileTicket([]string{c.ticket}, file(c.file)); ok {
 			t.Errorf("%s: it opens", name)
 		}
 	}

@@ -2,8 +2,10 @@ package arcgis
 
 import (
 	"net/http"
+	"regexp"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // Quota is an ArcGIS Online organisation's request units in the present minute.
@@ -32,4 +34,21 @@ func ReadQuota(h http.Header) (q Quota) {
 		return Quota{}
 	}
 	return q
+}
+
+// retryWords are in the details of the 429 that ArcGIS Online sends inside HTTP 200.
+var retryWords = regexp.MustCompile(`(?i)retry after (\d{1,9}) sec`)
+
+// RetryAfter returns how long a 429 says to wait, in its header or at the start of
+// its body, or zero.
+func RetryAfter(h http.Header, prefix []byte) time.Duration {
+	text := h.Get("Retry-After")
+	if at, err := http.ParseTime(text); err == nil {
+		return time.Until(at)
+	}
+	if m := retryWords.FindSubmatch(prefix); text == "" && m != nil {
+		text = string(m[1])
+	}
+	seconds, _ := strconv.ParseInt(text, 10, 32) // zero if it is no number
+	return time.Duration(seconds) * time.Second
 }

@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"math"
+	"sync"
 	"time"
 
 	"github.com/maypok86/otter/v2"
@@ -26,7 +27,8 @@ type Entry struct {
 	// Answer is nil if the last answer could not be kept, so that callers need
 	// not wait for one another.
 	Answer *Answer
-	// Version is the service's, as read before ArcGIS was asked.
+	// Version is the Service's, as read before ArcGIS was asked.
+	Service Service
 	Version string
 	// Asked is when ArcGIS was asked. Age counts from then.
 	Asked time.Time
@@ -38,7 +40,20 @@ type Entry struct {
 
 // Store holds entries up to a number of bytes, and prefers those in frequent
 // use. It is safe for concurrent use.
-type Store struct{ entries *otter.Cache[Key, Entry] }
+type Store struct {
+	entries *otter.Cache[Key, Entry]
+
+	// The keys are listed by service, so that an edit frees their room at once. Left to
+	// themselves, they would count as being in frequent use, and keep new answers out.
+	mu       sync.RWMutex
+	services map[Service]*kept
+}
+
+// kept lists the keys of the one version of a service that a Store holds.
+type kept struct {
+	version string
+	keys    map[Key]struct{}
+}
 
 // Stats say how full a Store is.
 type Stats struct{ Entries, Bytes, Limit int64 }
@@ -48,12 +63,15 @@ func NewStore(size int64) (*Store, error) {
 	if size <= 0 {
 		return nil, errors.New("the cache's size must be more than zero")
 	}
-	entries, err := otter.New(&otter.Options[Key, Entry]{
+	s := &Store{services: map[Service]*kept{}}
+	var err error
+	s.entries, err = otter.New(&otter.Options[Key, Entry]{
 		MaximumWeight:    uint64(size),
 		Weigher:          weigh,
 		ExpiryCalculator: otter.ExpiryWritingFunc(func(e otter.Entry[Key, Entry]) time.Duration { return max(time.Until(e.Value.Expires), 1) }),
+		OnDeletion:       s.unlist,
 	})
-	return &Store{entries}, err
+	return s, err
 }
 
 func weigh(_ Key, e Entry) uint32 {
@@ -69,18 +87,57 @@ func weigh(_ Key, e Entry) uint32 {
 	return uint32(min(int64(n), math.MaxUint32))
 }
 
-// Get returns the entry for key, unless its service has been edited since.
-func (s *Store) Get(key Key, version string) (Entry, bool) {
+// Get returns the entry for key. If version is not the service's last, it discards all
+// of that service's entries. So none comes back if a version ever does.
+func (s *Store) Get(service Service, version string, key Key) (Entry, bool) {
+	s.mu.RLock()
+	k := s.services[service]
+	s.mu.RUnlock()
+	if k == nil || k.version != version {
+		s.replace(service, &kept{version: version, keys: map[Key]struct{}{}})
+	}
 	if e, ok := s.entries.GetIfPresent(key); ok && e.Version == version {
 		return e, true
 	}
 	return Entry{}, false
 }
 
-// Put replaces the entry for key.
+// Discard forgets all of a service's entries.
+func (s *Store) Discard(service Service) { s.replace(service, nil) }
+
+func (s *Store) replace(service Service, next *kept) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	old := s.services[service]
+	if old != nil && next != nil && old.version == next.version {
+		return // another caller came first
+	}
+	s.services[service] = next
+	if old != nil {
+		for key := range old.keys {
+			s.entries.Invalidate(key)
+		}
+	}
+}
+
+// Put replaces the entry for key, unless its version has been discarded since Get.
 func (s *Store) Put(key Key, e Entry) {
-	s.entries.Set(key, e)
+	s.mu.Lock()
+	if k := s.services[e.Service]; k != nil && k.version == e.Version {
+		k.keys[key] = struct{}{}
+		s.entries.Set(key, e)
+	}
+	s.mu.Unlock()
 	s.entries.CleanUp() // evicts now; left to the background, a burst would pass the bound
+}
+
+// unlist runs in a goroutine of its own, some time after an entry has gone.
+func (s *Store) unlist(gone otter.DeletionEvent[Key, Entry]) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if _, back := s.entries.GetEntryQuietly(gone.Key); !back && s.services[gone.Value.Service] != nil {
+		delete(s.services[gone.Value.Service].keys, gone.Key)
+	}
 }
 
 // Drop forgets key.

@@ -3,13 +3,11 @@ package cache
 import (
 	"context"
 	"errors"
-	"net/http"
-	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/flight"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
@@ -53,7 +51,17 @@ type Front struct {
 	Timeout      time.Duration
 	Decompressed int64
 
-	flights Flights[found]
+	flights flight.Group[flightKey, found]
+	pulse   pulse
+}
+
+// ask sends a call on to ArcGIS.
+func (f *Front) ask(ctx context.Context, s *upstream.Scope, call upstream.Call) (*upstream.Response, upstream.Outcome, error) {
+	r, outcome, err := f.Next.Do(ctx, s, call)
+	if err == nil {
+		f.pulse.beat()
+	}
+	return r, outcome, err
 }
 
 // A Lookup is one request's way through the cache.
@@ -120,7 +128,7 @@ func (l *Lookup) Do(ctx context.Context, s *upstream.Scope, call upstream.Call) 
 	case own.response != nil || f.err != nil:
 		return own.response, own.outcome, f.err
 	case f.Answer == nil:
-		return l.front.Next.Do(ctx, s, call)
+		return l.front.ask(ctx, s, call)
 	}
 	r, err := replay(s, call, f.Entry)
 	return r, own.outcome, err
@@ -138,132 +146,26 @@ func (l *Lookup) consult(ctx context.Context, s *upstream.Scope, call upstream.C
 	if err != nil {
 		return bypassed("request"), own
 	}
-	slot := slot{l.front, s, key, version}
-	if f = slot.find(); f.Result != "" {
+	slot := slot{l.front, s, l.service, key, version}
+	f = slot.find()
+	if f.Result != "" {
 		return f, own
 	}
-	f, joined, err := l.front.flights.Do(ctx, key, version, func(ctx context.Context) found {
-		held := slot.find() // another flight may just have ended
-		if held.Result == "" {
-			held, own = slot.refresh(ctx, call, held.Entry)
+	if !slot.mayServeStale(f.Entry) {
+		return slot.await(ctx, call, new(atomic.Bool))
+	}
+	stale := found{Entry: f.Entry, Report: Report{Stale, "hit; detail=stale-if-error"}}
+	ctx, w := l.front.pulse.watch(ctx, min(hangAfter, l.front.Timeout/2))
+	defer w.end()
+	if ctx.Err() != nil {
+		return stale, own
+	}
+	f, own = slot.await(ctx, call, &w.leads)
+	if f.Answer == nil && errors.Is(context.Cause(ctx), errHung) {
+		if own.response != nil { // it came too late to be read
+			own.response.Close()
 		}
-		return held
-	})
-	switch {
-	case !joined:
-		return f, own
-	case err != nil:
-		return found{err: err, Report: Report{Collapsed, "fwd=uri-miss; collapsed"}}, own
-	case f.Answer == nil && f.err == nil:
-		return bypassed("response"), own
-	case f.Result == Miss, f.Result == Revalidated:
-		f.Report = Report{Collapsed, f.Status + "; collapsed"}
-	}
-	s.AddSecrets(f.secrets...)
-	return f, own
-}
-
-// A slot is the place in the Store of one call's answer, as one request sees it.
-type slot struct {
-	*Front
-	scope   *upstream.Scope
-	key     Key
-	version string
-}
-
-// find returns no Result if ArcGIS is to be asked. It then returns the expired
-// entry, if there is one.
-func (s slot) find() found {
-	e, ok := s.Store.Get(s.key, s.version)
-	if e.Answer != nil && !e.Answer.Clean(s.scope.SharedSecrets(), s.Decompressed) {
-		s.Store.Drop(s.key)
-		return found{}
-	}
-	now := time.Now()
-	switch left := s.Rules.TTL - now.Sub(e.Asked); {
-	case !ok:
-		return found{}
-	case left > 0 && e.Answer == nil:
-		return bypassed("response")
-	case left > 0:
-		return found{Entry: e, Report: Report{Hit, "hit; ttl=" + strconv.Itoa(int(left/time.Second))}}
-	case now.Before(e.RetryAt) && s.mayServeStale(e):
-		return found{Entry: e, Report: Report{Stale, "hit; detail=stale-if-error"}}
-	}
-	return found{Entry: e}
-}
-
-func (s slot) mayServeStale(e Entry) bool {
-	return e.Answer != nil && time.Since(e.Asked) < s.Rules.TTL+s.Rules.StaleIfError
-}
-
-// refresh asks ArcGIS, and brings the cache up to date. old may be empty.
-func (s slot) refresh(ctx context.Context, call upstream.Call, old Entry) (f found, own fetched) {
-	f = found{Entry: Entry{Version: s.version, Asked: time.Now()}, Report: Report{Miss, "fwd=uri-miss"}}
-	f.Expires = f.Asked.Add(s.Rules.TTL + max(s.Rules.StaleIfError, revalidateFor))
-	validator := ""
-	if old.Answer != nil {
-		f.Status, validator = "fwd=stale", old.Answer.Validator
-	}
-	own.response, own.outcome, f.err = s.Next.Do(ctx, s.scope, shared(call, validator))
-	f.secrets = s.scope.OwnSecrets()
-	r := own.response
-	outage := isOutage(r, f.err)
-	if outage {
-		old = s.find().Entry // another route may have replaced or discarded it
-	}
-	switch {
-	case ctx.Err() != nil: // nobody is left, and ArcGIS is not to blame
-		return f, own
-	case outage && s.mayServeStale(old):
-		old.RetryAt = time.Now().Add(min(s.Rules.TTL, restAfterError))
-		s.Store.Put(s.key, old)
-		f.Entry, f.err, f.Report = old, nil, Report{Stale, "fwd=stale; detail=stale-if-error"}
-	case r != nil && r.Status == http.StatusNotModified && validator != "":
-		f.Answer, f.Report = old.Answer, Report{Revalidated, "fwd=stale; fwd-status=304"}
-		s.Store.Put(s.key, f.Entry)
-	default:
-		if !outage {
-			s.Store.Drop(s.key) // what ArcGIS now denies must not come back in an outage
-		}
-		if r != nil {
-			s.keep(&f, call.Op, r)
-		}
-	}
-	if f.Answer != nil && r != nil {
-		r.Close() // the Answer counts for its own memory
-		own.response = nil
+		return stale, fetched{outcome: own.outcome}
 	}
 	return f, own
-}
-
-// keep makes an answer one that the waiting visitors can share. If it is a success,
-// keep stores it, or else a note that it cannot be shared.
-func (s slot) keep(f *found, op arcgis.Operation, r *upstream.Response) {
-	success := succeeded(op, r)
-	if a := shareable(r, success); a != nil && a.Clean(s.scope.Secrets(), s.Decompressed) {
-		f.Answer = a
-	}
-	switch {
-	case !success:
-		return
-	case f.Answer != nil:
-		f.Status += "; stored"
-	case r.Buffered() == nil && !r.Oversize:
-		return // memory was short, which says nothing of the next answer
-	}
-	s.Store.Put(s.key, f.Entry)
-}
-
-// isOutage reports whether ArcGIS could not answer, as opposed to would not.
-func isOutage(r *upstream.Response, err error) bool {
-	if r == nil {
-		reason := refusal.From(err).Reason
-		return reason == refusal.UpstreamDown || reason == refusal.UpstreamTimeout
-	}
-	if r.Failure.Kind != arcgis.None && r.Failure.Kind != arcgis.Other {
-		return false
-	}
-	overwhelmed := func(code int) bool { return code == http.StatusTooManyRequests || code/100 == 5 }
-	return overwhelmed(r.Status) || overwhelmed(r.Failure.Code)
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"io"
+	"maps"
 	"net/http"
 	"regexp"
 	"slices"
@@ -71,7 +72,7 @@ func shared(call upstream.Call, validator string) upstream.Call {
 // is too long, or says that it is not to be stored.
 func shareable(r *upstream.Response, success bool) *Answer {
 	body := r.Buffered()
-	if body == nil || success && strings.Contains(strings.ToLower(strings.Join(r.Header["Cache-Control"], ",")), "no-store") {
+	if body == nil || success && forbidsStoring(r.Header) {
 		return nil
 	}
 	if cap(body)-len(body) > len(body)/4 {
@@ -89,6 +90,28 @@ func shareable(r *upstream.Response, success bool) *Answer {
 		a.Header.Set("Etag", `W/"`+hex.EncodeToString(sum[:16])+`"`)
 	}
 	return a
+}
+
+func forbidsStoring(h http.Header) bool {
+	return strings.Contains(strings.ToLower(strings.Join(h["Cache-Control"], ",")), "no-store")
+}
+
+// updated returns the answer with the headers of a 304 that has confirmed it. Those
+// that describe the body stay, since some servers send defaults for them.
+func (a *Answer) updated(confirming http.Header) *Answer {
+	header := a.Header.Clone()
+	delete(header, "Age")
+	for name, values := range confirming {
+		if upstream.PassesDownstream(name) && !strings.HasPrefix(name, "Content-") {
+			header[name] = slices.Clone(values)
+		}
+	}
+	if maps.EqualFunc(header, a.Header, slices.Equal) {
+		return a // which need not be checked for secrets again
+	}
+	b := &Answer{Stored: a.Stored, Validator: header.Get("Etag")}
+	b.Header = header
+	return b
 }
 
 // errorFirst matches an object whose first member is "error", whatever that holds.

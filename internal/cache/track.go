@@ -18,9 +18,9 @@ const jobPatience = 10 * time.Minute
 // track sends a call that the cache does not answer. It records an edit before
 // ArcGIS has it, in case this replica dies, and again before the visitor has the answer.
 func (l *Lookup) track(ctx context.Context, s *upstream.Scope, call upstream.Call) (*upstream.Response, upstream.Outcome, error) {
-	next, timeout := l.front.Next, l.front.Timeout
+	timeout := l.front.Timeout
 	if !call.Op.MayEdit() {
-		r, outcome, err := next.Do(ctx, s, call)
+		r, outcome, err := l.front.ask(ctx, s, call)
 		if err == nil && call.Op.Answer == arcgis.JobStatus && call.Op.Is(arcgis.Receipt) {
 			l.trackJob(ctx, path.Base(call.URL.Path), r)
 		}
@@ -28,7 +28,7 @@ func (l *Lookup) track(ctx context.Context, s *upstream.Scope, call upstream.Cal
 	}
 	edit := "edit:" + newVersion()
 	l.record(ctx, Change{Begun: edit, For: timeout})
-	r, outcome, err := next.Do(ctx, s, call)
+	r, outcome, err := l.front.ask(ctx, s, call)
 	end := Change{Ended: edit}
 	if job, started := startedJob(call, r, outcome); started {
 		end.Begun, end.For = job, jobPatience
@@ -37,6 +37,9 @@ func (l *Lookup) track(ctx context.Context, s *upstream.Scope, call upstream.Cal
 		end.Begun, end.For = "unanswered:"+timeout.String(), timeout
 	}
 	l.record(ctx, end)
+	if outcome.MayHaveWorked() {
+		l.front.Store.Discard(l.service)
+	}
 	return r, outcome, err
 }
 

@@ -82,6 +82,9 @@ func (r ranking) bySentProof(ctx context.Context, proofs visitor.Proofs, addr ne
 // byAttachedProof tries the cookies and a gateway's header. A session that cannot
 // decide does not stop the search.
 func (r ranking) byAttachedProof(ctx context.Context, proofs visitor.Proofs, addr netip.Addr) (visitor.Claim, error) {
+	if slices.ContainsFunc(proofs.Sources, func(source string) bool { return source != visitor.Captcha }) {
+		proofs.Token = proofs.Sent // it names somebody, if to another guard, and the cookie may be another's
+	}
 	held, holds := r.held(proofs.Token)
 	var failure error
 	for _, s := range r.sessions {

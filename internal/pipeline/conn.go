@@ -137,7 +137,7 @@ func (c *clientConn) answer(contentType, text string) error {
 	h.Set("Content-Type", contentType)
 	h.Set("Cache-Control", "no-store")
 	h.Set("X-Content-Type-Options", "nosniff")
-	_, err := io.WriteString(c, text)
+	_, err := io.WriteString(c, text) //nolint:gosec // it is JSON, JSONP or plain text, and never sniffed
 	return answered(err)
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"go.uber.org/zap"
 
@@ -86,8 +87,12 @@ func (x *exchange) redirect(status int, to *url.URL) {
 		location = x.Routes.LegacyURL(script, target)
 	}
 	location = string(x.jobAt(target).ForVisitor([]byte(location)))
-	if to.RawQuery != "" {
-		location += "?" + to.RawQuery
+	query := to.RawQuery
+	if token := x.tokenFor(target); token != "" {
+		query = strings.TrimSuffix("token="+url.QueryEscape(token)+"&"+query, "&")
+	}
+	if query != "" {
+		location += "?" + query
 	}
 	x.conn.Header().Set("Location", location)
 	x.conn.Header().Set("Cache-Control", "no-store")

@@ -7,6 +7,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/origin"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/ticket"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/printing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
@@ -71,8 +72,9 @@ func (x *exchange) identify() error {
 		return err
 	}
 	caller := x.caller()
-	if grant, ok := x.gate.FileGrant(caller.Tokens, x.target); ok && x.op.Is(arcgis.Download) {
-		x.verdict = x.gate.Redeem(x.ctx, grant, x.verdict)
+	if t, ok := x.gate.OpenFileTicket(caller.Tokens, x.target); ok && x.op.Is(arcgis.Download) {
+		x.verdict = x.gate.Redeem(x.ctx, t.Grant, x.verdict)
+		x.verdict.Who.Expires = t.Expires
 	} else {
 		x.verdict = x.gate.Identify(x.ctx, caller, x.verdict, guard.Only{})
 	}
@@ -118,11 +120,26 @@ func (x *exchange) sign(link string, to route.Target, isFile bool) string {
 	switch proof := repeatableProof(&x.asked.Params, x.Issuer.IsKey); {
 	case proof == "":
 	case isFile && to.Route == x.target.Route && x.verdict.Who.Sent:
-		return x.gate.WithFileTicket(link, to, x.conn.in, x.verdict.Who)
+		return request.WithToken(link, x.gate.FileTicket(to, x.conn.in, x.verdict.Who))
 	case !isFile && to.Route.Guard == x.target.Route.Guard: // another guard would refuse it
 		return request.WithToken(link, proof)
 	}
 	return link
+}
+
+// tokenFor returns the token that a caller needs in the URL of a redirect, or "". One
+// who sent it in the URL would otherwise come back with none.
+func (x *exchange) tokenFor(to route.Target) string {
+	params, from := &x.asked.Params, x.target.Route
+	switch {
+	case !params.TokenInURL() || !x.gate.Identifies() && x.ticket == nil || to.Route.Guard != from.Guard:
+		return ""
+	case x.gate.Login.Own && to.Route.Credential != from.Credential: // it is an ArcGIS token
+		return ""
+	case ticket.IsFile(params.Tokens()[0]) && to.Route == from && x.verdict.Who.Sent:
+		return x.gate.FileTicket(to, x.conn.in, x.verdict.Who)
+	}
+	return params.Tokens()[0]
 }
 
 // repeatableProof returns the token parameter, if it may be written into a URL. A

@@ -41,6 +41,7 @@ const (
 	UpstreamInvalid  Reason = "PROXY_UPSTREAM_INVALID_RESPONSE"
 	UpstreamTooLarge Reason = "PROXY_UPSTREAM_TOO_LARGE"
 	UpstreamTimeout  Reason = "PROXY_UPSTREAM_TIMEOUT"
+	UpstreamBusy     Reason = "PROXY_UPSTREAM_BUSY"
 	Overloaded       Reason = "PROXY_OVERLOADED"
 	Unavailable      Reason = "PROXY_UNAVAILABLE"
 )
@@ -62,7 +63,7 @@ func (r Reason) Status() int {
 		return http.StatusRequestEntityTooLarge
 	case URLTooLong:
 		return http.StatusRequestURITooLong
-	case RateLimited, BudgetSpent:
+	case RateLimited, BudgetSpent, UpstreamBusy:
 		return http.StatusTooManyRequests
 	case HeadersTooLarge, ClaimsTooLarge:
 		return http.StatusRequestHeaderFieldsTooLarge

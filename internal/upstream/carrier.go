@@ -35,5 +35,5 @@ func (t *transfer) mayMove(try attempt, r *Response) bool {
 	// A portal that ignores the header may answer 403. Unlike 499, that can also
 	// come after part of the work, so only a free read is sent again.
 	return r.Failure.Kind == arcgis.TokenMissing ||
-		r.Failure.Kind == arcgis.Denied && t.Free && !t.client.carrier.headerWorked.Load()
+		r.Failure.Kind == arcgis.Denied && t.Free && !t.client.cfg.State.carrier.headerWorked.Load()
 }

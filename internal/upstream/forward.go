@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"mime"
 	"net/http"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
@@ -28,7 +29,7 @@ type attempt struct {
 // one is refused.
 func (t *transfer) forward() (*Response, error) {
 	c, tokens := t.client, t.Login.Tokens
-	try := attempt{token: tokencache.Token{Value: t.Login.Token}, inParameter: c.cfg.TokenIn == "query" || c.carrier.wantsParameter.Load()}
+	try := attempt{token: tokencache.Token{Value: t.Login.Token}, inParameter: c.cfg.TokenIn == "query" || c.cfg.State.carrier.wantsParameter.Load()}
 	if tokens != nil {
 		var err error
 		if try.token, err = tokens.Token(t.ctx); err != nil {
@@ -80,7 +81,7 @@ func (t *transfer) try(try attempt) (*Response, error) {
 	}
 	t.correctFalseError(try, r)
 	t.note(r)
-	t.client.carrier.learn(try, r)
+	t.client.cfg.State.carrier.learn(try, r)
 	return r, nil
 }
 
@@ -146,6 +147,12 @@ func (t *transfer) request(try attempt, part *Range) *http.Request {
 	out := &http.Request{Method: wire.Method, URL: &target, Header: t.headers(wire.Method, part), ContentLength: wire.Length}
 	if wire.Body != nil {
 		out.Body = io.NopCloser(wire.Body)
+		out.GetBody = func() (io.ReadCloser, error) {
+			_, params, _ := mime.ParseMediaType(wire.ContentType) // only a multipart body has a boundary
+			again := encoding
+			again.Boundary = params["boundary"]
+			return io.NopCloser(t.Request.Encode(again).Body), nil
+		}
 	}
 	if wire.ContentType != "" {
 		out.Header["Content-Type"] = []string{wire.ContentType}

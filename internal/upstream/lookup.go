@@ -54,6 +54,9 @@ func ask(ctx context.Context, d Doer, s *Scope, u *url.URL, params url.Values, l
 		return nil, err
 	}
 	s.ErrorCode = cmp.Or(r.Failure.Code, r.Status)
+	if s.ErrorCode == http.StatusTooManyRequests {
+		return nil, quotaSpent(arcgis.RetryAfter(r.Header, r.Prefix()))
+	}
 	return nil, refusal.New(refusal.UpstreamInvalid, "ArcGIS answered with error %d when the proxy asked about the service.", s.ErrorCode).
 		Because(fmt.Errorf("the lookup was %s", u.EscapedPath()))
 }

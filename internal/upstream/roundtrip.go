@@ -25,8 +25,13 @@ func (t *transfer) roundTrip(via http.RoundTripper, out *http.Request, part *Ran
 	r := &Response{scope: t.scope, from: out.URL, watch: newWatchdog(ctx, cancel, timeout)}
 	if out.Body != nil {
 		out.Body = &upload{ReadCloser: out.Body, watch: r.watch, patience: timeout}
+		getBody := out.GetBody
+		out.GetBody = func() (io.ReadCloser, error) {
+			body, err := getBody()
+			return &upload{ReadCloser: body, watch: r.watch, patience: timeout}, err
+		}
 	}
-	ctx, sent := outbound.Once(ctx, cancel) // withRetry alone decides what is sent again
+	ctx, delivery := outbound.Once(ctx)
 
 	start := time.Now()
 	response, err := via.RoundTrip(out.WithContext(ctx)) //nolint:bodyclose // r.Close does
@@ -50,7 +55,7 @@ func (t *transfer) roundTrip(via http.RoundTripper, out *http.Request, part *Ran
 		return r, nil
 	}
 	r.Close()
-	if sent.Load() && !loginRefused && !errors.Is(err, credential.ErrLoginLapsed) {
+	if delivery.Sent() && !loginRefused && !errors.Is(err, credential.ErrLoginLapsed) {
 		t.outcome = Unknown
 	}
 	return nil, err

@@ -87,21 +87,39 @@ type Config struct {
 	Limits config.Limits
 	// Clean, if not nil, saves inflating a body that has been seen before.
 	Clean *CleanBodies
+	// State, if not nil, is that of an earlier Client of the same upstream and login.
+	State *State
+}
+
+// State is what has been learnt of an upstream. The zero State knows nothing.
+type State struct {
+	carrier carrier
+	quota   quota
 }
 
 // Client is the Doer that sends. It is for one upstream, and is safe for concurrent use.
-type Client struct {
-	cfg     Config
-	carrier carrier
-}
+type Client struct{ cfg Config }
 
 // New returns a Client.
-func New(cfg Config) *Client { return &Client{cfg: cfg} }
+func New(cfg Config) *Client {
+	if cfg.State == nil {
+		cfg.State = new(State)
+	}
+	return &Client{cfg: cfg}
+}
 
 // Do sends a call, and returns an answer that is not a refusal of the token.
 func (c *Client) Do(ctx context.Context, s *Scope, call Call) (*Response, Outcome, error) {
+	quota := &c.cfg.State.quota
+	isTrial, err := quota.admit()
+	if err != nil {
+		return nil, NotSent, err
+	}
 	t := &transfer{Call: call, client: c, ctx: ctx, scope: s}
 	r, err := t.forward()
+	if err == nil && !call.Login.Personal { // one user's limit says nothing of another's
+		quota.learn(call.Op, r, isTrial)
+	}
 	if err == nil && call.Serves != nil && r.isRedirect() {
 		r, err = t.redirect(r)
 	}

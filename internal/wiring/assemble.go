@@ -32,9 +32,14 @@ func (in *Instance) assemble() error {
 		}
 		cfg.RouteLoads[r.Name] = b.routeLoads[r.Name]
 		cfg.Gates[m] = access.NewGate(shared, r, in.guards[r.Guard], login)
+		state, err := obtain(in.lease, func() (*upstream.State, error) { return new(upstream.State), nil },
+			r.Name, m.Upstream.String(), r.Credential, r.TokenIn, r.TokenParam)
+		if err != nil {
+			return err
+		}
 		cfg.Clients[m] = upstream.New(upstream.Config{
 			Transport: in.transport, WebTier: in.webTierOf(r.Credential), TokenIn: r.TokenIn, TokenParam: r.TokenParam,
-			Referer: r.Referer, Timeout: r.Timeout, Limits: in.Settings.Limits, Clean: clean,
+			Referer: r.Referer, Timeout: r.Timeout, Limits: in.Settings.Limits, Clean: clean, State: state,
 		})
 		if in.answers != nil {
 			cfg.Caches[m] = &cache.Front{

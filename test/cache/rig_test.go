@@ -203,7 +203,7 @@ func (r rig) later(ctx context.Context, t *testing.T, path string) <-chan proxyt
 }
 
 // waiter matches the stack of a request that waits for another's call.
-var waiter = regexp.MustCompile(`\[select.*\]:\n\S+\(\*Flights\S+\.Do\(`)
+var waiter = regexp.MustCompile(`\[select.*\]:\n\S+\.Wait\(.*\n.*\n\S+\(\*Group\S+\.Do\(`)
 
 // joined returns once n requests wait for another's call. Only their stacks show it.
 func (r rig) joined(t *testing.T, n int) {

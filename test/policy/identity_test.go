@@ -311,3 +311,22 @@ routes: {city: {upstream: "<services>/City/FeatureServer", credential: app, guar
 		proxytest.WantStatus(t, proxytest.Get(t, r.at("0")+"?f=json", bearer(site.SignIn(fmt.Sprint("user", i)))...), want)
 	}
 }
+
+func TestARedirectKeepsTheProofThatWasInTheURL(t *testing.T) {
+	t.Parallel()
+	r := serveOwnRows(t, proxytest.Front(func(w http.ResponseWriter, req *http.Request, sim *simulator.Server) {
+		if moved, ok := strings.CutSuffix(req.URL.Path, "/9"); ok {
+			http.Redirect(w, req, moved+"/0?f=json", http.StatusFound)
+			return
+		}
+		sim.ServeHTTP(w, req)
+	}))
+	admin := r.provider.Sign(sessiontest.Claims{"groups": "admin"})
+	for _, path := range []string{parksPath, "/proxy.ashx?" + r.Base + "/arcgis/rest/services/City/FeatureServer"} {
+		to := proxytest.WantStatus(t, proxytest.Get(t, r.URL+path+"/9?token="+admin), http.StatusFound).Header.Get("Location")
+		proxytest.WantServed(t, proxytest.Get(t, r.URL+strings.TrimPrefix(to, r.URL)), `"Parks"`)
+	}
+	if to := proxytest.Get(t, r.at("9"), bearer(admin)...).Header.Get("Location"); to != r.at("0")+"?f=json" {
+		t.Errorf("a caller whose token is in a header is sent to %s", to)
+	}
+}

@@ -18,9 +18,9 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 )
 
-// resetFirst starts an HTTP/2 server that reads each request whole. It resets the
-// first with a protocol error, and answers the others.
-func resetFirst(t *testing.T) (client *http.Client, url string, received *atomic.Int32) {
+// resetFirst starts an HTTP/2 server that reads each request whole. It ends the
+// first with reject, and answers the others.
+func resetFirst(t *testing.T, reject func(*http2.Framer, uint32) error) (client *http.Client, url string, received *atomic.Int32) {
 	t.Helper()
 	received = new(atomic.Int32)
 	server := httptest.NewUnstartedServer(nil)
@@ -38,7 +38,7 @@ func resetFirst(t *testing.T) (client *http.Client, url string, received *atomic
 				switch id := f.Header().StreamID; {
 				case !ok || !last.StreamEnded():
 				case received.Add(1) == 1:
-					err = frames.WriteRSTStream(id, http2.ErrCodeProtocol)
+					err = reject(frames, id)
 				default:
 					const status200 = 0x88 // in HPACK's static table
 					err = frames.WriteHeaders(http2.HeadersFrameParam{StreamID: id, BlockFragment: []byte{status200}, EndHeaders: true, EndStream: true})
@@ -61,25 +61,36 @@ func resetFirst(t *testing.T) (client *http.Client, url string, received *atomic
 	return outbound.NewClient(transport, time.Minute), server.URL, received
 }
 
-func TestClientRepeatsAReadButNoForm(t *testing.T) {
+func TestOnlyWhatWasDeclaredUnprocessedIsSentAgain(t *testing.T) {
 	t.Parallel()
-	for method, tt := range map[string]struct {
-		body  string
-		sends int32
-	}{http.MethodGet: {"", 2}, http.MethodPost: {"code=good-once", 1}} {
-		t.Run(method, func(t *testing.T) {
-			client, url, received := resetFirst(t)
-			req, err := http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(tt.body))
-			if err != nil {
-				t.Fatal(err)
-			}
-			resp, err := client.Do(req)
-			if err == nil {
-				_ = resp.Body.Close()
-			}
-			if n := received.Load(); n != tt.sends || (err == nil) != (n > 1) {
-				t.Errorf("sent %d times, with the error %v; want %d", n, err, tt.sends)
-			}
-		})
+	reset := func(code http2.ErrCode) func(*http2.Framer, uint32) error {
+		return func(f *http2.Framer, id uint32) error { return f.WriteRSTStream(id, code) }
+	}
+	for name, tt := range map[string]struct {
+		reject func(*http2.Framer, uint32) error
+		sends  int32
+	}{
+		"GOAWAY":         {func(f *http2.Framer, _ uint32) error { return f.WriteGoAway(0, http2.ErrCodeNo, nil) }, 2},
+		"REFUSED_STREAM": {reset(http2.ErrCodeRefusedStream), 2},
+		"PROTOCOL_ERROR": {reset(http2.ErrCodeProtocol), 1},
+		"INTERNAL_ERROR": {reset(http2.ErrCodeInternal), 1},
+	} {
+		for method, body := range map[string]string{http.MethodGet: "", http.MethodPost: "code=good-once"} {
+			t.Run(name+"/"+method, func(t *testing.T) {
+				client, url, received := resetFirst(t, tt.reject)
+				ctx, delivery := outbound.Once(t.Context())
+				req, err := http.NewRequestWithContext(ctx, method, url, strings.NewReader(body))
+				if err != nil {
+					t.Fatal(err)
+				}
+				resp, err := client.Do(req)
+				if err == nil {
+					_ = resp.Body.Close()
+				}
+				if n := received.Load(); n != tt.sends || (err == nil) != (n > 1) || !delivery.Sent() {
+					t.Errorf("sent %d times, with the error %v; want %d", n, err, tt.sends)
+				}
+			})
+		}
 	}
 }

@@ -4,27 +4,26 @@ package outbound
 
 import (
 	"cmp"
-	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
-	"net/http/httptrace"
 	"net/url"
-	"sync/atomic"
 	"time"
 
 	"github.com/klauspost/compress/gzhttp"
 	"golang.org/x/net/http/httpproxy"
+	"golang.org/x/net/http2"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
 )
 
 // ReadAhead is the most of an HTTP/2 answer that waits in memory for its reader.
 const ReadAhead = 256 << 10
+
+const maxHeaderBytes = 256 << 10
 
 // Config configures a transport.
 type Config struct {
@@ -44,11 +43,11 @@ func NewTransport(cfg Config) (*http.Transport, error) {
 	// on the same connection. crypto/tls refuses a change of the server's identity.
 	tlsConfig.Renegotiation = tls.RenegotiateFreelyAsClient
 	proxyFor := httpproxy.FromEnvironment().ProxyFunc()
-	return &http.Transport{
+	transport := &http.Transport{
 		// The transport asks before every HTTP/1 try, its own retries included,
 		// which makes this the one place where such a retry can be stopped.
 		Proxy: func(r *http.Request) (*url.URL, error) {
-			if sent, ok := r.Context().Value(onceKey{}).(*atomic.Bool); ok && sent.Load() {
+			if d, ok := r.Context().Value(deliveryKey{}).(*Delivery); ok && !d.mayTry() {
 				return nil, errSentOnce
 			}
 			return proxyFor(r.URL)
@@ -56,15 +55,22 @@ func NewTransport(cfg Config) (*http.Transport, error) {
 		DialContext:         (&net.Dialer{Timeout: cfg.ConnectTimeout, KeepAlive: 30 * time.Second}).DialContext,
 		TLSClientConfig:     tlsConfig,
 		TLSHandshakeTimeout: cfg.ConnectTimeout,
-		ForceAttemptHTTP2:   true,
 		HTTP2:               &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 10 * time.Second, MaxReceiveBufferPerStream: ReadAhead},
 		DisableCompression:  true,
 		MaxIdleConnsPerHost: 256,
 		// Under the minute that load balancers commonly allow, so that a call
 		// which cannot be repeated seldom meets a connection being closed.
 		IdleConnTimeout:        45 * time.Second,
-		MaxResponseHeaderBytes: 256 << 10,
-	}, nil
+		MaxResponseHeaderBytes: maxHeaderBytes,
+	}
+	// This HTTP/2 sends a request again only if the server has declared it unprocessed.
+	// The copy in net/http also does so after a protocol error, when it may have run.
+	h2, err := http2.ConfigureTransports(transport) //nolint:staticcheck // see above
+	if err != nil {
+		return nil, err
+	}
+	h2.MaxHeaderListSize = maxHeaderBytes //nolint:staticcheck // it does not read the transport's
+	return transport, nil
 }
 
 // TLSConfig returns a client configuration that trusts the system's roots and
@@ -88,10 +94,11 @@ func TLSConfig(caFile string) (*tls.Config, error) {
 }
 
 // NewClient returns a client for the proxy's own calls, which carry secrets and
-// so follow no redirect. It sends no body twice. It decompresses, so callers must
+// so follow no redirect. It sends no form that may have arrived a second time: a code
+// is good once, and a wrong password counts towards a lockout. It decompresses, so callers must
 // bound what they read.
 func NewClient(transport http.RoundTripper, timeout time.Duration) *http.Client {
-	return Confine(&http.Client{Transport: gzhttp.Transport(bodyOnce{transport}, gzhttp.TransportEnableZstd(false)), Timeout: timeout})
+	return Confine(&http.Client{Transport: gzhttp.Transport(transport, gzhttp.TransportEnableZstd(false)), Timeout: timeout})
 }
 
 // Confine returns a copy of client, which may be nil, that is fit to send secrets.
@@ -109,53 +116,4 @@ func WithoutURL(err error) error {
 		return wrapper.Err
 	}
 	return err
-}
-
-// bodyOnce keeps HTTP/2 from sending a form again, as it does up to seven times
-// when a stream is reset. A code or a CAPTCHA solution is good once, and a wrong
-// password counts towards a lockout. HTTP/1 repeats only a POST that never left.
-type bodyOnce struct{ next http.RoundTripper }
-
-func (t bodyOnce) RoundTrip(r *http.Request) (*http.Response, error) {
-	if r.GetBody == nil {
-		return t.next.RoundTrip(r)
-	}
-	var sent atomic.Bool
-	once := r.WithContext(httptrace.WithClientTrace(r.Context(), &httptrace.ClientTrace{
-		WroteHeaderField: func(name string, _ []string) {
-			if name == ":authority" { // which only HTTP/2 has
-				sent.Store(true)
-			}
-		},
-	}))
-	once.GetBody = func() (io.ReadCloser, error) {
-		if sent.Load() {
-			return nil, errSentOnce
-		}
-		return r.GetBody()
-	}
-	return t.next.RoundTrip(once)
-}
-
-type onceKey struct{}
-
-var errSentOnce = errors.New("the connection broke after the request was sent")
-
-// Once returns a context for a request that must not be sent twice. net/http
-// resends a GET whose reused connection or HTTP/2 stream breaks, but an ArcGIS
-// GET may edit data or spend credits. cancel must cancel ctx. The flag is set
-// before any of the request can reach the wire.
-func Once(ctx context.Context, cancel context.CancelCauseFunc) (context.Context, *atomic.Bool) {
-	sent := new(atomic.Bool)
-	return httptrace.WithClientTrace(context.WithValue(ctx, onceKey{}, sent), &httptrace.ClientTrace{
-		// The first field, because a long request reaches the wire before its last.
-		WroteHeaderField: func(string, []string) { sent.Store(true) },
-		// HTTP/2 retries without asking Transport.Proxy, but looks at the context
-		// before it writes.
-		GotConn: func(httptrace.GotConnInfo) {
-			if sent.Load() {
-				cancel(errSentOnce)
-			}
-		},
-	}), sent
 }
