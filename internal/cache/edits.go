@@ -30,14 +30,31 @@ func ServiceNamed(name string) Service {
 	return Service(binary.BigEndian.Uint16(sum[:]))
 }
 
-// Change is a step in an edit. Every Change gives its service a new version.
+// Change is a step in an edit.
 type Change struct {
-	// Ended, if set, names work that is over.
-	Ended string
+	// Ended, if set, names work that is over. That gives the service a new version,
+	// unless the work DidNothing.
+	Ended      string
+	DidNothing bool
 	// Begun, if set, names work that may change the service at any moment. The
-	// service has no version until that has ended, or For has passed.
+	// service has no version until that has ended. If For passes first, the work
+	// lapses, and the service gets a new version.
 	Begun string
 	For   time.Duration
+	// IfUnderWay makes Begun count only for work that has already begun.
+	IfUnderWay bool
+}
+
+func (c Change) replacesVersion() bool { return c.Ended != "" && !c.DidNothing }
+
+// Continuity tells when Redis can be relied on to show one replica what another wrote.
+type Continuity interface {
+	// Epoch changes whenever Redis may have lost a write. It speaks for the answers that
+	// came before the call. There is none while a write could go unseen.
+	Epoch() (epoch int64, ok bool)
+	// Unsettled returns how much longer another replica may have an Epoch and yet not
+	// see a write that was just made, or that just failed.
+	Unsettled(failed bool) time.Duration
 }
 
 // EditsConfig describes Edits.
@@ -46,13 +63,12 @@ type EditsConfig struct {
 	Redis redis.UniversalClient
 	// Prefix starts every Redis key, as written.
 	Prefix string
-	// Recovered returns when Redis last came back from an outage, or the zero
-	// time. It is required with Redis.
-	Recovered func() time.Time
+	// Continuity is required with Redis.
+	Continuity Continuity
 }
 
-// Edits gives each service a version, which changes with every edit. It is safe
-// for concurrent use.
+// Edits gives each service a version, which changes with every edit that may have
+// worked. It is safe for concurrent use.
 type Edits struct {
 	shared *sharedEdits // nil without Redis
 
@@ -71,7 +87,7 @@ func NewEdits(cfg EditsConfig) (*Edits, error) {
 	if cfg.Redis == nil {
 		return &Edits{services: map[Service]*edited{}}, nil
 	}
-	if cfg.Recovered == nil {
+	if cfg.Continuity == nil {
 		return nil, errors.New("edits in Redis need to know of its outages")
 	}
 	return &Edits{shared: newSharedEdits(cfg)}, nil
@@ -98,11 +114,19 @@ func (e *Edits) Record(ctx context.Context, service Service, c Change) error {
 		s = &edited{work: map[string]time.Time{}}
 		e.services[service] = s
 	}
-	maps.DeleteFunc(s.work, func(name string, until time.Time) bool { return name == c.Ended || !until.After(now) })
-	if c.Begun != "" {
+	before := len(s.work)
+	maps.DeleteFunc(s.work, func(_ string, until time.Time) bool { return !until.After(now) })
+	if len(s.work) < before {
+		s.version++
+	}
+	if c.replacesVersion() {
+		s.version++
+	}
+	delete(s.work, c.Ended)
+	if _, underWay := s.work[c.Begun]; c.Begun != "" && (underWay || !c.IfUnderWay) {
 		s.work[c.Begun] = now.Add(c.For)
 	}
-	s.version, s.busyUntil = s.version+1, time.Time{}
+	s.busyUntil = time.Time{}
 	for _, until := range s.work {
 		if until.After(s.busyUntil) {
 			s.busyUntil = until
@@ -111,13 +135,23 @@ func (e *Edits) Record(ctx context.Context, service Service, c Change) error {
 	return nil
 }
 
+// settle waits until no replica would answer from before a change that Record has just
+// taken, or failed to. That takes no time unless Redis is in trouble.
+func (e *Edits) settle(ctx context.Context, failed bool) {
+	if e.shared == nil {
+		return
+	}
+	select {
+	case <-time.After(e.shared.Continuity.Unsettled(failed)):
+	case <-ctx.Done():
+	}
+}
+
 // Reading is one request's question about a service's version.
 type Reading struct {
 	edits   *Edits
 	service Service
-
-	recovered time.Time  // as it was before Redis was asked
-	reply     *redis.Cmd // nil until then
+	reply   *redis.Cmd // nil until Redis is asked
 }
 
 // Read prepares a question, and sends nothing.
@@ -140,6 +174,8 @@ func (r *Reading) Version(ctx context.Context) (string, error) {
 		return "0", nil
 	case time.Now().Before(s.busyUntil):
 		return "", ErrEditing
+	case len(s.work) > 0: // it has lapsed, which the next Record will count
+		return strconv.FormatUint(s.version+1, 10), nil
 	default:
 		return strconv.FormatUint(s.version, 10), nil
 	}

@@ -8,10 +8,16 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/redistest"
 )
 
+// continuity has the epoch that a test gives it, and none if that is negative.
+type continuity struct{ epoch int64 }
+
+func (c *continuity) Epoch() (int64, bool)       { return c.epoch, c.epoch >= 0 }
+func (*continuity) Unsettled(bool) time.Duration { return 0 }
+
 func openEdits(t *testing.T, cfg EditsConfig) *Edits {
 	t.Helper()
-	if cfg.Recovered == nil {
-		cfg.Recovered = func() time.Time { return time.Time{} }
+	if cfg.Continuity == nil {
+		cfg.Continuity = &continuity{}
 	}
 	e, err := NewEdits(cfg)
 	if err != nil {
@@ -101,9 +107,28 @@ func TestMemoryAndRedisConform(t *testing.T) {
 			w.wantNew()
 			w.wantSame()
 
+			record(Change{Begun: "refused", For: time.Hour})
+			w.wantNone(ErrEditing)
+			record(Change{Ended: "refused", DidNothing: true})
+			w.wantSame()
+			record(Change{Begun: "export", For: time.Hour, IfUnderWay: true})
+			w.wantSame()
+
+			// An edit that did nothing does not hide one beside it, which worked or lapsed.
+			record(Change{Begun: "refused", For: time.Hour})
+			record(Change{Ended: "a"})
+			record(Change{Ended: "refused", DidNothing: true})
+			w.wantNew()
+			record(Change{Begun: "refused", For: time.Hour})
+			record(Change{Begun: "lost", For: 200 * time.Millisecond})
+			record(Change{Ended: "refused", DidNothing: true})
+			w.wantNew()
+			record(Change{Ended: "lost", DidNothing: true})
+			w.wantSame()
+
 			// Work whose end is never reported lapses, by the last word on it.
 			record(Change{Begun: "lost", For: time.Hour})
-			record(Change{Begun: "lost", For: 20 * time.Millisecond})
+			record(Change{Begun: "lost", For: 20 * time.Millisecond, IfUnderWay: true})
 			w.wantNew()
 			w.wantSame()
 			other.wantSame()
@@ -138,12 +163,12 @@ func TestAChangeThatRedisMissedIsSentLater(t *testing.T) {
 }
 
 func TestNoVersionOutlastsAnOutage(t *testing.T) {
-	var recovered time.Time
+	c := &continuity{}
 	server := redistest.StartReal(t)
-	w := watch(t, openEdits(t, EditsConfig{Redis: server.Client(), Recovered: func() time.Time { return recovered }}), 1)
-	recovered = time.Now().Add(time.Hour) // however slow this test is, the wait is not over
+	w := watch(t, openEdits(t, EditsConfig{Redis: server.Client(), Continuity: c}), 1)
+	c.epoch = -1
 	w.wantNone(ErrUnsure)
-	recovered = time.Now().Add(-afterOutage)
+	c.epoch = 1
 	w.wantNew()
 	w.wantSame()
 	server.Flush()
@@ -156,12 +181,22 @@ func TestNoVersionOutlastsAnOutage(t *testing.T) {
 func TestTheKeysInRedis(t *testing.T) {
 	server := redistest.StartReal(t)
 	e := openEdits(t, EditsConfig{Redis: server.Client(), Prefix: "p:"})
-	if err := e.Record(t.Context(), ServiceNamed("parks"), Change{Begun: "a", For: time.Minute}); err != nil {
-		t.Fatal(err)
-	}
-	for key, want := range map[string]time.Duration{"p:cache:v1:{1274}:version": 7 * 24 * time.Hour, "p:cache:v1:{1274}:edits": 24 * time.Hour} {
-		if got := server.Client().PTTL(t.Context(), key).Val(); got > want || got < want-time.Hour {
-			t.Errorf("%s expires in %v, want %v", key, got, want)
+	for _, step := range []struct {
+		change Change
+		key    string
+		want   time.Duration
+	}{
+		{Change{Begun: "a", For: 2 * time.Hour}, "edits", 24 * time.Hour},
+		// Every release takes a version that has expired for a new one.
+		{Change{Begun: "b", For: 5 * time.Hour}, "version", 2 * time.Hour},
+		{Change{Ended: "a", DidNothing: true}, "version", 5 * time.Hour},
+		{Change{Ended: "b"}, "version", 7 * 24 * time.Hour},
+	} {
+		if err := e.Record(t.Context(), ServiceNamed("parks"), step.change); err != nil {
+			t.Fatal(err)
+		}
+		if got := server.Client().PTTL(t.Context(), "p:cache:v1:{1274}:"+step.key).Val(); got > step.want || got < step.want-time.Hour {
+			t.Errorf("after %+v, %s expires in %v, want %v", step.change, step.key, got, step.want)
 		}
 	}
 }

@@ -38,7 +38,8 @@ type Report struct {
 
 // Front stands before one upstream. It is safe for concurrent use.
 type Front struct {
-	Next  upstream.Doer
+	Next upstream.Doer
+	// Store is nil if no route keeps answers.
 	Store *Store
 	Edits *Edits
 	// Rules is nil if the route keeps no answers. Its edits still count for the others.

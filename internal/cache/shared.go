@@ -16,13 +16,8 @@ import (
 //go:embed edits.lua
 var editsSource string
 
-const (
-	// retryEvery is how often a replica tries to report the edits that Redis missed.
-	retryEvery = 200 * time.Millisecond
-	// afterOutage is the time that the other replicas get to do so, before this one
-	// trusts a version again.
-	afterOutage = 2 * time.Second
-)
+// retryEvery is how often a replica tries to report the edits that Redis missed.
+const retryEvery = 200 * time.Millisecond
 
 // sharedEdits keeps the versions in Redis.
 type sharedEdits struct {
@@ -80,7 +75,6 @@ func (r *Reading) Queue(ctx context.Context, pipe redis.Pipeliner) {
 	if s.behind(r.service) {
 		return // Redis could catch up between this answer and its use
 	}
-	r.recovered = s.Recovered()
 	r.reply = s.script.EvalSha(ctx, pipe, s.keys(r.service), "read", newVersion())
 }
 
@@ -97,18 +91,21 @@ func (s *sharedEdits) version(ctx context.Context, r *Reading) (string, error) {
 		return "", ErrUnsure
 	}
 	if r.reply == nil || redis.HasErrorPrefix(r.reply.Err(), "NOSCRIPT") {
-		r.recovered = s.Recovered()
 		r.reply = s.script.Run(ctx, s.Redis, s.keys(r.service), "read", newVersion())
 	}
-	switch version, err := r.reply.Text(); {
-	case err != nil, !s.Recovered().Equal(r.recovered), time.Since(r.recovered) < afterOutage:
+	version, err := r.reply.Text()
+	if err != nil {
+		return "", ErrUnsure
+	}
+	switch epoch, ok := s.Continuity.Epoch(); {
+	case !ok:
 		return "", ErrUnsure
 	case version == "":
 		return "", ErrEditing
 	default:
-		// Nothing from before an outage is used after it. A failover can lose a
-		// change, and a replica can stop before it has reported one.
-		return version + "." + strconv.FormatInt(r.recovered.UnixMilli(), 36), nil
+		// Nothing from one epoch is used in the next. Redis may have gone back to an
+		// earlier version, and a replica can stop before it has reported a change.
+		return version + "." + strconv.FormatInt(epoch, 36), nil
 	}
 }
 
@@ -120,8 +117,15 @@ func (s *sharedEdits) record(ctx context.Context, service Service, c Change) err
 	if c.Begun != "" {
 		work[c.Begun] = time.Now().Add(c.For)
 	}
+	action := "mark"
+	switch {
+	case c.IfUnderWay: // not worth a retry: the work is marked, and its end will count
+		return s.send(ctx, service, "extend", work)
+	case c.replacesVersion():
+		action = "change"
+	}
 	behind := s.behind(service)
-	err := s.send(ctx, service, work)
+	err := s.send(ctx, service, action, work)
 	if err == nil && !behind {
 		return nil
 	}
@@ -145,8 +149,8 @@ func (s *sharedEdits) record(ctx context.Context, service Service, c Change) err
 // Redis never hears of lapses by itself.
 const maxMissed = 1 << 10
 
-func (s *sharedEdits) send(ctx context.Context, service Service, work map[string]time.Time) error {
-	args := []any{"change", newVersion()}
+func (s *sharedEdits) send(ctx context.Context, service Service, action string, work map[string]time.Time) error {
+	args := []any{action, newVersion()}
 	for name, until := range work {
 		args = append(args, name, max(time.Until(until).Milliseconds(), 0))
 	}
@@ -160,7 +164,7 @@ func (s *sharedEdits) send(ctx context.Context, service Service, work map[string
 func (s *sharedEdits) retry(ctx context.Context) {
 	for {
 		service, m, ok := s.anyMissed()
-		if !ok || s.send(ctx, service, m.work) != nil {
+		if !ok || s.send(ctx, service, "change", m.work) != nil {
 			return
 		}
 		s.mu.Lock()

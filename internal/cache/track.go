@@ -29,7 +29,7 @@ func (l *Lookup) track(ctx context.Context, s *upstream.Scope, call upstream.Cal
 	edit := "edit:" + newVersion()
 	l.record(ctx, Change{Begun: edit, For: timeout})
 	r, outcome, err := l.front.ask(ctx, s, call)
-	end := Change{Ended: edit}
+	end := Change{Ended: edit, DidNothing: !outcome.MayHaveWorked()}
 	if job, started := startedJob(call, r, outcome); started {
 		end.Begun, end.For = job, jobPatience
 	} else if outcome == upstream.Unknown {
@@ -37,7 +37,7 @@ func (l *Lookup) track(ctx context.Context, s *upstream.Scope, call upstream.Cal
 		end.Begun, end.For = "unanswered:"+timeout.String(), timeout
 	}
 	l.record(ctx, end)
-	if outcome.MayHaveWorked() {
+	if outcome.MayHaveWorked() && l.front.Store != nil {
 		l.front.Store.Discard(l.service)
 	}
 	return r, outcome, err
@@ -57,25 +57,31 @@ func startedJob(call upstream.Call, r *upstream.Response, outcome upstream.Outco
 	return "job", strings.EqualFold(async, "true") || call.Op.Is(arcgis.Asynchronous)
 }
 
-// trackJob follows a job by the status that its visitor asks for.
+// trackJob follows a job by the status that its visitor asks for. A status does not
+// say whether its job edits, so only a job that an edit started keeps the cache out.
+// The end of any job counts, in case the record of its start is gone.
 func (l *Lookup) trackJob(ctx context.Context, id string, r *upstream.Response) {
 	switch ended, found := arcgis.JobEnded(r.Prefix()); {
 	case ended:
 		l.record(ctx, Change{Ended: jobName(id)})
 	case found && r.Failure.Kind == arcgis.None:
-		l.record(ctx, Change{Begun: jobName(id), For: jobPatience})
+		l.record(ctx, Change{Begun: jobName(id), For: jobPatience, IfUnderWay: true})
 	}
 }
 
 // jobName is one of 4,096, which bounds what is held for a service. If two jobs
-// share one, the next status of each still counts.
+// share one, the end of each still counts.
 func jobName(id string) string {
 	sum := sha256.Sum256([]byte(strings.ToLower(id)))
 	return "job:" + hex.EncodeToString(sum[:2])[:3]
 }
 
+// record holds back the news of a change until every replica's next read would show it.
 func (l *Lookup) record(ctx context.Context, c Change) {
-	if err := l.front.Edits.Record(ctx, l.service, c); err != nil && c.Ended != "" {
-		l.Unshared = err
+	err := l.front.Edits.Record(ctx, l.service, c)
+	if !c.replacesVersion() || l.front.Store == nil {
+		return
 	}
+	l.Unshared = err
+	l.front.Edits.settle(ctx, err != nil)
 }

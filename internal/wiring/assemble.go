@@ -41,11 +41,9 @@ func (in *Instance) assemble() error {
 			Transport: in.transport, WebTier: in.webTierOf(r.Credential), TokenIn: r.TokenIn, TokenParam: r.TokenParam,
 			Referer: r.Referer, Timeout: r.Timeout, Limits: in.Settings.Limits, Clean: clean, State: state,
 		})
-		if in.answers != nil {
-			cfg.Caches[m] = &cache.Front{
-				Next: cfg.Clients[m], Store: in.answers, Edits: in.edits, Rules: r.Cache, Login: in.cacheLogins[r.Name],
-				Timeout: r.Timeout, Decompressed: int64(in.Settings.Limits.Decompressed),
-			}
+		cfg.Caches[m] = &cache.Front{
+			Next: cfg.Clients[m], Store: in.answers, Edits: in.edits, Rules: r.Cache, Login: in.cacheLogins[r.Name],
+			Timeout: r.Timeout, Decompressed: int64(in.Settings.Limits.Decompressed),
 		}
 	}
 	in.Handler = pipeline.New(cfg)

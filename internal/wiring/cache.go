@@ -11,19 +11,20 @@ type loginName string
 
 func (in *Instance) openCache() (err error) {
 	s := in.Settings
+	// Edits are tracked with no cache too: a reload may add one, here or on another replica.
+	if in.edits, err = obtain(in.lease, func() (*cache.Edits, error) {
+		if in.redisConn == nil {
+			return cache.NewEdits(cache.EditsConfig{})
+		}
+		return cache.NewEdits(cache.EditsConfig{Redis: in.redis, Prefix: in.prefix, Continuity: in.redisConn})
+	}, s.Redis); err != nil {
+		return err
+	}
 	if s.Cache.Size == 0 {
 		return nil
 	}
 	in.cacheLogins = map[string]string{}
 	if in.answers, err = obtain(in.lease, func() (*cache.Store, error) { return cache.NewStore(int64(s.Cache.Size)) }, s.Cache, s.Redis); err != nil {
-		return err
-	}
-	if in.edits, err = obtain(in.lease, func() (*cache.Edits, error) {
-		if in.redisConn == nil {
-			return cache.NewEdits(cache.EditsConfig{})
-		}
-		return cache.NewEdits(cache.EditsConfig{Redis: in.redis, Prefix: in.prefix, Recovered: in.redisConn.Recovered})
-	}, s.Redis); err != nil {
 		return err
 	}
 	for name, r := range s.Routes {

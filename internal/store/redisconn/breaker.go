@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"strings"
 	"sync/atomic"
-	"time"
 
 	"github.com/redis/go-redis/v9"
 	"go.uber.org/zap"
@@ -26,8 +25,6 @@ type breaker struct {
 	log     *zap.Logger
 	link    atomic.Pointer[link]
 	suspect chan struct{}
-	// recovered is when a link last followed one that had ended, or nil.
-	recovered atomic.Pointer[time.Time]
 }
 
 func newBreaker(first *link, log *zap.Logger) *breaker {
@@ -40,15 +37,17 @@ func (b *breaker) up() bool { return b.link.Load().ctx.Err() == nil }
 
 func (b *breaker) markDown(cause error) {
 	b.log.Warn("Redis is down", zap.Error(cause))
-	b.link.Load().close(cause)
+	l := b.link.Load()
+	l.servers.changed.note()
+	l.close(cause)
 }
 
 // replace puts next in the place of a link that has ended.
 func (b *breaker) replace(next *link) {
 	if next.ctx.Err() == nil {
 		b.log.Info("Redis is back")
+		next.servers.changed.note()
 	}
-	b.recovered.Store(new(time.Now()))
 	b.link.Store(next)
 }
 

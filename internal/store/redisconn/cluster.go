@@ -13,8 +13,8 @@ import (
 // Among a hundred equal masters, each is missed once in 30,000 layouts.
 const probeTags = 1024
 
-func (s *servers) newCluster() *redis.ClusterClient {
-	o := s.options("", s.dial)
+func (s *servers) newCluster(dial dialFunc) *redis.ClusterClient {
+	o := s.options("", dial)
 	addrs := slices.Concat(s.Addrs, s.nodes)
 	slices.Sort(addrs)
 	return redis.NewClusterClient(&redis.ClusterOptions{
@@ -34,18 +34,17 @@ type sendOnce struct{ redis.Cmder }
 
 func (sendOnce) NoRetry() bool { return true }
 
-// keyOnEachMaster returns stem with one hash tag for each master.
-func keyOnEachMaster(ctx context.Context, cluster *redis.ClusterClient, stem string) ([]string, error) {
-	var keys []string
-	seen := map[*redis.Client]bool{}
+// keyOnEachMaster returns stem with one hash tag for each master, by its address.
+func keyOnEachMaster(ctx context.Context, cluster *redis.ClusterClient, stem string) (map[string]string, error) {
+	keys := map[string]string{}
 	for tag := range probeTags {
 		key := stem + ":{" + strconv.Itoa(tag) + "}"
 		master, err := cluster.MasterForKey(ctx, key)
 		if err != nil {
 			return nil, err
 		}
-		if !seen[master] {
-			seen[master], keys = true, append(keys, key)
+		if addr := master.Options().Addr; keys[addr] == "" {
+			keys[addr] = key
 		}
 	}
 	return keys, nil

@@ -3,8 +3,11 @@ package redisconn
 import (
 	"context"
 	"fmt"
+	"maps"
 	"net"
+	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 
@@ -21,6 +24,9 @@ type link struct {
 	// probe has connections of its own, which no burst can keep busy.
 	client, probe redis.UniversalClient
 	master        atomic.Pointer[string] // as the Sentinels first named it
+	// probed is when the last probe began that found the master in place and taking writes.
+	probed    atomic.Pointer[time.Time]
+	witnesses witnesses
 
 	ctx context.Context // ends with the link, for a cause
 	end context.CancelCauseFunc
@@ -29,6 +35,8 @@ type link struct {
 // open returns a link that lasts until it is closed or ctx ends.
 func (s *servers) open(ctx context.Context) *link {
 	l := &link{servers: s}
+	l.witnesses.link = l
+	l.probed.Store(new(time.Now()))
 	l.client, l.probe = l.newClient(), l.newClient()
 	l.ctx, l.end = context.WithCancelCause(ctx)
 	context.AfterFunc(l.ctx, func() { l.close(nil) })
@@ -38,11 +46,11 @@ func (s *servers) open(ctx context.Context) *link {
 func (l *link) newClient() redis.UniversalClient {
 	switch s := l.servers; s.Mode {
 	case redisurl.Cluster:
-		return s.newCluster()
+		return s.newCluster(l.dial)
 	case redisurl.Sentinel:
 		return redis.NewClient(s.options("master", l.dialMaster))
 	default:
-		return redis.NewClient(s.options(s.Addrs[0], s.dial))
+		return redis.NewClient(s.options(s.Addrs[0], l.dial))
 	}
 }
 
@@ -53,37 +61,58 @@ func (l *link) close(cause error) {
 	_ = l.probe.Close()
 }
 
+func (l *link) dial(ctx context.Context, network, addr string) (net.Conn, error) {
+	defer l.witnesses.dials.Add(1) // once it is open, and before it is used
+	return l.servers.dial(ctx, network, addr)
+}
+
+// masters returns the addresses that commands go to, in order, or none if it cannot tell.
+func (l *link) masters() []string {
+	if cluster, ok := l.client.(*redis.ClusterClient); ok {
+		keys, _ := keyOnEachMaster(l.ctx, cluster, probeKey)
+		return slices.Sorted(maps.Keys(keys))
+	}
+	if l.servers.Mode != redisurl.Sentinel {
+		return l.servers.Addrs[:1]
+	}
+	if addr := l.master.Load(); addr != nil {
+		return []string{*addr}
+	}
+	return nil
+}
+
 func (l *link) dialMaster(ctx context.Context, network, _ string) (net.Conn, error) {
 	if l.master.Load() == nil {
-		if err := l.checkMaster(ctx); err != nil {
+		if _, err := l.checkMaster(ctx); err != nil {
 			return nil, err
 		}
 	}
-	return l.servers.dial(ctx, network, *l.master.Load())
+	return l.dial(ctx, network, *l.master.Load())
 }
 
 // checkMaster fails if the Sentinels have chosen another master. A link that
-// already has a master keeps it when no Sentinel answers.
-func (l *link) checkMaster(ctx context.Context) error {
+// already has a master keeps it when no Sentinel answers, but is not sure of it.
+func (l *link) checkMaster(ctx context.Context) (sure bool, err error) {
 	if l.servers.Mode != redisurl.Sentinel {
-		return nil
+		return true, nil
 	}
 	addr, err := l.servers.sentinels.master(ctx)
 	switch {
 	case err != nil && l.master.Load() == nil:
-		return err
+		return false, err
 	case err == nil && !l.master.CompareAndSwap(nil, &addr) && *l.master.Load() != addr:
-		return fmt.Errorf("the master has moved to %s", addr)
+		return false, fmt.Errorf("the master has moved to %s", addr)
 	}
-	return nil
+	return err == nil, nil
 }
 
 // tryWrite sends every master a write that changes nothing. A PING would be
 // answered by a replica, and by a master that is full or cannot save.
 func (l *link) tryWrite(client redis.UniversalClient) (err error) {
-	keys := []string{l.servers.prefix + probeKey}
+	stem := l.servers.prefix + probeKey
+	keys := map[string]string{"": stem}
 	if cluster, ok := client.(*redis.ClusterClient); ok {
-		if keys, err = keyOnEachMaster(l.ctx, cluster, keys[0]); err != nil {
+		if keys, err = keyOnEachMaster(l.ctx, cluster, stem); err != nil {
 			return withoutArguments(err)
 		}
 	}

@@ -110,8 +110,12 @@ func TestSentinel(t *testing.T) {
 	for _, s := range g.Sentinels {
 		s.Kill()
 	}
-	if err := c.breaker.link.Load().checkMaster(t.Context()); err != nil {
+	if _, err := c.breaker.link.Load().checkMaster(t.Context()); err != nil {
 		t.Errorf("losing the Sentinels counts as an outage: %v", err)
+	}
+	time.Sleep(settleFor)
+	if _, ok := c.Epoch(); ok {
+		t.Error("there is an epoch, though no Sentinel could tell of a failover")
 	}
 }
 

@@ -79,15 +79,6 @@ func (c *Conn) Client() redis.UniversalClient { return c.front }
 // Redis within a second or two even when there is no traffic.
 func (c *Conn) Up() bool { return c.breaker.up() }
 
-// Recovered returns when the last outage or failover ended, or the zero time.
-// It means nothing while Redis is down.
-func (c *Conn) Recovered() time.Time {
-	if at := c.breaker.recovered.Load(); at != nil {
-		return *at
-	}
-	return time.Time{}
-}
-
 // Close releases the connections. It may be called more than once.
 func (c *Conn) Close() {
 	c.stop()

@@ -34,6 +34,7 @@ type servers struct {
 	timeout   time.Duration
 	prefix    string
 	sentinels *sentinels // of none in the other modes
+	changed   lastChange
 	// nodes are the Cluster's when it last worked. They matter when those in
 	// the URL are the ones that failed. Only the watcher touches them.
 	nodes []string
@@ -56,6 +57,9 @@ func newServers(cfg Config) (*servers, error) {
 		return nil, errors.New("certificates need a rediss:// URL")
 	}
 	s.sentinels = newSentinels(s)
+	if s.Mode == redisurl.Sentinel {
+		s.changed.note() // a failover may just have happened, unknown to other clients
+	}
 	return s, nil
 }
 

@@ -32,6 +32,7 @@ func (c *Conn) watch(ctx context.Context) {
 		interval := probeEveryDown
 		if c.Up() {
 			interval = probeEveryUp
+			l.witnesses.keepAlive()
 			if cluster, ok := l.probe.(*redis.ClusterClient); ok && time.Since(surveyed) > surveyEvery {
 				if nodes := clusterNodes(l.ctx, cluster); len(nodes) > 0 {
 					c.servers.nodes, surveyed = nodes, time.Now()
@@ -50,13 +51,18 @@ func (c *Conn) watch(ctx context.Context) {
 
 // check reports why a link in use must be given up.
 func check(l *link) error {
-	if err := l.checkMaster(l.ctx); err != nil {
+	began := time.Now()
+	sure, err := l.checkMaster(l.ctx)
+	if err != nil {
 		return err
 	}
-	err := l.tryWrite(l.probe)
+	err = l.tryWrite(l.probe)
 	if err != nil && !isReply(err) {
 		// One lost connection or one slow answer is not an outage.
 		err = l.tryWrite(l.probe)
+	}
+	if err == nil && sure {
+		l.probed.Store(&began)
 	}
 	return err
 }
