@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"testing"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/proxytest"
@@ -29,14 +30,19 @@ func (fs findings) add(promise string, evidence any) {
 	fs[promise] = append(fs[promise], fmt.Sprint(evidence))
 }
 
+func (fs findings) report(t *testing.T) {
+	t.Helper()
+	for promise, evidence := range fs {
+		t.Errorf("%s, %d times:\n%s", promise, len(evidence), strings.Join(evidence[:min(len(evidence), 5)], "\n"))
+	}
+}
+
 // audit shows that the fleet serves on after a fault, stops it, and fails the
 // test for every promise that was broken since it started.
 func (f *fleet) audit() {
 	f.t.Helper()
 	f.rounds(2)
-	for promise, evidence := range f.examine(proxytest.Patience, func() {}) {
-		f.t.Errorf("%s, %d times:\n%s", promise, len(evidence), strings.Join(evidence[:min(len(evidence), 5)], "\n"))
-	}
+	f.examine(proxytest.Patience, func() {}).report(f.t)
 }
 
 // examine gives the fleet some time to come to rest. It calls release before

@@ -154,10 +154,15 @@ func refusedWith(reason refusal.Reason, kinds ...string) func(outcome) bool {
 // sees waits until the steady load meets something on every replica.
 func (f *fleet) sees(what string, match func(outcome) bool) {
 	f.t.Helper()
+	f.seesIn(f.load.outcomes, what, match)
+}
+
+func (f *fleet) seesIn(outcomes func() []outcome, what string, match func(outcome) bool) {
+	f.t.Helper()
 	since := time.Now()
 	for _, r := range f.replicas {
 		proxytest.Eventually(f.t, what, func() bool {
-			return slices.ContainsFunc(f.load.outcomes(), func(o outcome) bool {
+			return slices.ContainsFunc(outcomes(), func(o outcome) bool {
 				return o.start.After(since) && o.addr == r.addr && match(o)
 			})
 		})
