@@ -72,6 +72,15 @@ func TestHowLongAnEditKeepsTheCacheOut(t *testing.T) {
 	}
 }
 
+func TestAJobThatNoEditStartedLeavesTheCacheInUse(t *testing.T) {
+	run(t, func(r *rig) {
+		r.reads(cache.Miss, "old")
+		r.answers(answer{body: `{"status":"InProgress"}`})
+		r.do(r.call("/Trees/jobs/export", "", arcgis.Operation{Class: arcgis.Job, Answer: arcgis.JobStatus, Traits: arcgis.Receipt}))
+		r.reads(cache.Hit, "old")
+	})
+}
+
 func TestAJobIsFollowedByItsStatus(t *testing.T) {
 	run(t, func(r *rig) {
 		poll := func(id, status string) {
