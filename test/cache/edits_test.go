@@ -200,3 +200,16 @@ func TestAHitTakesNoRoundTripOfItsOwn(t *testing.T) {
 		t.Errorf("10 hits asked Redis %d times alone, and %d times with the rate limit", alone.Load(), together.Load())
 	}
 }
+
+func TestAReloadThatAddsTheFirstCacheKnowsOfAnEditUnderWay(t *testing.T) {
+	t.Parallel()
+	r := start(t, "routes:\n  plain: {upstream: \"<services>\", credential: app, guard: none, allow: [all]}\n")
+	arrived, release := r.holdUsual(t)
+	edited := r.later(t.Context(), t, "/plain"+edit)
+	<-arrived
+	r.Reload("routes:\n  kept: {upstream: \"<services>\", credential: app, guard: none, cache: {ttl: 1h}}\n")
+	r.reads(t, "/kept"+query, editing)
+	release()
+	proxytest.WantServed(t, <-edited)
+	r.reads(t, "/kept"+query, stored)
+}
