@@ -75,10 +75,10 @@ func TestNoCallIsLostOrRepeatedWhenConnectionsAreRecycled(t *testing.T) {
 log: {level: info}
 outbound: {ca_file: ca.pem}
 guards:
-  paid: {budgets: [{credits: 1000, period: month}]}
+  paid: {origins: [%q], budgets: [{credits: 1000, period: month}]}
 routes:
   all: {upstream: %s/arcgis/rest/services, credential: app, guard: paid, allow: [all]}
-`, n.url), n.trust).Proxy
+`, app, n.url), n.trust).Proxy
 	r, l := replica{p, strings.TrimPrefix(p.URL, "http://")}, &load{t: t}
 
 	post := call{route: "all", path: layer + "/addFeatures?f=json", body: "note=" + note, contentType: formType, answer: done}

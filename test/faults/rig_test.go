@@ -108,11 +108,11 @@ credentials:
 sessions:
   staff: {type: jwt, issuer: "https://id.example.com", audience: maps, hmac_secret: %s}
 guards:
-  public: {origins: [%q], ip: {deny: [203.0.113.7]}, rate_limits: [{requests: 1000000, window: 1m}], %s}
+  public: {origins: &site [%q], ip: {deny: [203.0.113.7]}, rate_limits: [{requests: 1000000, window: 1m}], %s}
   staff: {session: staff}
-  limited: {rate_limits: [{per: guard, requests: %d, window: 7d}]}
-  paid: {budgets: [{credits: 100000, period: month}]}
-  capped: {budgets: [{credits: %.2f, period: month}]}
+  limited: {origins: *site, rate_limits: [{per: guard, requests: %d, window: 7d}]}
+  paid: {origins: *site, budgets: [{credits: 100000, period: month}]}
+  capped: {origins: *site, budgets: [{credits: %.2f, period: month}]}
 routes:%s
 `, addr, adminToken, f.redis.URL(), cmp.Or(s.redisTimeout, 30*time.Second), fleetKey,
 		concurrent, largestForm, largestUpload, decompressed,
