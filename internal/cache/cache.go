@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/maypok86/otter/v2"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/bounded"
 )
 
 // MaxBody is the largest body that is kept, as it arrives from ArcGIS.
@@ -41,7 +43,7 @@ type Entry struct {
 // Store holds entries up to a number of bytes, and prefers those in frequent
 // use. It is safe for concurrent use.
 type Store struct {
-	entries *otter.Cache[Key, Entry]
+	entries bounded.Map[Key, Entry]
 
 	// The keys are listed by service, so that an edit frees their room at once. Left to
 	// themselves, they would count as being in frequent use, and keep new answers out.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/bounded"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
 )
@@ -24,7 +25,7 @@ type digest [sha256.Size]byte
 //
 // The clients that share it must have one limits.decompressed.
 type CleanBodies struct {
-	seen *otter.Cache[cleanBody, struct{}]
+	seen bounded.Map[cleanBody, struct{}]
 }
 
 // A set of secrets never changes, so a new token makes a new set.
@@ -33,7 +34,10 @@ type cleanBody struct {
 	secrets *scrub.Set
 }
 
-// NewCleanBodies returns a CleanBodies that knows no body.
+// NewCleanBodies returns a CleanBodies that knows no body. It is not inlined, for the
+// reason that [bounded.Map] gives.
+//
+//go:noinline
 func NewCleanBodies() *CleanBodies {
 	return &CleanBodies{otter.Must(&otter.Options[cleanBody, struct{}]{MaximumSize: maxCleanBodies})}
 }

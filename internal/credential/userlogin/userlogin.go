@@ -55,6 +55,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/bounded"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
@@ -92,7 +93,7 @@ type Login struct {
 	oauth *credential.User
 	store store
 	// known holds this replica's copies of the sessions in use, by key.
-	known  *otter.Cache[string, *session]
+	known  bounded.Map[string, *session]
 	tagKey [][]byte
 	// untagged limits the lookups of cookies that no current key vouches for.
 	untagged *rate.Limiter

@@ -19,6 +19,7 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/bounded"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/flight"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
@@ -117,7 +118,7 @@ type Checker struct {
 	life   context.Context
 	stop   context.CancelFunc
 	// Apart, so that a flood of bad credentials cannot push out good ones.
-	good, bad *otter.Cache[digest, verdict]
+	good, bad bounded.Map[digest, verdict]
 
 	mu       sync.Mutex
 	flights  map[digest]*flight.Call[verdict] // the verifications under way
@@ -149,7 +150,7 @@ func newChecker(m method, longest time.Duration) *Checker {
 	return c
 }
 
-func newCache[K comparable, V any](lifetime time.Duration) *otter.Cache[K, V] {
+func newCache[K comparable, V any](lifetime time.Duration) bounded.Map[K, V] {
 	return otter.Must(&otter.Options[K, V]{MaximumSize: maxCached, ExpiryCalculator: otter.ExpiryWriting[K, V](lifetime)})
 }
 

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/maypok86/otter/v2"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/bounded"
 )
 
 const (
@@ -15,7 +15,7 @@ const (
 // throttle is a token bucket of rejections for each network. Its user locks it.
 type throttle struct {
 	// fullAt is when each network's bucket will be full again.
-	fullAt  *otter.Cache[netip.Prefix, time.Time]
+	fullAt  bounded.Map[netip.Prefix, time.Time]
 	pending map[netip.Prefix]*attempts
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/bounded"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/ticket"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
@@ -32,7 +33,7 @@ type Issuer struct {
 	ring  *seal.Keyring
 	// opened saves decrypting a token for each of a map's tiles. It holds only
 	// genuine tokens, and expiry is checked at every use.
-	opened *otter.Cache[string, Token]
+	opened bounded.Map[string, Token]
 }
 
 // NewIssuer returns the Issuer of a proxy at publicURL.
