@@ -129,10 +129,7 @@ func (n *ntlm) tryHandshake(ctx context.Context, conn *ntlmConn, target *url.URL
 	conn.close() // Apache fails a second login on one connection
 	conn.loggedIn = false
 	for _, scheme := range []string{"NTLM", "Negotiate"} {
-		if err := n.connect(ctx, conn, target); err != nil {
-			return "", err
-		}
-		answer, err := sendProbe(ctx, conn, probeURL(target), scheme+" "+base64.StdEncoding.EncodeToString(hello))
+		answer, err := sendProbe(ctx, redialer{n, conn}, probeURL(target), scheme+" "+base64.StdEncoding.EncodeToString(hello))
 		if err != nil {
 			return "", err
 		}
@@ -155,6 +152,20 @@ func (n *ntlm) tryHandshake(ctx context.Context, conn *ntlmConn, target *url.URL
 		return scheme + " " + base64.StdEncoding.EncodeToString(message), nil
 	}
 	return "", n.connect(ctx, conn, target)
+}
+
+// redialer sends on conn, and dials it first if need be: a server that refuses HEAD
+// may close the connection too.
+type redialer struct {
+	ntlm *ntlm
+	conn *ntlmConn
+}
+
+func (d redialer) RoundTrip(r *http.Request) (*http.Response, error) {
+	if err := d.ntlm.connect(r.Context(), d.conn, r.URL); err != nil {
+		return nil, err
+	}
+	return d.conn.RoundTrip(r)
 }
 
 // connect dials, unless conn is ready for a request.

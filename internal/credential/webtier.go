@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
 	"path"
@@ -212,7 +213,7 @@ func probeURL(target *url.URL) *url.URL {
 	return &url.URL{Scheme: target.Scheme, Host: target.Host, Path: dir}
 }
 
-// probeAnswer is a response that has no body.
+// probeAnswer is a response without its body.
 type probeAnswer struct {
 	status int
 	header http.Header
@@ -222,9 +223,21 @@ type probeAnswer struct {
 
 func (a probeAnswer) challenge() error { return outbound.WebTier(a.status, a.header) }
 
-// sendProbe sends a HEAD request.
+// maxProbeBody is how much of a probe's answer is read to keep its connection,
+// which NTLM needs.
+const maxProbeBody = 64 << 10
+
+// sendProbe sends a HEAD request, and then a GET if the server takes no HEAD.
 func sendProbe(ctx context.Context, via http.RoundTripper, to *url.URL, authorization string) (probeAnswer, error) {
-	r := &http.Request{Method: http.MethodHead, URL: to, Header: http.Header{}}
+	answer, err := sendProbeAs(ctx, http.MethodHead, via, to, authorization)
+	if answer.status == http.StatusMethodNotAllowed || answer.status == http.StatusNotImplemented {
+		return sendProbeAs(ctx, http.MethodGet, via, to, authorization)
+	}
+	return answer, err
+}
+
+func sendProbeAs(ctx context.Context, method string, via http.RoundTripper, to *url.URL, authorization string) (probeAnswer, error) {
+	r := &http.Request{Method: method, URL: to, Header: http.Header{}}
 	if authorization != "" {
 		r.Header.Set("Authorization", authorization)
 	}
@@ -232,6 +245,7 @@ func sendProbe(ctx context.Context, via http.RoundTripper, to *url.URL, authoriz
 	if err != nil {
 		return probeAnswer{}, err
 	}
+	_, _ = io.CopyN(io.Discard, resp.Body, maxProbeBody) // the status stands, whatever becomes of the body
 	return probeAnswer{resp.StatusCode, resp.Header, resp.Close}, resp.Body.Close()
 }
 

@@ -2,6 +2,7 @@ package credential
 
 import (
 	"context"
+	"crypto/tls"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/Azure/go-ntlmssp"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
@@ -106,4 +108,39 @@ func FuzzNTLMChallenge(f *testing.F) {
 			t.Errorf("%q gave the challenge %x and the answer %x", header, challenge, message)
 		}
 	})
+}
+
+func TestLoginAtAServerThatTakesNoHEAD(t *testing.T) {
+	for _, kind := range []string{"basic", "ntlm"} {
+		for _, status := range []int{http.StatusMethodNotAllowed, http.StatusNotImplemented} {
+			server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				given := r.Header.Get("Authorization")
+				switch {
+				case r.Method == http.MethodHead:
+					if status == http.StatusNotImplemented {
+						w.Header().Set("Connection", "close")
+					}
+					w.WriteHeader(status)
+				case given == "Basic YW5uOndhbG51dA==" || strings.HasPrefix(given, "NTLM TlRMTVNTUAAD"): // NTLM's last message
+				default:
+					w.Header().Set("WWW-Authenticate", map[string]string{"basic": `Basic realm="gis"`, "ntlm": sampleChallenge}[kind])
+					http.Error(w, "log in", http.StatusUnauthorized)
+				}
+			}))
+			defer server.Close()
+			login, err := NewWebTier(config.Credential{Type: kind, Username: "ann", Password: secret.New("walnut")}, &http.Transport{TLSClientConfig: new(tls.Config)})
+			if err != nil {
+				t.Fatal(err)
+			}
+			call, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL+"/rest/services/Trees/FeatureServer/0", nil)
+			resp, err := login.RoundTrip(call)
+			if err != nil {
+				t.Fatalf("%s after %d: %v", kind, status, err)
+			}
+			resp.Body.Close()
+			if resp.StatusCode != http.StatusOK {
+				t.Errorf("%s after %d: got %s", kind, status, resp.Status)
+			}
+		}
+	}
 }
