@@ -26,7 +26,8 @@ import (
 // Options connect a proxy to the program that embeds it. All may be left out.
 type Options struct {
 	// Logger receives the log, with tokens masked. Its own level applies, not
-	// log.level. Nil discards the log.
+	// log.level. Nil discards the log. It is called on the request's goroutine, so
+	// a logger that blocks holds requests up, and one that drops lines may drop an edit's.
 	Logger *zap.Logger
 	// Metrics holds the proxy's metrics until Close. To put two proxies in one
 	// registry, tell them apart with [prometheus.WrapRegistererWith].

@@ -114,6 +114,13 @@ groups:
           summary: A replica cannot load its files, and runs on the old configuration.
           runbook: docs/operations.md#arcgisproxyreloadfailed
 
+      - alert: ArcGISProxyLogDropping
+        expr: sum by (namespace, job) (increase(arcgis_proxy_log_lines_dropped_total[10m])) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: A replica is dropping log lines, and may be refusing edits.
+          runbook: docs/operations.md#arcgisproxylogdropping
+
       - alert: ArcGISProxyBudgetLow
         expr: min by (namespace, job, guard, period, unit) (arcgis_proxy_budget_remaining{period!="hour"} / arcgis_proxy_budget_limit) < 0.2
         for: 5m

@@ -235,6 +235,22 @@ tests:
               summary: A replica cannot load its files, and runs on the old configuration.
               runbook: docs/operations.md#arcgisproxyreloadfailed
 
+  - name: the log's reader stalls for a while
+    interval: 1m
+    input_series:
+      - series: 'arcgis_proxy_log_lines_dropped_total{job="arcgis-proxy", instance="a"}'
+        values: 0x10 500x30
+    alert_rule_test:
+      - {alertname: ArcGISProxyLogDropping, eval_time: 9m}
+      - alertname: ArcGISProxyLogDropping
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: ticket, job: arcgis-proxy}
+            exp_annotations:
+              summary: A replica is dropping log lines, and may be refusing edits.
+              runbook: docs/operations.md#arcgisproxylogdropping
+      - {alertname: ArcGISProxyLogDropping, eval_time: 30m}
+
   - name: ArcGIS answers one route with errors
     interval: 1m
     input_series:

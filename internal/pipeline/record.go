@@ -35,6 +35,14 @@ func (p *pipeline) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	}
 }
 
+// reserveLine refuses an edit that the log could not record.
+func (x *exchange) reserveLine() error {
+	if !x.op.MayEdit() {
+		return nil
+	}
+	return x.Observer.Reserve(&x.record)
+}
+
 // finish must be deferred. Every request's error and panic reaches the log through
 // it, and so without secrets.
 func (x *exchange) finish() {

@@ -36,6 +36,7 @@ func (x *exchange) serve() error {
 		{"identify", (*exchange).identify},
 		{"authorise", (*exchange).authorize},
 		{"enter", (*exchange).enter},
+		{"reserve", (*exchange).reserveLine},
 		{"admit", (*exchange).admit},
 		{"info", (*exchange).answerInfo},
 		{"narrow", (*exchange).narrow},

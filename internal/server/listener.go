@@ -2,7 +2,6 @@ package server
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -27,13 +26,15 @@ const (
 	acceptsInTurn = 64
 )
 
-var errEvicted = errors.New("the connection was closed to make room")
+// errEvicted is a failed read, to which net/http sends no answer.
+var errEvicted = &net.OpError{Op: "read", Err: errors.New("the connection was closed to make room")}
 
-// meteredListener counts connections against limits.memory for as long as no
-// handler does: while they are idle, and while their headers arrive.
+// meteredListener counts connections against limits.memory for what no handler
+// counts: while they are idle, while headers arrive, and while HTTP/2 buffers a body.
 type meteredListener struct {
 	*net.TCPListener
 	memory   *capacity.Pool
+	evicted  func() // counts a connection that was closed to make room
 	accepted int
 }
 
@@ -47,9 +48,9 @@ func (l *meteredListener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &meteredConn{TCPConn: tcp}
+	c := &meteredConn{TCPConn: tcp, evicted: l.evicted}
 	c.account.Open(l.memory, func() { _ = tcp.Close() })
-	c.account.Take(connectionCost) // failing closes it, which net/http then finds
+	c.update(func(*holding) {}) // failing closes it, which net/http then finds
 	return c, nil
 }
 
@@ -59,9 +60,50 @@ type meteredConn struct {
 	// received counts every byte read.
 	received atomic.Int64
 
-	mu       sync.Mutex
+	evicted func()
+
+	mu      sync.Mutex
+	holding holding
+	counted int64 // in account
+	closed  bool
+}
+
+// holding is what decides a connection's size.
+type holding struct {
+	http2    bool
 	handlers int
-	closed   bool
+	// answered is set from the end of a handler until the connection is idle. What
+	// HTTP/1 reads in that time is the rest of a body, which it discards.
+	answered bool
+	// headers and bodies are bytes that have arrived, and that no handler has yet.
+	headers, bodies int64
+}
+
+func (h holding) size() int64 {
+	buffers := headerWeight*h.headers + max(0, h.bodies)
+	switch {
+	case h.handlers > 0: // a call's cost includes its connection
+		return buffers
+	case h.http2:
+		return buffers + http2ConnectionCost
+	}
+	return buffers + connectionCost
+}
+
+// update changes what the connection holds, and reports whether there is room.
+func (c *meteredConn) update(change func(*holding)) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	change(&c.holding)
+	if c.closed {
+		return true
+	}
+	more := c.holding.size() - c.counted
+	c.counted += more
+	if more < 0 {
+		c.account.Give(-more)
+	}
+	return more <= 0 || c.account.Take(more)
 }
 
 func (c *meteredConn) Read(p []byte) (int, error) {
@@ -72,10 +114,13 @@ func (c *meteredConn) Read(p []byte) (int, error) {
 		// run out of bytes, a small request would wait seconds for each turn.
 		runtime.Gosched()
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if n > 0 && c.handlers == 0 && !c.closed && !c.account.Take(headerWeight*int64(n)) {
-		return 0, &net.OpError{Op: "read", Err: errEvicted} // to which net/http sends no answer
+	fits := c.update(func(h *holding) {
+		if !h.http2 && h.handlers == 0 && !h.answered {
+			h.headers += int64(n)
+		}
+	})
+	if !fits {
+		return 0, errEvicted
 	}
 	return n, err
 }
@@ -83,6 +128,9 @@ func (c *meteredConn) Read(p []byte) (int, error) {
 func (c *meteredConn) Close() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if !c.closed && c.account.Evicted() {
+		c.evicted()
+	}
 	c.closed = true
 	c.account.Close()
 	return c.TCPConn.Close()
@@ -90,14 +138,13 @@ func (c *meteredConn) Close() error {
 
 // serving notes that a handler starts (1) or ends (-1) on the connection.
 func (c *meteredConn) serving(change int) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.handlers += change
-	if c.handlers > 0 {
-		c.account.Close()
-	} else if !c.closed {
-		c.account.Take(connectionCost)
-	}
+	c.update(func(h *holding) {
+		h.handlers += change
+		h.answered = change < 0
+		if !h.http2 { // whose headers may be another request's
+			h.headers = 0
+		}
+	})
 }
 
 // maxFraming is how many bytes a body's chunks may add to it, beside a sixteenth
@@ -133,8 +180,20 @@ type connKey struct{}
 
 // withConn lets a handler find its meteredConn.
 func withConn(ctx context.Context, c net.Conn) context.Context {
-	if secure, ok := c.(*tls.Conn); ok {
+	return context.WithValue(ctx, connKey{}, metered(c))
+}
+
+// metered returns the connection beneath any TLS.
+func metered(c net.Conn) *meteredConn {
+	if secure, ok := c.(interface{ NetConn() net.Conn }); ok {
 		c = secure.NetConn()
 	}
-	return context.WithValue(ctx, connKey{}, c)
+	return c.(*meteredConn)
+}
+
+// noteIdle is a ConnState hook.
+func noteIdle(c net.Conn, state http.ConnState) {
+	if state == http.StateIdle {
+		metered(c).update(func(h *holding) { h.answered = false })
+	}
 }

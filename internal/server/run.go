@@ -15,6 +15,7 @@ import (
 
 // Run serves until ctx ends, then lets the requests in flight finish.
 func (s *Server) Run(ctx context.Context) error {
+	defer s.output.Close()
 	defer func() { s.current.Load().Close() }()
 	defer s.closeListeners()
 
@@ -22,13 +23,22 @@ func (s *Server) Run(ctx context.Context) error {
 	// Above the proxy's own limits, so that it can word the refusal.
 	public.MaxHeaderBytes = int(s.listenerLimits.URL) + 128<<10
 	public.ConnContext = withConn
-	// Go's defaults would let each connection buffer megabytes.
-	public.HTTP2 = &http.HTTP2Config{MaxConcurrentStreams: 100, MaxReadFrameSize: 16 << 10, MaxReceiveBufferPerConnection: 256 << 10}
+	public.ConnState = noteIdle
+	requests, cutOff := context.WithCancel(context.WithoutCancel(ctx))
+	defer cutOff()
+	public.BaseContext = func(net.Listener) context.Context { return requests }
 	public.TLSConfig = s.tlsConfig()
+	if public.TLSConfig != nil {
+		if err := meterHTTP2(public); err != nil {
+			return err
+		}
+	}
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		return s.serve(public, &meteredListener{TCPListener: s.public.(*net.TCPListener), memory: &s.builder.Capacity.Memory})
+		return s.serve(public, &meteredListener{
+			TCPListener: s.public.(*net.TCPListener), memory: &s.builder.Capacity.Memory, evicted: s.builder.Metrics.ConnectionEvicted,
+		})
 	})
 	adminAddress := ""
 	if s.admin != nil {
@@ -46,7 +56,7 @@ func (s *Server) Run(ctx context.Context) error {
 		s.watch(ctx)
 	}
 	<-ctx.Done()
-	s.drain(public)
+	s.drain(public, cutOff)
 	_ = admin.Close() // its listener is all that could fail to close
 	return group.Wait()
 }
@@ -93,8 +103,11 @@ func (s *Server) serve(server *http.Server, l net.Listener) (err error) {
 	return err
 }
 
-// drain stops serving without losing a request.
-func (s *Server) drain(public *http.Server) {
+// cutOffTimeout is how long requests that were cut off have to settle and be logged.
+const cutOffTimeout = 3 * time.Second
+
+// drain stops serving without losing a request. cutOff cancels those that take too long.
+func (s *Server) drain(public *http.Server, cutOff func()) {
 	settings := s.current.Load().Settings.Shutdown
 	s.draining.Store(true)
 	s.log.Info("draining")
@@ -111,11 +124,19 @@ func (s *Server) drain(public *http.Server) {
 		seen = s.started.Load()
 	}
 	_ = public.Shutdown(ctx)
-	for s.inFlight() > 0 && ctx.Err() == nil { // WebSockets, which Shutdown does not wait for
-		time.Sleep(10 * time.Millisecond)
-	}
+	s.awaitRequests(ctx) // WebSockets, which Shutdown does not wait for
 	if n := s.inFlight(); n > 0 {
 		s.log.Warn("shutdown.timeout has passed; cutting off the requests in flight", zap.Int64("requests", n))
 	}
+	cutOff()
 	_ = public.Close()
+	settling, stop := context.WithTimeout(context.Background(), cutOffTimeout)
+	defer stop()
+	s.awaitRequests(settling)
+}
+
+func (s *Server) awaitRequests(ctx context.Context) {
+	for s.inFlight() > 0 && ctx.Err() == nil {
+		time.Sleep(10 * time.Millisecond)
+	}
 }

@@ -43,7 +43,7 @@ type Config struct {
 type Server struct {
 	log     *zap.Logger
 	level   zap.AtomicLevel
-	output  *telemetry.Output
+	output  *telemetry.Log
 	builder *wiring.Builder
 
 	public, admin net.Listener // admin may be nil
@@ -65,17 +65,21 @@ type Server struct {
 
 // New opens the listeners and starts logging in. Call Run next.
 func New(cfg Config) (_ *Server, err error) {
-	s := &Server{level: zap.NewAtomicLevel(), output: telemetry.NewOutput(cfg.Log), source: cfg.Source, selfSigned: cfg.SelfSigned}
+	s := &Server{level: zap.NewAtomicLevel(), source: cfg.Source, selfSigned: cfg.SelfSigned}
 	s.startedAt = time.Now()
 	s.listenerLimits = cfg.Settings.Limits
 	s.closing, s.closeSockets = context.WithCancel(context.Background())
 	secrets := scrub.NewRegistry()
-	s.log = telemetry.NewLogger(s.output, s.level, secrets)
+	s.output = telemetry.NewLog(cfg.Log, s.level, secrets)
+	s.log = s.output.Logger
 	s.configureLog(cfg.Settings.Log)
 	s.builder = wiring.NewBuilder(s.log, secrets)
+	s.builder.OwnLog = s.output
+	s.builder.Metrics.WatchLog(s.output)
 	defer func() {
 		if err != nil {
 			s.closeListeners()
+			s.output.Close()
 		}
 	}()
 	if s.public, err = listen("listen", cfg.Settings.Listen); err != nil {

@@ -36,13 +36,19 @@ func (o *Output) SetFormat(format string) {
 	o.console.Store(format == "console" || format == "auto" && o.terminal)
 }
 
-// Write takes one whole line.
-func (o *Output) Write(line []byte) (int, error) {
+// Write takes whole lines.
+func (o *Output) Write(lines []byte) (int, error) {
 	if !o.console.Load() {
-		return o.w.Write(line)
+		return o.w.Write(lines)
 	}
-	_, err := io.WriteString(o.w, o.layOut(parseLine(line)))
-	return len(line), err
+	written := 0
+	for line := range bytes.Lines(lines) {
+		if _, err := io.WriteString(o.w, o.layOut(parseLine(line))); err != nil {
+			return written, err
+		}
+		written += len(line)
+	}
+	return written, nil
 }
 
 // layOut puts the time, the level and the short fields on one line. Each

@@ -1,6 +1,7 @@
 package telemetry
 
 import (
+	"cmp"
 	"io"
 	"slices"
 	"strings"
@@ -64,9 +65,19 @@ func (m maskingWriter) Write(line []byte) (int, error) {
 type Observer struct {
 	Metrics *Metrics
 	Logger  *zap.Logger
+	// OwnLog is the log behind Logger, or nil if that is another program's.
+	OwnLog *Log
 	// Access logs every request. Without it, only failures are logged, and what
 	// a guard in report mode would refuse.
 	Access bool
+}
+
+// Reserve makes sure that r's line will not be dropped, or refuses. See [Log.Reserve].
+func (o *Observer) Reserve(r *Record) (err error) {
+	if o.OwnLog != nil {
+		r.reserved, err = o.OwnLog.Reserve()
+	}
+	return err
 }
 
 // Observe counts and logs a finished request.
@@ -74,12 +85,13 @@ func (o *Observer) Observe(r *Record) {
 	elapsed, outcome := time.Since(r.Start), r.outcome()
 	o.Metrics.observe(r, outcome, elapsed)
 	level := zap.InfoLevel
-	if outcome == failed {
+	// Only the log can say that an edit was cut off, and may have been made.
+	if outcome == failed || outcome == abandoned && r.Attempts > 0 && r.Operation.MayEdit() {
 		level = zap.WarnLevel
 	} else if !o.Access && len(r.WouldRefuse) == 0 {
 		return
 	}
-	if entry := o.Logger.Check(level, "request"); entry != nil {
+	if entry := cmp.Or(r.reserved, o.Logger).Check(level, "request"); entry != nil {
 		entry.Write(zap.Inline(accessLine{r, outcome, elapsed}))
 	}
 }

@@ -37,6 +37,7 @@ type Metrics struct {
 	reloads      *prometheus.CounterVec
 	reloadOK     prometheus.Gauge
 	logins       *prometheus.CounterVec
+	evictions    prometheus.Counter
 
 	loginFailures sync.Map // the time of each credential's last
 }
@@ -74,6 +75,7 @@ func NewMetrics() *Metrics {
 		logins:       counter("token_renewals_total", "Logins to ArcGIS by this replica.", "credential", "result"),
 		captchas:     counter("captcha_solutions_total", "Solutions offered, by whether they were accepted, rejected or could not be checked.", "result"),
 		reloads:      counter("reloads_total", "Reloads of the configuration.", "result"),
+		evictions:    counter("connections_evicted_total", "Connections closed with no answer, to stay within limits.memory.").WithLabelValues(),
 		reloadOK:     gauge("last_reload_successful", "0 while the files hold a configuration that could not be loaded.", nil),
 	}
 	registry.MustRegister(m.quotas)
@@ -118,6 +120,15 @@ func (m *Metrics) Reloaded(ok bool) {
 	} else {
 		m.reloads.WithLabelValues("failure").Inc()
 	}
+}
+
+// ConnectionEvicted counts a connection that was closed to make room.
+func (m *Metrics) ConnectionEvicted() { m.evictions.Inc() }
+
+// WatchLog adds the count of the lines that log drops.
+func (m *Metrics) WatchLog(log *Log) {
+	opts := prometheus.CounterOpts{Namespace: namespace, Name: "log_lines_dropped_total", Help: "Log lines dropped because the log's reader was too far behind."}
+	promauto.With(m.registry).NewCounterFunc(opts, func() float64 { return float64(log.queue.dropped.Load()) })
 }
 
 // Captcha counts a solution as accepted, rejected or error.

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"time"
 
+	"go.uber.org/zap"
+
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
@@ -58,6 +60,9 @@ type Record struct {
 	Quota arcgis.Quota
 	// Cache is what the route's cache did, or empty if the call never came to one.
 	Cache string
+
+	// reserved takes the lines that must not be dropped. [Observer.Reserve] sets it.
+	reserved *zap.Logger
 }
 
 // relayedError reports whether the visitor got the error that ArcGIS answered with.

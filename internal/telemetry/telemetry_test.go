@@ -35,7 +35,7 @@ func TestManualListsTheLogFields(t *testing.T) {
 		Abandoned: true, Attempts: 1, Upstream: 1, ArcGISError: 1, Scrubbed: 1, Cache: cache.Hit, Quota: arcgis.Quota{Used: 1, Max: 1},
 	}
 	for field, value := range reflect.ValueOf(full).Fields() {
-		if value.IsZero() {
+		if field.IsExported() && value.IsZero() {
 			t.Errorf("set %s in this test's record, so that it is logged", field.Name)
 		}
 	}

@@ -36,6 +36,8 @@ import (
 type Builder struct {
 	Metrics  *telemetry.Metrics
 	Capacity pipeline.Capacity
+	// OwnLog is nil where the log is another program's.
+	OwnLog *telemetry.Log
 
 	log        *zap.Logger
 	secrets    *scrub.Registry

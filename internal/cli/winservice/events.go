@@ -1,6 +1,7 @@
 package winservice
 
 import (
+	"bytes"
 	"regexp"
 	"strings"
 )
@@ -21,7 +22,21 @@ type eventWriter struct{ log eventLog }
 // levelField finds a JSON line's level. No quote inside a string can match.
 var levelField = regexp.MustCompile(`^\{(?:"time":"[^"]*",)?"level":"(\w+)"`)
 
-func (w eventWriter) Write(line []byte) (int, error) {
+// Write makes an event of each JSON line, and one of any other text.
+func (w eventWriter) Write(text []byte) (written int, _ error) {
+	if !levelField.Match(text) {
+		return len(text), w.report(text)
+	}
+	for line := range bytes.Lines(text) {
+		if err := w.report(line); err != nil {
+			return written, err
+		}
+		written += len(line)
+	}
+	return written, nil
+}
+
+func (w eventWriter) report(line []byte) error {
 	// What is not JSON says why the proxy could not start.
 	text, report := strings.TrimSpace(string(line)), w.log.Error
 	if level := levelField.FindStringSubmatch(text); level != nil {
@@ -35,5 +50,5 @@ func (w eventWriter) Write(line []byte) (int, error) {
 			report = w.log.Warning
 		}
 	}
-	return len(line), report(1, text[:min(len(text), maxEvent)])
+	return report(1, text[:min(len(text), maxEvent)])
 }

@@ -17,9 +17,13 @@ import (
 type logBuffer struct {
 	mu  sync.Mutex
 	buf bytes.Buffer
+	// stalled is locked while the output is not to be read.
+	stalled sync.RWMutex
 }
 
 func (b *logBuffer) Write(p []byte) (int, error) {
+	b.stalled.RLock()
+	defer b.stalled.RUnlock()
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.buf.Write(p)
@@ -44,6 +48,14 @@ func (e Entry) Text(key string) string {
 
 // Logs returns all that the proxy has printed so far.
 func (p *Proxy) Logs() string { return p.log.String() }
+
+// StallLog stops reading the proxy's output until it exits, or resume is called.
+func (p *Proxy) StallLog() (resume func()) {
+	p.log.stalled.Lock()
+	resume = sync.OnceFunc(p.log.stalled.Unlock)
+	p.resumeLog.Store(&resume)
+	return resume
+}
 
 // Entries returns the log lines so far with the given msg. Access lines have
 // the msg "request", and may be written just after the response is read.

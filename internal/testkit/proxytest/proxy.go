@@ -2,10 +2,14 @@ package proxytest
 
 import (
 	"context"
+	"errors"
+	"io"
 	"net/http"
 	"os"
 	"os/exec"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -26,12 +30,13 @@ type Proxy struct {
 	// Dir is the working directory, and TempDir is TMPDIR.
 	Dir, TempDir string
 
-	t       testing.TB
-	sandbox *sandbox
-	log     logBuffer
-	cmd     *exec.Cmd
-	exited  chan struct{}
-	stopped bool
+	t         testing.TB
+	sandbox   *sandbox
+	log       logBuffer
+	resumeLog atomic.Pointer[func()] // set by StallLog
+	cmd       *exec.Cmd
+	exited    chan struct{}
+	stopped   bool
 }
 
 // Start serves a configuration and returns once the proxy listens. The keys
@@ -89,12 +94,26 @@ func (p *Proxy) start() {
 	// The test's own context ends before its cleanups run, which would kill the
 	// process before it could show that it stops cleanly.
 	cmd, exited := p.sandbox.command(context.Background()), make(chan struct{})
-	cmd.Stdout, cmd.Stderr = &p.log, &p.log
-	if err := cmd.Start(); err != nil {
+	// With a pipe of its own making, Wait would not return while the log is stalled.
+	reader, writer, err := os.Pipe()
+	if err != nil {
 		p.t.Fatal(err)
 	}
+	cmd.Stdout, cmd.Stderr = writer, writer
+	if err := errors.Join(cmd.Start(), writer.Close()); err != nil {
+		p.t.Fatal(err)
+	}
+	var copying sync.WaitGroup
+	copying.Go(func() {
+		_, _ = io.Copy(&p.log, reader)
+		_ = reader.Close()
+	})
 	go func() {
 		_ = cmd.Wait() // Wait reads the outcome from ProcessState.
+		if resume := p.resumeLog.Load(); resume != nil {
+			(*resume)()
+		}
+		copying.Wait()
 		close(exited)
 	}()
 	p.cmd, p.exited, p.stopped = cmd, exited, false
