@@ -37,6 +37,7 @@ func TestEditsAndReadsHoldThroughOneFaultAfterAnother(t *testing.T) {
 		cause func()
 	}{
 		{"a spent quota", f.spendQuota},
+		{"a stalled log", f.stallLog},
 		{"reloads", f.reload},
 		{"a restart of Redis while idle", func() { f.snapshot(); f.editors.paused(f.restart) }},
 		{"a restart of Redis under load", func() { f.snapshot(); f.restart() }},
@@ -120,6 +121,24 @@ func (f *cachingFleet) spendQuota() {
 		}
 		f.arcgis.standIn(simulator.ServicesPath, nil)
 		time.Sleep(2 * time.Second) // as ArcGIS asked
+	})
+}
+
+func unrecordable(o outcome) bool { return o.kind == "edit" && o.is(refusal.Overloaded) }
+
+// stallLog lasts until every replica refuses edits, and still serves reads.
+func (f *cachingFleet) stallLog() {
+	f.excusing(time.Now(), unrecordable, func() {
+		var resumes []func()
+		for _, r := range f.replicas {
+			resumes = append(resumes, r.StallLog())
+		}
+		f.meets("an edit to be refused", unrecordable)
+		f.meets("a read", served("read"))
+		for _, resume := range resumes {
+			resume()
+		}
+		f.meets("an edit", served("edit"))
 	})
 }
 
