@@ -3,6 +3,7 @@ package upstream
 import (
 	"cmp"
 	"net/http"
+	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 )
@@ -47,6 +48,12 @@ func (r *Response) outcome() Outcome {
 // note takes in an attempt's answer.
 func (t *transfer) note(r *Response) {
 	t.outcome = max(t.outcome, r.outcome())
+	if r.Failure.Code == http.StatusBadRequest && t.Op.MayEdit() {
+		// ArcGIS gives this code to a failure halfway too, and may keep the first half.
+		if rollback, _ := t.Request.Params.Lookup("rollbackOnFailure"); strings.EqualFold(rollback, "false") {
+			t.outcome = max(t.outcome, Done)
+		}
+	}
 	t.scope.ErrorCode = r.Failure.Code
 	t.scope.Quota = arcgis.ReadQuota(r.Header)
 }

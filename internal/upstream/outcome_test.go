@@ -105,3 +105,14 @@ func TestTheWatchdogTimesOnlyTheWaitsForTheUpstream(t *testing.T) {
 		})
 	}
 }
+
+func TestAnEditThatIsNotRolledBackMayHaveWorkedInPart(t *testing.T) {
+	r := newRig(t, "header", fails(400))
+	for rollback, want := range map[string]upstream.Outcome{"true": upstream.Refused, "false": upstream.Done} {
+		call := r.edit()
+		call.Request.Set("rollbackOnFailure", rollback)
+		if got, _ := r.try(call); got != want {
+			t.Errorf("with rollbackOnFailure=%s the outcome is %d, want %d", rollback, got, want)
+		}
+	}
+}
