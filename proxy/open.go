@@ -66,6 +66,7 @@ func Open(cfg *config.Config, opts Options) (*Handler, error) {
 		return nil, err
 	}
 
+	builder.Capacity.SetLimits(settings.Limits)
 	builder.Metrics.Watch(h.state)
 	registry, metrics := opts.Metrics, builder.Metrics.Collector()
 	if registry == nil {

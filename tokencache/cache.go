@@ -27,6 +27,10 @@ var ErrThrottled = errors.New("too many forced token renewals")
 
 var errClosed = errors.New("the token cache is closed")
 
+// maxWait bounds a caller's wait for a token. It allows for another replica's login
+// that hangs, and then for this one's.
+const maxWait = 2*loginTimeout + 5*time.Second
+
 // Config describes a Cache. Name and Source are required.
 type Config struct {
 	// Name labels logs and Redis keys. Replicas must agree on it.
@@ -119,7 +123,7 @@ func (c *Cache) Held() (Token, bool) {
 
 // Token returns a valid token, from memory if there is one. Otherwise it waits
 // for the login in flight or, between failed logins, returns the last cause at
-// once. Ending ctx ends the wait, not the login.
+// once. The wait ends with ctx, or after 35 seconds, and the login goes on.
 func (c *Cache) Token(ctx context.Context) (Token, error) {
 	for {
 		seen := c.held.Load()
@@ -156,6 +160,8 @@ func (c *Cache) replace(ctx context.Context, refused Token, by *Share) (Token, e
 
 // await returns nil once seen is no longer the held token.
 func (c *Cache) await(ctx context.Context, seen *Token, forced bool, by *Share) error {
+	ctx, cancel := context.WithTimeout(ctx, maxWait)
+	defer cancel()
 	// The first flight may be the one that brought seen, still storing it.
 	for {
 		reserved := by.hasReserve()

@@ -106,7 +106,7 @@ func (f *fleet) read(ctx context.Context) (fleetState, error) {
 		var failure failureRecord
 		if s.open(kindFailure, sealedFailure, &failure) && failure.Until.After(state.backoff.Until) &&
 			time.Until(failure.Until) <= pacing.MaxBackoff {
-			state.backoff = pacing.Backoff{Failures: failure.Failures, Until: failure.Until, Cause: errors.New(failure.Cause)}
+			state.backoff = pacing.Backoff{Failures: failure.Failures, Until: failure.Until, Cause: failure.cause()}
 		}
 	}
 	return state, nil

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
 )
 
 // lease is how long the lock outlives a killed holder. It fits twice into the
@@ -122,7 +123,7 @@ func (l *lock) releaseWithToken(ctx context.Context, t Token) error {
 // releaseWithFailure keeps the record past the pause, so that whoever tries
 // next continues the count.
 func (l *lock) releaseWithFailure(ctx context.Context, b pacing.Backoff) error {
-	record := failureRecord{Failures: b.Failures, Until: b.Until.UTC(), Cause: b.Cause.Error()}
+	record := failureRecord{Failures: b.Failures, Until: b.Until.UTC(), Cause: b.Cause.Error(), Refused: errors.Is(b.Cause, tokenendpoint.ErrRefused)}
 	return l.finish(ctx, kindFailure, record, 2*pacing.MaxBackoff)
 }
 

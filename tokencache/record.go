@@ -4,9 +4,11 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"net/url"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/seal"
 )
@@ -32,6 +34,14 @@ type failureRecord struct {
 	Failures int       `json:"failures"`
 	Until    time.Time `json:"until"`
 	Cause    string    `json:"cause"`
+	Refused  bool      `json:"refused,omitempty"`
+}
+
+func (r failureRecord) cause() error {
+	if r.Refused {
+		return tokenendpoint.Refusal(r.Cause)
+	}
+	return errors.New(r.Cause)
 }
 
 // slot is where one login lives under one secret key. A replica reads and

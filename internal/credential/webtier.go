@@ -15,6 +15,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
@@ -87,6 +88,9 @@ type WebTierRefusedError struct {
 func (e *WebTierRefusedError) Error() string {
 	return "the web-tier user name and password were refused: " + e.Challenge.Error()
 }
+
+// Is matches tokenendpoint.ErrRefused.
+func (*WebTierRefusedError) Is(target error) bool { return target == tokenendpoint.ErrRefused }
 
 // PasswordLogin is a [WebTier] that keeps a wrong password from locking the
 // account. Calls carry the password only to a site that has asked for a login

@@ -21,7 +21,8 @@ import (
 // exchange is one request on its way through the pipeline. Steps answer on the
 // connection, and write to the record, which none reads. It is never copied.
 type exchange struct {
-	*pipeline
+	*Pipeline
+	newest func() *Pipeline // nil without reloads
 	ctx    context.Context
 	conn   *clientConn
 	scope  *upstream.Scope

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"sync/atomic"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/capacity"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
@@ -11,6 +12,12 @@ import (
 type Capacity struct {
 	Calls        atomic.Int64 // admitted and not finished
 	Memory, Disk capacity.Pool
+}
+
+// SetLimits applies the limits of the configuration that is put in service.
+func (c *Capacity) SetLimits(limits config.Limits) {
+	c.Memory.SetLimit(int64(limits.Memory))
+	c.Disk.SetLimit(uploadsAtOnce * int64(limits.Upload))
 }
 
 // InFlight is one route's part of the Capacity.

@@ -54,8 +54,8 @@ type Config struct {
 	RouteLoads map[string]*InFlight
 }
 
-// pipeline is one configuration's way from visitors to ArcGIS.
-type pipeline struct {
+// Pipeline is one configuration's way from visitors to ArcGIS.
+type Pipeline struct {
 	Config
 	relay     *relay.Relay
 	directory *directory.Directory
@@ -64,8 +64,8 @@ type pipeline struct {
 }
 
 // New returns the handler of the public listener.
-func New(cfg Config) http.Handler {
-	p := &pipeline{
+func New(cfg Config) *Pipeline {
+	p := &Pipeline{
 		Config:    cfg,
 		relay:     relay.New(cfg.Settings.PublicURL, cfg.Routes, cfg.Ring),
 		directory: directory.New(cfg.Settings.PublicURL, cfg.Routes, cfg.Gates),
@@ -79,14 +79,17 @@ func New(cfg Config) http.Handler {
 			p.printer = &printing.Printer{Routes: cfg.Routes, Gates: cfg.Gates, Ring: cfg.Ring}
 		}
 	}
-	cfg.Capacity.Memory.SetLimit(int64(cfg.Settings.Limits.Memory))
-	cfg.Capacity.Disk.SetLimit(uploadsAtOnce * int64(cfg.Settings.Limits.Upload))
 	return p
 }
 
-// ServeHTTP serves one request.
-func (p *pipeline) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+// ServeHTTP serves one request, where no other Pipeline will replace p.
+func (p *Pipeline) ServeHTTP(w http.ResponseWriter, r *http.Request) { p.Serve(w, r, nil) }
+
+// Serve serves one request. A WebSocket has no end for a reload to wait for, so it
+// calls newest every second, and goes on under the Pipeline that it is given.
+func (p *Pipeline) Serve(w http.ResponseWriter, r *http.Request, newest func() *Pipeline) {
 	x := p.begin(w, r)
+	x.newest = newest
 	defer x.finish()
 
 	err := x.serve()

@@ -20,7 +20,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
-func (p *pipeline) begin(w http.ResponseWriter, r *http.Request) *exchange {
+func (p *Pipeline) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	conn := newClientConn(w, r, p.Settings.Limits.StallTimeout, &p.Capacity.Memory, &p.Capacity.Disk)
 	id := newRequestID()
 	path, _ := conn.rawTarget()
@@ -30,7 +30,7 @@ func (p *pipeline) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	// Until a guard says more, a page may read why it was refused.
 	origin.Allow(h, r.Header, origin.Refused)
 	return &exchange{
-		pipeline: p, ctx: r.Context(), conn: conn, scope: upstream.NewScope(p.Secrets, &conn.memory),
+		Pipeline: p, ctx: r.Context(), conn: conn, scope: upstream.NewScope(p.Secrets, &conn.memory),
 		record: telemetry.Record{ID: id, TraceID: request.TraceID(r.Header), Start: time.Now(), Method: r.Method, Path: path},
 	}
 }

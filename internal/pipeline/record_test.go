@@ -22,7 +22,7 @@ func TestPanicIsLoggedWithoutSecrets(t *testing.T) {
 	secrets := scrub.NewRegistry()
 	secrets.Add("Kq7Zr0vLw3Xn8Tb", time.Time{})
 	logger := telemetry.NewLogger(&log, zap.InfoLevel, secrets)
-	p := &pipeline{Config: Config{
+	p := &Pipeline{Config: Config{
 		Settings: new(config.Config), Issuer: &visitor.Issuer{IsKey: session.IsKey}, Secrets: secrets, Capacity: new(Capacity),
 		Observer: &telemetry.Observer{Metrics: telemetry.NewMetrics(), Logger: logger},
 	}}

@@ -5,13 +5,13 @@ import (
 	"errors"
 	"maps"
 	"os"
-	"reflect"
 	"slices"
 	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/pipeline"
 )
 
 // pollEvery is how often the files are looked at. Polling follows symbolic
@@ -72,7 +72,10 @@ func (s *Server) watch(ctx context.Context) {
 		if !asked && (!settled || !changed && !retry) {
 			continue
 		}
-		err := s.reload()
+		err := s.reload(ctx)
+		if ctx.Err() != nil {
+			return
+		}
 		s.reloadFailed.Store(err != nil)
 		switch {
 		case err == nil:
@@ -94,11 +97,16 @@ func (s *Server) watch(ctx context.Context) {
 	}
 }
 
-func (s *Server) reload() error {
+func (s *Server) reload(ctx context.Context) error {
 	settings, err := s.source.Load()
 	if err != nil {
 		return err
 	}
+	return s.replace(ctx, settings)
+}
+
+// replace puts settings in service, unless they fail their trial.
+func (s *Server) replace(ctx context.Context, settings *config.Config) error {
 	old := s.current.Load()
 	if was := old.Settings; settings.Listen != was.Listen || settings.Admin.Listen != was.Admin.Listen || (settings.TLS == nil) != (was.TLS == nil) {
 		return errors.New("a change to listen or admin.listen, or turning tls on or off, needs a restart")
@@ -106,14 +114,12 @@ func (s *Server) reload() error {
 	if now, was := settings.Limits, s.listenerLimits; now.HeaderTimeout != was.HeaderTimeout || now.URL > was.URL {
 		return errors.New("a change to limits.header_timeout, or raising limits.url, needs a restart")
 	}
-	// A WebSocket has no end to wait for. Where the rules that admitted it have
-	// changed, it is closed, and its client connects again under the new ones.
-	sockets := old.sockets
-	if !reflect.DeepEqual(access(settings), access(old.Settings)) {
-		sockets = newSockets(s.closing)
-	}
-	next, err := s.build(settings, sockets)
+	next, err := s.build(settings)
 	if err != nil {
+		return err
+	}
+	if err := next.Try(ctx, old.Instance); err != nil {
+		next.Close()
 		return err
 	}
 	if err := next.Ready(); err != nil && old.Ready() == nil {
@@ -121,24 +127,8 @@ func (s *Server) reload() error {
 		return err
 	}
 	s.activate(next)
-	if sockets != old.sockets {
-		old.sockets.close()
-	}
 	old.release()
 	return nil
-}
-
-func access(c *config.Config) []any { return []any{c.Routes, c.Guards, c.Sessions, c.Credentials} }
-
-// sockets is the life of the WebSockets opened under one set of rules.
-type sockets struct {
-	done  <-chan struct{}
-	close context.CancelFunc
-}
-
-func newSockets(parent context.Context) *sockets {
-	ctx, cancel := context.WithCancel(parent)
-	return &sockets{done: ctx.Done(), close: cancel}
 }
 
 // acquire returns the current instance, which stays open until it is released.
@@ -152,6 +142,22 @@ func (s *Server) acquire() *instance {
 		in.release()
 	}
 }
+
+// A hold keeps an instance open for one request.
+type hold struct {
+	server *Server
+	in     *instance
+}
+
+// renew exchanges the instance for the current one.
+func (h *hold) renew() *pipeline.Pipeline {
+	current := h.server.acquire()
+	h.release()
+	h.in = current
+	return current.Handler
+}
+
+func (h *hold) release() { h.in.release() }
 
 func (in *instance) release() {
 	if in.users.Add(-1) == 0 {

@@ -70,9 +70,9 @@ func (s *Server) serveVisitor(w http.ResponseWriter, r *http.Request) {
 	if s.draining.Load() && r.Header["Upgrade"] == nil {
 		w.Header().Set("Connection", "close")
 	}
-	in := s.acquire()
-	defer in.release()
-	in.Handler.ServeHTTP(w, conn.boundChunks(r))
+	held := &hold{server: s, in: s.acquire()}
+	defer held.release()
+	held.in.Handler.Serve(w, conn.boundChunks(r), held.renew)
 }
 
 func (s *Server) inFlight() int64 {

@@ -94,7 +94,7 @@ func New(cfg Config) (_ *Server, err error) {
 	for _, w := range cfg.Warnings {
 		s.log.Warn("configuration warning", zap.String("warning", w))
 	}
-	first, err := s.build(cfg.Settings, newSockets(s.closing))
+	first, err := s.build(cfg.Settings)
 	if err != nil {
 		return nil, err
 	}
@@ -147,27 +147,27 @@ func (s *Server) asBound(settings *config.Config) *config.Config {
 type instance struct {
 	*wiring.Instance
 	users       atomic.Int64
-	sockets     *sockets
 	certificate *tls.Certificate // nil for plain HTTP
 }
 
-func (s *Server) build(settings *config.Config, sockets *sockets) (*instance, error) {
+func (s *Server) build(settings *config.Config) (*instance, error) {
 	settings = s.asBound(settings)
 	certificate, err := s.loadCertificate(settings)
 	if err != nil {
 		return nil, err
 	}
-	built, err := s.builder.Build(settings, sockets.done)
+	built, err := s.builder.Build(settings, s.closing.Done())
 	if err != nil {
 		return nil, err
 	}
-	return &instance{Instance: built, sockets: sockets, certificate: certificate}, nil
+	return &instance{Instance: built, certificate: certificate}, nil
 }
 
 // activate sends new requests to next.
 func (s *Server) activate(next *instance) {
 	s.configureLog(next.Settings.Log)
 	next.LogWarnings()
+	s.builder.Capacity.SetLimits(next.Settings.Limits)
 	limitHeap(next.Settings, next.CacheStats().Bytes)
 	next.users.Add(1) // for being current
 	s.current.Store(next)

@@ -21,7 +21,10 @@ func (in *Instance) assemble() error {
 		Gates:    access.Gates{}, Clients: map[*route.Mount]*upstream.Client{}, Caches: map[*route.Mount]*cache.Front{},
 	}
 	shared := access.Config{Settings: in.Settings, Issuer: in.issuer, Bans: in.Bans, Ring: in.ring}
-	clean := upstream.NewCleanBodies()
+	clean, err := obtain(in.lease, func() (*upstream.CleanBodies, error) { return upstream.NewCleanBodies(), nil }, in.Settings.Limits.Decompressed)
+	if err != nil {
+		return err
+	}
 	for _, m := range slices.Concat(in.routes.Mounts(), in.routes.InfoMounts()) {
 		r, login := m.Route, in.logins[m]
 		if in.credentials[r.Credential].user != nil && !m.Info {
@@ -41,9 +44,8 @@ func (in *Instance) assemble() error {
 			Transport: in.transport, WebTier: in.webTierOf(r.Credential), TokenIn: r.TokenIn, TokenParam: r.TokenParam,
 			Referer: r.Referer, Timeout: r.Timeout, Limits: in.Settings.Limits, Clean: clean, State: state,
 		})
-		cfg.Caches[m] = &cache.Front{
-			Next: cfg.Clients[m], Store: in.answers, Edits: in.edits, Rules: r.Cache, Login: in.cacheLogins[r.Name],
-			Timeout: r.Timeout, Decompressed: int64(in.Settings.Limits.Decompressed),
+		if cfg.Caches[m], err = in.frontOf(m, cfg.Clients[m]); err != nil {
+			return err
 		}
 	}
 	in.Handler = pipeline.New(cfg)

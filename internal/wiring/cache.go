@@ -4,6 +4,8 @@ import (
 	"crypto/rand"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
 // A loginName is random, and changes with the settings of its login.
@@ -41,6 +43,18 @@ func (in *Instance) openCache() (err error) {
 		in.cacheLogins[name] = string(id)
 	}
 	return nil
+}
+
+// frontOf returns a mount's cache, with its calls in flight. A Front that is kept goes
+// on with its first client, so the key has all that a client is made from.
+func (in *Instance) frontOf(m *route.Mount, client *upstream.Client) (*cache.Front, error) {
+	s, r := in.Settings, m.Route
+	return obtain(in.lease, func() (*cache.Front, error) {
+		return &cache.Front{
+			Next: client, Store: in.answers, Edits: in.edits, Rules: r.Cache, Login: in.cacheLogins[r.Name],
+			Timeout: r.Timeout, Decompressed: int64(s.Limits.Decompressed),
+		}, nil
+	}, r.Name, m.Upstream.String(), s.Routes[r.Name], in.loginKey(r.Credential), s.Limits, s.Cache)
 }
 
 // CacheStats says how full the cache is. It is zero if no route has one.

@@ -44,9 +44,13 @@ func (in *Instance) openStores() (err error) {
 	if in.ring, err = seal.New(in.keys()); err != nil {
 		return err
 	}
-	if in.issuer, err = visitor.NewIssuer(in.Settings.PublicURL, in.ring); err != nil {
+	issuer, err := obtain(in.lease, func() (*visitor.Issuer, error) {
+		return visitor.NewIssuer(in.Settings.PublicURL, in.ring)
+	}, in.Settings.PublicURL, in.keys())
+	if err != nil {
 		return err
 	}
+	in.issuer = new(*issuer) // the copy shares the opened tokens, and has its own access keys
 	in.issuer.IsKey = session.KeyRecognizer(in.Settings.Sessions)
 	return nil
 }
@@ -62,7 +66,7 @@ func (in *Instance) openSessions() error {
 		keep := carried(in.Settings, name)
 		checker, err := obtain(in.lease, func() (*session.Checker, error) {
 			return session.New(c, keep, outbound.NewClient(in.transport, checkTimeout), in.Settings.Outbound.AllowHTTP), nil
-		}, name, c, keep, in.environment())
+		}, name, c, keep, in.network())
 		if err != nil {
 			return fmt.Errorf("sessions.%s: %w", name, err)
 		}

@@ -44,6 +44,7 @@ type Builder struct {
 	parts      pool
 	ownKey     secret.Value
 	routeLoads map[string]*pipeline.InFlight // by name; used only while an instance is built
+	refused    []refusedPassword             // likewise
 }
 
 // NewBuilder returns a Builder. Every token is added to secrets, and log must mask what that holds.
@@ -57,7 +58,7 @@ func NewBuilder(log *zap.Logger, secrets *scrub.Registry) *Builder {
 // Instance is one configuration, ready to serve.
 type Instance struct {
 	Settings *config.Config
-	Handler  http.Handler
+	Handler  *pipeline.Pipeline
 	Bans     *ban.List
 
 	builder *Builder
@@ -91,12 +92,12 @@ type Instance struct {
 
 // Build starts logging in, and waits for neither ArcGIS nor Redis. The instance
 // shares with the open ones each part whose settings are the same. Closing the
-// channel ends its WebSockets. Calls to Build must not overlap.
+// channel ends its WebSockets. Calls to Build and Try must not overlap.
 func (b *Builder) Build(settings *config.Config, closing <-chan struct{}) (*Instance, error) {
 	in := &Instance{Settings: settings, builder: b, lease: &lease{pool: &b.parts}, closing: closing, closeStateFile: func() {}}
 	// A step may rely on those before it.
 	for _, step := range []func() error{
-		in.connect, in.compileRoutes, in.openStores, in.openStateFile, in.openCache, in.openWebTiers, in.buildCredentials, in.openSessions, in.openCaptcha, in.buildGuards, in.buildEndpoints, in.assemble,
+		in.connect, in.spareAccounts, in.compileRoutes, in.openStores, in.openStateFile, in.openCache, in.openWebTiers, in.buildCredentials, in.openSessions, in.openCaptcha, in.buildGuards, in.buildEndpoints, in.assemble,
 	} {
 		if err := step(); err != nil {
 			in.Close()
@@ -119,11 +120,17 @@ func (in *Instance) LogWarnings() {
 	}
 }
 
-// environment is the settings of what other parts are built on. It belongs in
-// the key of every part that calls out, seals, or uses Redis.
+// network is the settings of the transport. It belongs in the key of every part that calls out.
+func (in *Instance) network() any {
+	return []any{in.Settings.Outbound, in.authorities, in.Settings.Limits.ConnectTimeout}
+}
+
+// environment takes network's place for a part that also keeps sealed records in Redis.
 func (in *Instance) environment() any {
-	c := in.Settings
-	return []any{c.Outbound, in.authorities, c.Limits.ConnectTimeout, c.Redis, c.SecretKeys}
+	if in.Settings.Redis == nil {
+		return in.network()
+	}
+	return []any{in.network(), in.Settings.Redis, in.Settings.SecretKeys}
 }
 
 // keys are the configured secret keys, or else one that lasts as long as the Builder.

@@ -93,7 +93,7 @@ func (in *Instance) openUserLogin(name string, c config.Credential) (*userlogin.
 			Ring: in.ring, Jar: in.issuer.Jar, Spent: in.spent, Memory: memory,
 			Logger: in.builder.log, OnLogin: in.builder.Metrics.Logins(name),
 		}), nil
-	}, name, c, in.Settings.PublicURL, in.environment())
+	}, name, c, in.Settings.PublicURL, in.keys(), in.environment())
 }
 
 // loginFor returns the login behind a mount. Routes to one federated server
@@ -118,6 +118,12 @@ func (in *Instance) loginFor(m *route.Mount) (access.Login, error) {
 	cache, err := in.cache(federatedName(name, l.Server), source, settings)
 	l.App = cache.Share()
 	return l, err
+}
+
+// loginKey is all that a credential's login is made from.
+func (in *Instance) loginKey(name string) any {
+	c := in.Settings.Credentials[name]
+	return []any{c, in.Settings.Credentials[c.WebTier], in.environment()}
 }
 
 // federatedName is what the log, the metrics and Redis call a credential's token for a server.

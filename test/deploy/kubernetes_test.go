@@ -15,8 +15,9 @@ import (
 )
 
 const (
-	pod       = "Deployment.0.spec.template."
-	container = pod + "spec.containers.0."
+	pod        = "Deployment.0.spec.template."
+	container  = pod + "spec.containers.0."
+	configName = "ConfigMap.0.metadata.name"
 )
 
 // manifests are Kubernetes objects, by kind.
@@ -101,6 +102,14 @@ func TestKubernetes(t *testing.T) {
 			t.Errorf("got %v: %.300s", err, out)
 		}
 	})
+	t.Run("a changed configuration does not reach the old pods", func(t *testing.T) {
+		dir := t.TempDir()
+		must(t, os.CopyFS(dir, os.DirFS(source)))
+		write(t, dir+"/base/proxy.yaml", shipped(t, "deploy/kubernetes/base/proxy.yaml", "requests: 600", "requests: 60"))
+		if name := render(t, tool, dir+"/monitored").at(t, configName); name == kustomized.at(t, configName) {
+			t.Errorf("both configurations are in %s", name)
+		}
+	})
 	t.Run("Helm", func(t *testing.T) { testChart(t, tool, kustomized) })
 }
 
@@ -177,16 +186,22 @@ serviceMonitor: {enabled: true, labels: {release: prometheus}}
 			t.Errorf("%s is %v, want %v", path, got, want)
 		}
 	}
-	if checksum := pod + "metadata.annotations.checksum/config"; full.at(t, checksum) == plain.at(t, checksum) {
-		t.Error("a changed configuration would not roll out")
+	if full.at(t, configName) == plain.at(t, configName) {
+		t.Error("a changed configuration would reach the old pods")
+	}
+	if got := full.at(t, "ConfigMap.0.metadata.annotations"); !cmp.Equal(got, map[string]any{"helm.sh/resource-policy": "keep"}) {
+		t.Errorf("an upgrade would delete the old pods' ConfigMap, whose annotations are %v", got)
 	}
 
 	noRedis := changed("redis: {", "# redis: {")
 	least := install(noRedis, "--set", "replicas=1,networkPolicy.enabled=false,stateStorageClass=fast")
-	if len(least) != 5 {
-		t.Errorf("got %d kinds of object, want only a ConfigMap, Deployment, Service, PodDisruptionBudget and PersistentVolumeClaim", len(least))
+	if len(least) != 6 {
+		t.Errorf("got %d kinds of object, want only a ConfigMap, Deployment, Pod, Service, PodDisruptionBudget and PersistentVolumeClaim", len(least))
 	}
 	for path, want := range map[string]any{
+		"Pod.0.spec.containers.0.args.0":                       "check",
+		"Pod.0.spec.containers.0.image":                        least.at(t, container+"image"),
+		"Pod.0.metadata.annotations.config":                    least.at(t, "ConfigMap.0.data").(map[string]any)["proxy.yaml"],
 		"Deployment.0.spec.strategy.type":                      "Recreate",
 		"PersistentVolumeClaim.0.spec.storageClassName":        "fast",
 		pod + "spec.volumes.2.persistentVolumeClaim.claimName": least.at(t, "PersistentVolumeClaim.0.metadata.name"),

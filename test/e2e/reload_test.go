@@ -138,6 +138,19 @@ func TestBadFileKeepsTheOldConfiguration(t *testing.T) {
 	}
 }
 
+func TestARefusedSecretCountsAsAFailedReload(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, simulator.Config{}).serve("")
+	proxytest.WantServed(t, r.get(t, "read", treeCount), all25Trees)
+	typo := strings.Replace(r.config(), proxytest.ClientSecret, "a-typo-in-the-secret", 1)
+	r.after(reloadFailed, func() { r.put(proxytest.ConfigFile, proxytest.Complete(typo)) })
+	proxytest.WantServed(t, r.get(t, "read", treeCount), all25Trees)
+	r.WantGrants(t, simulator.GrantClientCredentials, 1)
+	if n := r.Metric("arcgis_proxy_reloads_total", "result", "failure"); n != 1 {
+		t.Errorf("%v failed reloads were counted, want 1", n)
+	}
+}
+
 // Kubernetes points each file at ..data/NAME, and swaps the link ..data.
 func TestSecretIsReloadedAfterASymlinkSwap(t *testing.T) {
 	t.Parallel()

@@ -51,14 +51,14 @@ guards: {site: {session: site}}`, "site")
 		app.SignOut(proof)
 		wantClosed(t, conn, websocket.StatusPolicyViolation, refusal.SessionRequired)
 	})
-	t.Run("by a reload that changes its route", func(t *testing.T) {
+	t.Run("by a reload that pins its filter", func(t *testing.T) {
 		s := startStream(t, "", "none")
 		conn, file := s.subscribe(t, ""), filepath.Join(s.Dir, proxytest.ConfigFile)
 		yaml, err := os.ReadFile(file)
 		if err != nil {
 			t.Fatal(err)
 		}
-		if err := os.WriteFile(file, []byte(strings.ReplaceAll(string(yaml), "[all]", "[read]")), 0o600); err != nil {
+		if err := os.WriteFile(file, []byte(strings.ReplaceAll(string(yaml), "[all]", `[all], params: {where: {value: "1=0"}}`)), 0o600); err != nil {
 			t.Fatal(err)
 		}
 		wantClosed(t, conn, websocket.StatusServiceRestart, "")

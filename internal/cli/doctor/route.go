@@ -4,7 +4,6 @@ import (
 	"context"
 	"net/http"
 	"net/url"
-	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/preset"
@@ -15,33 +14,8 @@ import (
 
 // description returns a free resource that shows whether a mount works.
 func description(m *route.Mount) (resource, bool) {
-	ends := func(suffix string) bool { return strings.HasSuffix(m.Upstream.Path, suffix) }
-	r := jsonAt(m.Upstream, "")
-	switch op := r.operation(); {
-	case op.Service == "portal" && op.Name == "version":
-		r = jsonAt(m.Upstream, "portals/self")
-	case op.Service == "places":
-		r = jsonAt(m.Upstream, "categories")
-	case op.Service == "staticTiles":
-		r = jsonAt(m.Upstream, "self")
-	case op.Service == "WMS", op.Service == "WFS", op.Service == "WMTS":
-		r.query = url.Values{"service": {op.Service}, "request": {"GetCapabilities"}}
-	case ends("/services/styles/v2"):
-		r = resource{m.Upstream.JoinPath("styles/arcgis/navigation"), nil}
-	// Esri's hosts need not list their folders.
-	case m.Route.Preset == "routing" && ends("/World"):
-		r = jsonAt(m.Upstream, "Route/NAServer/Route_World")
-	case m.Route.Preset == "geoenrichment":
-		r = jsonAt(m.Upstream, "geoenrichmentserver/Geoenrichment")
-	case op.Service == "":
-		r = jsonAt(m.Upstream, "rest/services")
-	}
-	op := r.operation()
-	switch op.Name {
-	case "metadata", "catalog", "self", "item", "categories", "style", "GetCapabilities":
-		return r, op.Is(arcgis.Repeatable)
-	}
-	return r, false
+	address, params, free := m.Description()
+	return resource{address, params}, free
 }
 
 func (e *exam) mount(ctx context.Context, m *route.Mount) Finding {

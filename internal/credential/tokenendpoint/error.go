@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -22,6 +23,23 @@ type Error struct {
 func (e *Error) Error() string {
 	return fmt.Sprintf("the token endpoint answered %d: %s", e.Code, e.Message)
 }
+
+// ErrRefused matches the errors of a login that is wrong, and not those of an outage.
+var ErrRefused = errors.New("the login was refused")
+
+// Is matches ErrRefused, unless the endpoint or the way to it is busy or failing.
+func (e *Error) Is(target error) bool {
+	passing := []int{http.StatusProxyAuthRequired, http.StatusRequestTimeout, http.StatusTooManyRequests}
+	return target == ErrRefused && e.Code < http.StatusInternalServerError && !slices.Contains(passing, e.Code)
+}
+
+// Refusal is the text of an error that matches ErrRefused.
+type Refusal string
+
+func (r Refusal) Error() string { return string(r) }
+
+// Is matches ErrRefused.
+func (Refusal) Is(target error) bool { return target == ErrRefused }
 
 // errorFields covers ArcGIS's nested object, its flat one with a status, and
 // RFC 6749's. Servers disagree on the types, so each field is read on its own.

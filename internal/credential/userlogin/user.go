@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/flight"
@@ -72,6 +73,7 @@ func (t *Tokens) Token(ctx context.Context) (tokencache.Token, error) {
 // renewal, or get tokencache.ErrThrottled.
 func (t *Tokens) Replace(ctx context.Context, refused tokencache.Token) (tokencache.Token, error) {
 	l, s := t.user.login, t.user.session
+	deadline := time.Now().Add(maxWait)
 	for {
 		r, err := l.current(ctx, s)
 		if err != nil {
@@ -80,7 +82,7 @@ func (t *Tokens) Replace(ctx context.Context, refused tokencache.Token) (tokenca
 		if held := r.Access[t.server]; !held.valid() || !held.is(refused) {
 			return t.Token(ctx)
 		}
-		if err := l.await(ctx, s, r, need{server: t.server, refused: &refused, route: t.route}); err != nil {
+		if err := l.await(ctx, deadline, s, r, need{server: t.server, refused: &refused, route: t.route}); err != nil {
 			return tokencache.Token{}, err
 		}
 	}
@@ -89,6 +91,7 @@ func (t *Tokens) Replace(ctx context.Context, refused tokencache.Token) (tokenca
 // ensure returns a record with a valid token for server. One that is only near
 // its end is renewed in the background.
 func (l *Login) ensure(ctx context.Context, s *session, server string) (*record, error) {
+	deadline := time.Now().Add(maxWait)
 	for {
 		r, err := l.current(ctx, s)
 		if err != nil {
@@ -100,11 +103,15 @@ func (l *Login) ensure(ctx context.Context, s *session, server string) (*record,
 			}
 			return r, nil
 		}
-		if err := l.await(ctx, s, r, need{server: server}); err != nil {
+		if err := l.await(ctx, deadline, s, r, need{server: server}); err != nil {
 			return nil, err
 		}
 	}
 }
+
+// maxWait bounds a caller's wait for a token, behind any number of renewals. It
+// allows for the lock of a replica that died, and then for a grant.
+const maxWait = lease + grantTimeout
 
 // A renewal is the outcome of one attempt to meet a need.
 type renewal struct {
@@ -113,7 +120,9 @@ type renewal struct {
 }
 
 // await waits for one flight, and fails if that was for the same need and failed.
-func (l *Login) await(ctx context.Context, s *session, seen *record, n need) error {
+func (l *Login) await(ctx context.Context, deadline time.Time, s *session, seen *record, n need) error {
+	ctx, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
 	f, err := l.join(s, seen, n)
 	if f == nil {
 		return err

@@ -28,8 +28,9 @@ import (
 
 const (
 	callTimeout   = 5 * time.Second
-	maxCached     = 50_000 // in each cache
-	maxTokens     = 4      // tried for one request
+	maxWait       = 3 * callTimeout // for a turn to call, and then for the answer
+	maxCached     = 50_000          // in each cache
+	maxTokens     = 4               // tried for one request
 	maxCredential = 16 << 10
 	maxSubject    = 256
 )
@@ -186,6 +187,8 @@ func (c *Checker) check(ctx context.Context, cred credential, network netip.Pref
 	if v, ok := c.cached(key); ok {
 		return v
 	}
+	ctx, cancel := context.WithTimeout(ctx, maxWait)
+	defer cancel()
 	for ctx.Err() == nil {
 		c.mu.Lock()
 		// Again, because a flight may have ended since.

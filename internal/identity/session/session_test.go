@@ -214,6 +214,21 @@ func TestFrozenAppTimesOut(t *testing.T) {
 	})
 }
 
+func TestAQueueForAFrozenAppIsBounded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, c := held(t, 200)
+		start := time.Now()
+		var wg sync.WaitGroup
+		for i := range 300 {
+			wg.Go(func() { expect(t, c, bearer(fmt.Sprint("token", i)), errUndecided) })
+		}
+		wg.Wait()
+		if waited := time.Since(start); waited != 15*time.Second {
+			t.Errorf("the last visitor waited %v, want 15s", waited)
+		}
+	})
+}
+
 func TestThrottleIsBounded(t *testing.T) {
 	th := newThrottle()
 	defer th.fullAt.StopAllGoroutines()

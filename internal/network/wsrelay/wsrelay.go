@@ -32,6 +32,9 @@ const (
 	pingEvery = 25 * time.Second
 )
 
+// ErrOutdated, from Recheck, tells the visitor to connect again.
+var ErrOutdated = errors.New("the socket was opened under settings that have changed")
+
 // Config describes one subscription.
 type Config struct {
 	// URL is the service's socket, with its token.
@@ -176,7 +179,9 @@ func watch(ctx context.Context, visitor *websocket.Conn, cfg Config) error {
 		case <-cfg.Closing:
 			return visitor.Close(websocket.StatusServiceRestart, "")
 		case <-recheck.C:
-			if err := cfg.Recheck(); err != nil {
+			if err := cfg.Recheck(); errors.Is(err, ErrOutdated) {
+				return visitor.Close(websocket.StatusServiceRestart, "")
+			} else if err != nil {
 				return visitor.Close(websocket.StatusPolicyViolation, string(refusal.From(err).Reason))
 			}
 		}

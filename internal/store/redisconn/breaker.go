@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync/atomic"
 
@@ -124,4 +125,12 @@ func withoutArguments(err error) error {
 		}
 	}
 	return err
+}
+
+// RefusesLogin reports whether err is Redis's, or a Sentinel's, answer to a user or
+// a password that is wrong or missing.
+func RefusesLogin(err error) bool {
+	return slices.ContainsFunc([]string{"WRONGPASS", "NOAUTH", "AUTH", "invalid password"}, func(start string) bool {
+		return redis.HasErrorPrefix(err, start)
+	})
 }

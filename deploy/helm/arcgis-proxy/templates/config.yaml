@@ -18,6 +18,11 @@
 apiVersion: v1
 kind: ConfigMap
 metadata:
-  {{- include "arcgis-proxy.metadata" . | nindent 2 }}
+  name: {{ include "arcgis-proxy.configName" . }}
+  namespace: {{ .Release.Namespace | quote }}
+  labels: {{ include "arcgis-proxy.labels" . }}
+  # If an upgrade stalls, the old pods need theirs to start again.
+  annotations: {helm.sh/resource-policy: keep}
+immutable: true
 data:
   proxy.yaml: {{ .Values.config | toJson }}

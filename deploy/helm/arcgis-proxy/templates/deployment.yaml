@@ -16,30 +16,10 @@ spec:
   template:
     metadata:
       labels: {{ include "arcgis-proxy.labels" . }}
-      # Restarts the pods when the configuration changes. A bad one stops the rollout at the first pod.
-      annotations: {{ merge (dict "checksum/config" (sha256sum .Values.config)) .Values.podAnnotations | toJson }}
+      annotations: {{ toJson .Values.podAnnotations }}
     spec:
-      automountServiceAccountToken: false
-      enableServiceLinks: false
+      {{- include "arcgis-proxy.pod" . | nindent 6 }}
       terminationGracePeriodSeconds: {{ .Values.terminationGracePeriodSeconds }}
-      {{- with .Values.image.pullSecrets }}
-      imagePullSecrets:
-        {{- range . }}
-        - name: {{ quote . }}
-        {{- end }}
-      {{- end }}
-      {{- with .Values.nodeSelector }}
-      nodeSelector: {{ toJson . }}
-      {{- end }}
-      {{- with .Values.tolerations }}
-      tolerations: {{ toJson . }}
-      {{- end }}
-      securityContext:
-        runAsNonRoot: true
-        runAsUser: 65532
-        runAsGroup: 65532
-        fsGroup: 65532
-        seccompProfile: {type: RuntimeDefault}
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
           maxSkew: 1
@@ -48,8 +28,7 @@ spec:
             matchLabels: {{ include "arcgis-proxy.labels" . }}
       containers:
         - name: proxy
-          {{- $repository := required "image.repository is empty; build the image, push it to your registry, and name it" .Values.image.repository }}
-          image: {{ printf "%s:%s" $repository (required "image.tag is empty; name the version to run" .Values.image.tag) | quote }}
+          image: {{ include "arcgis-proxy.image" . }}
           args: [serve, --config, /etc/arcgis-proxy/proxy.yaml]
           {{- with .Values.env }}
           env: {{ toJson . }}
@@ -80,7 +59,7 @@ spec:
           projected:
             defaultMode: 288 # 0440
             sources:
-              - configMap: {name: {{ include "arcgis-proxy.name" . }}}
+              - configMap: {name: {{ include "arcgis-proxy.configName" . }}}
               - secret: {name: {{ quote .Values.secret }}}
         # Holds large uploads. It has no sizeLimit, since exceeding one evicts the pod.
         - name: tmp
