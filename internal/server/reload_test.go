@@ -183,7 +183,7 @@ routes: {buses: {upstream: '<arcgis>` + busesPath + `', credential: c, guard: g,
 		"the guard refuses":    {"session: s}", "session: s, ip: {deny: [127.0.0.1]}}", refused},
 		"the upstream moves":   {"/arcgis/rest", "/other/rest", outdated},
 		"the login changes":    {"credential: c, ", "", outdated},
-		"a filter is pinned":   {"[read]", `[read], params: {where: {value: "1=0"}}`, outdated},
+		"a filter is pinned":   {"[read]", `[read], params: {where: {set: "1=0"}}`, outdated},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -28,7 +28,7 @@ type rig struct {
 	arcgis    *simulator.Server
 	text      string
 	load      func() (*config.Config, error)
-	passwords atomic.Int32 // wrong ones, and right ones sent to generateToken
+	passwords atomic.Int32 // wrong ones at the web tier, and all calls to generateToken
 }
 
 func startRig(t *testing.T, text string) *rig {
@@ -81,7 +81,7 @@ func (r *rig) serveUpstream(w http.ResponseWriter, req *http.Request) {
 	case strings.HasSuffix(path, "/subscribe"):
 		echo(w, req)
 	default:
-		if strings.HasSuffix(path, "/generateToken") && req.PostFormValue("password") != "" {
+		if strings.HasSuffix(path, "/generateToken") {
 			r.passwords.Add(1)
 		}
 		r.arcgis.ServeHTTP(w, req)

@@ -58,7 +58,7 @@ guards: {site: {session: site}}`, "site")
 		if err != nil {
 			t.Fatal(err)
 		}
-		if err := os.WriteFile(file, []byte(strings.ReplaceAll(string(yaml), "[all]", `[all], params: {where: {value: "1=0"}}`)), 0o600); err != nil {
+		if err := os.WriteFile(file, []byte(strings.ReplaceAll(string(yaml), "[all]", `[all], params: {where: {set: "1=0"}}`)), 0o600); err != nil {
 			t.Fatal(err)
 		}
 		wantClosed(t, conn, websocket.StatusServiceRestart, "")

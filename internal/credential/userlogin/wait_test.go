@@ -15,7 +15,7 @@ func TestTheWaitBehindOtherRenewalsIsBounded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		began := time.Now()
 		s := &session{
-			held:    &record{Refresh: newToken(tokencache.NewToken("refresh", began.Add(time.Hour)))},
+			held:    &record{Ends: began.Add(time.Hour), Refresh: newToken(tokencache.NewToken("refresh", began.Add(time.Hour)))},
 			checked: began, flight: flight.NewCall[renewal](),
 		}
 		_, err := new(Login).ensure(t.Context(), s, portal)
