@@ -145,7 +145,7 @@ func TestAReloadKeepsWhatItDidNotChange(t *testing.T) {
 		return map[string]uintptr{
 			"calls in flight": reflect.ValueOf(p.Caches[m]).Pointer(),
 			"clean bodies":    reflect.ValueOf(p.Clients[m]).Elem().FieldByName("cfg").FieldByName("Clean").Pointer(),
-			"opened tokens":   reflect.ValueOf(p.Issuer).Elem().FieldByName("opened").Pointer(),
+			"opened tokens":   reflect.ValueOf(p.Issuer).Elem().FieldByName("opened").Elem().Pointer(),
 		}
 	}
 	old, before := r.current.Load(), parts()
