@@ -58,6 +58,7 @@ func decode(kind string, data []byte) error {
 	into, known := map[string]any{
 		"v1 ConfigMap":                            new(core.ConfigMap),
 		"v1 PersistentVolumeClaim":                new(core.PersistentVolumeClaim),
+		"v1 Pod":                                  new(core.Pod),
 		"v1 Service":                              new(core.Service),
 		"apps/v1 Deployment":                      new(apps.Deployment),
 		"policy/v1 PodDisruptionBudget":           new(policy.PodDisruptionBudget),
