@@ -26,11 +26,11 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
-// Config holds the parts of a pipeline. All are required, but for Closing and Caches.
+// Config holds the parts of a pipeline. All are required, but for Closing.
 type Config struct {
 	Settings *config.Config
 	Routes   *route.Table
-	// Gates and Clients have an entry for each mount. So has Caches, if any route has one.
+	// Gates, Clients and Caches have an entry for each mount.
 	Gates   access.Gates
 	Clients map[*route.Mount]*upstream.Client
 	Caches  map[*route.Mount]*cache.Front

@@ -150,6 +150,16 @@ func (f *fleet) waitForRedis(up float64) {
 	}
 }
 
+// wantNotReady checks that replicas which have never read the bans serve nobody.
+func (f *fleet) wantNotReady() {
+	f.t.Helper()
+	f.waitForRedis(0)
+	for _, p := range f.replicas {
+		f.want(http.StatusServiceUnavailable, proxytest.Get(f.t, p.AdminURL+"/readyz"))
+		f.want(http.StatusServiceUnavailable, proxytest.Get(f.t, p.URL+"/open"+trees))
+	}
+}
+
 // wantOutage checks what the manual promises while Redis is down.
 func (f *fleet) wantOutage() {
 	f.t.Helper()

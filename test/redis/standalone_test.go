@@ -48,10 +48,11 @@ func TestWrongPassword(t *testing.T) {
 	server := redistest.StartWith(t, o)
 	f := start(t, 1, "standalone", "rediss://arcgis-proxy:hunter4@"+server.Addr(), o.TLS)
 	f.replicas[0].WaitLog("Redis is down", "WRONGPASS")
-	f.wantOutage()
+	f.wantNotReady()
 
 	server.Do("ACL", "SETUSER", "arcgis-proxy", ">hunter4")
 	f.waitForRedis(1)
+	proxytest.Eventually(t, "the bans to be read", func() bool { return proxytest.Get(t, f.replicas[0].AdminURL+"/readyz").Status == http.StatusOK })
 	f.useUp()
 }
 
@@ -72,7 +73,7 @@ func TestServerIsCheckedAndAsksForACertificate(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			f := start(t, 1, "standalone", userinfo+tt.addr, &tt.files)
 			f.replicas[0].WaitLog("Redis is down", tt.cause)
-			f.wantOutage()
+			f.wantNotReady()
 		})
 	}
 }
