@@ -39,7 +39,7 @@ type failureRecord struct {
 
 func (r failureRecord) cause() error {
 	if r.Refused {
-		return tokenendpoint.Refusal(r.Cause)
+		return tokenendpoint.RefusedError(r.Cause)
 	}
 	return errors.New(r.Cause)
 }

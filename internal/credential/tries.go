@@ -38,7 +38,7 @@ for i, key in ipairs(KEYS) do
 end
 return outcome`
 
-var errNoTriesLeft error = tokenendpoint.Refusal(fmt.Sprintf("the replicas wait %.0f minutes to try a refused password again, so as not to lock the account", refusalHold.Minutes()))
+var errNoTriesLeft error = tokenendpoint.RefusedError(fmt.Sprintf("the replicas wait %.0f minutes to try a refused password again, so as not to lock the account", refusalHold.Minutes()))
 
 // Tries are the tries of one password that replicas share. Redis has two places.
 // Each try takes one, and a refused try keeps it until ArcGIS has forgotten the

@@ -74,7 +74,7 @@ func (in *Instance) tryKey(ctx context.Context, name string, key secret.Value) (
 		}
 		switch served, failure := in.describe(ctx, m, key); {
 		case failure == arcgis.TokenInvalid:
-			refused = tokenendpoint.Refusal("the service of the route " + m.Route.Name + " refuses a new API key")
+			refused = tokenendpoint.RefusedError("the service of the route " + m.Route.Name + " refuses a new API key")
 		case served:
 			if public, _ := in.describe(ctx, m, secret.Value{}); !public {
 				return nil

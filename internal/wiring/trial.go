@@ -97,7 +97,7 @@ func (in *Instance) trials(old *Instance) map[string]trial {
 func (in *Instance) tryRedis(ctx context.Context) error {
 	err := in.redis.Ping(ctx).Err()
 	if redisconn.RefusesLogin(err) {
-		return tokenendpoint.Refusal(err.Error())
+		return tokenendpoint.RefusedError(err.Error())
 	}
 	return err
 }

@@ -33,13 +33,13 @@ func (e *Error) Is(target error) bool {
 	return target == ErrRefused && e.Code < http.StatusInternalServerError && !slices.Contains(passing, e.Code)
 }
 
-// Refusal is the text of an error that matches ErrRefused.
-type Refusal string
+// RefusedError is the text of an error that matches ErrRefused.
+type RefusedError string
 
-func (r Refusal) Error() string { return string(r) }
+func (r RefusedError) Error() string { return string(r) }
 
 // Is matches ErrRefused.
-func (Refusal) Is(target error) bool { return target == ErrRefused }
+func (RefusedError) Is(target error) bool { return target == ErrRefused }
 
 // errorFields covers ArcGIS's nested object, its flat one with a status, and
 // RFC 6749's. Servers disagree on the types, so each field is read on its own.
