@@ -8,28 +8,21 @@ import (
 	"strings"
 )
 
-// Metadata is rebuilt from these keys, so one that Esri adds later stays private,
-// and what a policy refuses is not advertised.
+// Metadata is rebuilt from these keys, so one that Esri adds later stays private.
+// The flags that advertise calls are in flags.go.
 const (
 	sharedKeys = `currentVersion description copyrightText serviceItemId spatialReference heightModelInfo minScale maxScale maxRecordCount
 		capabilities supportedQueryFormats allowGeometryUpdates allowTrueCurvesUpdates onlyAllowTrueCurveUpdatesByTrueCurveClients
-		supportsApplyEditsWithGlobalIds supportsTrueCurve enableZDefaults zDefault allowUpdateWithoutMValues datesInUnknownTimezone `
+		enableZDefaults zDefault allowUpdateWithoutMValues `
 	serviceKeys = sharedKeys + "serviceDescription mapName initialExtent fullExtent units layers tables"
 	entryKeys   = "id name type geometryType parentLayerId subLayerIds defaultVisibility minScale maxScale"
 	layerKeys   = sharedKeys + `id name type geometryType defaultVisibility extent sourceSpatialReference hasZ hasM hasAttachments attachmentProperties
-		objectIdField globalIdField geometryField fields relationships dateFieldsTimeReference preferredTimeReference useStandardizedQueries
+		objectIdField globalIdField geometryField fields relationships dateFieldsTimeReference preferredTimeReference
 		standardMaxRecordCount standardMaxRecordCountNoGeometry tileMaxRecordCount maxRecordCountFactor maxIdsCount advancedQueryCapabilities
-		supportsAdvancedQueries supportsStatistics supportsCoordinatesQuantization supportsQuantizationEditMode supportsReturningQueryGeometry
-		supportsRollbackOnFailureParameter supportsAttachmentsResizing supportedCurveTypes supportedTrueCurvePbfFeatureEncodings`
+		supportedCurveTypes supportedTrueCurvePbfFeatureEncodings`
 	// These stay as far as they name nothing hidden.
 	styleKeys = `drawingInfo popupInfo templates types typeIdField subtypes subtypeField defaultSubtypeCode timeInfo editFieldsInfo floorInfo
 		geometryProperties defaultSymbol`
-	queryKeys = `supportsPagination supportsPaginationOnAggregatedQueries supportsQueryRelatedPagination supportsQueryWithDistance
-		supportsReturningQueryExtent supportsStatistics supportsPercentileStatistics supportsOrderBy supportsDistinct supportsCountDistinct
-		supportsQueryWithResultType supportsSqlExpression supportsAdvancedQueryRelated supportsReturningGeometryCentroid supportsHavingClause
-		supportsQueryWithDatumTransformation supportsMaxRecordCountFactor supportsDisjointSpatialRel supportsQueryWithCacheHint supportsDefaultSR
-		supportsQueryAttachments supportsQueryAttachmentsWithReturnUrl supportsQueryAttachmentsCountOnly supportsTrueCurve
-		supportsDegeneratedQuantizedGeometry useStandardizedQueries`
 )
 
 func pick(from object, keys string) object {
@@ -52,7 +45,7 @@ func (c *call) serviceMetadata() error {
 	v := c.view
 	c.Rebuild = func(answer []byte) ([]byte, error) {
 		return rebuild(answer, func(document any) (any, error) {
-			service, editable := pick(asObject(document), serviceKeys), false
+			service, editable := pick(asObject(document), serviceKeys+flagKeys()), false
 			for _, key := range [...]string{"layers", "tables"} {
 				keep(service, key, func(entry object) bool { return v.shows(entry["id"]) })
 				for i, theirs := range asList(service[key]) {
@@ -115,7 +108,7 @@ func (v *View) describe(id int, theirs object) (object, error) {
 	if err != nil {
 		return nil, err
 	}
-	ours, style := pick(theirs, layerKeys), pick(theirs, styleKeys)
+	ours, style := pick(theirs, layerKeys+flagKeys()), pick(theirs, styleKeys)
 	hadRenderer, hadTemplates := asObject(style["drawingInfo"])["renderer"] != nil, len(asList(style["types"]))+len(asList(style["templates"])) > 0
 	l.clean(style, true)
 	maps.Copy(ours, style)
@@ -136,7 +129,7 @@ func (v *View) describe(id int, theirs object) (object, error) {
 		return ok && other != nil
 	})
 	if queries := asObject(ours["advancedQueryCapabilities"]); queries != nil {
-		ours["advancedQueryCapabilities"] = pick(queries, queryKeys)
+		ours["advancedQueryCapabilities"] = pick(queries, flagKeys())
 	}
 	_, readOnly := l.editor()
 	advertise(ours, readOnly == nil)

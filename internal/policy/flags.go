@@ -1,0 +1,14 @@
+package policy
+
+// flagKeys are the keys of metadata that tell a client which calls it may make,
+// each after a space.
+func flagKeys() string {
+	return ` supportsApplyEditsWithGlobalIds supportsTrueCurve datesInUnknownTimezone useStandardizedQueries supportsAdvancedQueries
+		supportsStatistics supportsCoordinatesQuantization supportsQuantizationEditMode supportsReturningQueryGeometry
+		supportsRollbackOnFailureParameter supportsAttachmentsResizing supportsPagination supportsPaginationOnAggregatedQueries
+		supportsQueryRelatedPagination supportsQueryWithDistance supportsReturningQueryExtent supportsPercentileStatistics supportsOrderBy
+		supportsDistinct supportsCountDistinct supportsQueryWithResultType supportsSqlExpression supportsAdvancedQueryRelated
+		supportsReturningGeometryCentroid supportsHavingClause supportsQueryWithDatumTransformation supportsMaxRecordCountFactor
+		supportsDisjointSpatialRel supportsQueryWithCacheHint supportsDefaultSR supportsQueryAttachments supportsQueryAttachmentsWithReturnUrl
+		supportsQueryAttachmentsCountOnly supportsDegeneratedQuantizedGeometry`
+}
