@@ -32,6 +32,8 @@ type Call struct {
 	Request *request.Request
 	Caller  access.Caller
 	Verdict access.Verdict
+	// Report is told why a route's policy left a part out of the answer.
+	Report func(route, part string, cause error)
 }
 
 // A narrowing is one call on its way through the policies.
@@ -72,7 +74,22 @@ func (w narrowing) ownRoute() (Plan, error) {
 
 // view returns the service of a target with a policy, as a verdict's visitor may see it.
 func (w narrowing) view(target route.Target, v access.Verdict) (*policy.View, error) {
-	return target.Route.Policy.View(v.Who.Session, v.Who.Claims, w.reader(target.Mount, v))
+	view, err := target.Route.Policy.View(v.Who.Session, v.Who.Claims, w.reader(target.Mount, v))
+	if err != nil {
+		return nil, err
+	}
+	view.Report = func(part string, cause error) {
+		w.scope.ErrorCode = 0 // a lookup's, which the visitor does not get
+		w.Report(target.Route.Name, part, cause)
+	}
+	if !w.Gates[target.Mount].Login.Personal() {
+		view.Share(w.ctx, func(ctx context.Context) policy.Reader {
+			shared := w
+			shared.ctx = ctx
+			return shared.reader(target.Mount, v)
+		})
+	}
+	return view, nil
 }
 
 func (w narrowing) reader(m *route.Mount, v access.Verdict) policy.Reader {

@@ -42,6 +42,9 @@ func (p Plan) Apply(r *upstream.Response) error {
 	case r.Failed() && p.Narrowed && r.Status != http.StatusRequestedRangeNotSatisfiable:
 		code := cmp.Or(r.Failure.Code, max(r.Status, http.StatusBadRequest))
 		r.SetBody(fmt.Appendf(nil, `{"error":{"code":%d,"message":"ArcGIS could not complete the request.","details":[]}}`, code))
+	case !r.Failed() && r.HasBody && p.Filter != nil:
+		r.Filter(p.Filter)
+		return nil
 	case r.Failed() || p.Rebuild == nil || !r.HasBody || !p.Narrowed && !rewrite.IsJSON(r.Prefix()):
 		return nil
 	default:

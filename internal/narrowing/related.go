@@ -45,5 +45,9 @@ func (w narrowing) related(plan *Plan) error {
 		return err
 	}
 	plan.Narrowed = true
-	return view.NarrowRelated(relationship, w.Request)
+	if err := view.NarrowRelated(relationship, w.Request); err != nil {
+		return err
+	}
+	plan.Filter, err = view.RelatedFilter(relationship, w.Request)
+	return err
 }

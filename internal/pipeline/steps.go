@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 
+	"go.uber.org/zap"
+
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/webmap"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/endpoints"
@@ -108,7 +110,9 @@ func (x *exchange) narrow() (err error) {
 	if !x.narrower.AnyPolicy && !x.target.LeavesLayer(x.op) {
 		return nil
 	}
-	x.plan, err = x.narrower.Narrow(x.ctx, x.scope, narrowing.Call{Target: x.target, Op: x.op, Request: x.asked.Request, Caller: x.caller(), Verdict: x.verdict})
+	x.plan, err = x.narrower.Narrow(x.ctx, x.scope, narrowing.Call{
+		Target: x.target, Op: x.op, Request: x.asked.Request, Caller: x.caller(), Verdict: x.verdict, Report: x.logLeftOut,
+	})
 	if err != nil || x.plan.Answer == nil {
 		return err
 	}
@@ -118,6 +122,11 @@ func (x *exchange) narrow() (err error) {
 	}
 	x.scope.Masked += x.scope.Secrets().Mask(body) // it was made from an answer of ArcGIS's
 	return x.conn.answer(jsonType, string(body))
+}
+
+func (x *exchange) logLeftOut(route, part string, cause error) {
+	x.Observer.Logger.Warn("a policy left a part out of the answer", zap.String("request_id", x.record.ID),
+		zap.String("route", route), zap.String("part", part), zap.Error(cause), zap.NamedError("cause", errors.Unwrap(cause)))
 }
 
 // checkOwner refuses another visitor's link or job.

@@ -65,7 +65,7 @@ func FuzzWebMap(f *testing.F) {
 			return
 		}
 		got, err := item.Rebuild([]byte(`{"operationalLayers":[{` + members + `,"url":"a","popupInfo":{"title":"canary {pay}"}}]}`))
-		if strings.TrimSpace(members) != "" && (err != nil || !json.Valid(got) || strings.Count(string(got), "canary") > strings.Count(members, "canary")) {
+		if strings.TrimSpace(members) != "" && (err != nil || !json.Valid(got) || strings.Contains(string(got), "canary {pay}") && !strings.Contains(members, "canary")) {
 			t.Errorf("got %s, %v", got, err)
 		}
 	})

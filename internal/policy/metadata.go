@@ -1,10 +1,11 @@
 package policy
 
 import (
-	"cmp"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -46,6 +47,10 @@ func (c *call) serviceMetadata() error {
 	c.Rebuild = func(answer []byte) ([]byte, error) {
 		return rebuild(answer, func(document any) (any, error) {
 			service, editable := pick(asObject(document), serviceKeys+flagKeys()), false
+			if v.hidesRows(asList(service["layers"])) { // to find the visitor's would take a query of each layer
+				delete(service, "fullExtent")
+				delete(service, "initialExtent")
+			}
 			for _, key := range [...]string{"layers", "tables"} {
 				keep(service, key, func(entry object) bool { return v.shows(entry["id"]) })
 				for i, theirs := range asList(service[key]) {
@@ -68,20 +73,30 @@ func (c *call) serviceMetadata() error {
 	return nil
 }
 
+// hidesRows reports whether any of a service's layers is hidden, or has hidden rows.
+func (v *View) hidesRows(layers []any) bool {
+	return slices.ContainsFunc(layers, func(entry any) bool {
+		id, _ := parseID(asText(asObject(entry)["id"]))
+		rule, ok := v.policy.rules[v.Rule].Layers.ByID[id]
+		return !ok || rule.Where != "" || len(rule.Rows) > 0
+	})
+}
+
 // allLayers is for the service's resource "layers", which has each one's metadata.
 func (c *call) allLayers() error {
+	v := c.view
+	v.listing = true
 	c.Rebuild = func(answer []byte) ([]byte, error) {
 		return rebuild(answer, func(document any) (any, error) {
 			all := pick(asObject(document), "layers tables")
+			for _, theirs := range slices.Concat(asList(all["layers"]), asList(all["tables"])) {
+				v.take(asObject(theirs))
+			}
 			for key := range all {
-				keep(all, key, func(entry object) bool { return c.view.shows(entry["id"]) })
-				for i, theirs := range asList(all[key]) {
-					id, _ := parseID(asText(asObject(theirs)["id"]))
-					ours, err := c.view.describe(id, asObject(theirs))
-					if err != nil {
-						return nil, err
-					}
-					asList(all[key])[i] = idFirst(ours)
+				keep(all, key, func(entry object) bool { return v.described(entry["id"]) != nil })
+				for i, entry := range asList(all[key]) {
+					theirs := asObject(entry)
+					asList(all[key])[i] = idFirst(v.described(theirs["id"]).describe(theirs))
 				}
 			}
 			return all, nil
@@ -90,50 +105,79 @@ func (c *call) allLayers() error {
 	return nil
 }
 
+// take fits the rule to a layer in a list, for this call alone: a server may say less
+// there than a query needs. A layer that it cannot read is looked up as usual.
+func (v *View) take(theirs object) {
+	if _, complete := theirs["fields"]; !complete || !v.shows(theirs["id"]) {
+		return
+	}
+	id, _ := parseID(asText(theirs["id"]))
+	metadata, _ := encode(theirs) // it was decoded from JSON
+	if s, err := readSchema(metadata); err == nil {
+		put(&v.given, id, newFit(s, v.policy.rules[v.Rule].Layers.ByID[id]))
+	}
+}
+
 func (c *call) layerMetadata() error {
 	// An answer with only the latest extents must not be taken for the layer's fields.
 	delete(c.params, "returnUpdates")
-	c.Rebuild = func(answer []byte) ([]byte, error) {
-		if err := c.view.policy.learn(c.id, answer); err != nil {
-			return nil, err
-		}
-		return rebuild(answer, func(document any) (any, error) { return c.view.describe(c.id, asObject(document)) })
-	}
+	c.Rebuild = func(answer []byte) ([]byte, error) { return c.view.rebuildLayer(c.id, answer) }
 	return nil
 }
 
-// describe returns a layer's metadata as the visitor may see it.
-func (v *View) describe(id int, theirs object) (object, error) {
+// rebuildLayer returns a layer's metadata as the visitor may see it. Visitors to whom
+// the rule gives the same rights share the result.
+func (v *View) rebuildLayer(id int, answer []byte) ([]byte, error) {
+	s, err := v.policy.memory.learn(id, answer)
+	if err != nil {
+		return nil, err
+	}
+	put(&v.given, id, v.policy.fitOnce(s, v.Rule, id))
 	l, err := v.layer(id)
 	if err != nil {
 		return nil, err
 	}
+	_, readOnly := l.editor()
+	key := fmt.Sprintf("%d %d %d %t %q", id, s.digest, v.Rule, readOnly == nil, l.filter)
+	for _, r := range l.Relationships {
+		key += fmt.Sprint(" ", l.across(strconv.Itoa(r.ID)) != nil)
+	}
+	if kept, ok := v.policy.documents.get(key); ok && v.join != nil {
+		return kept.answer, nil
+	}
+	ours, err := rebuild(answer, func(document any) (any, error) { return l.describe(asObject(document)), nil })
+	if err == nil && v.join != nil && !v.incomplete {
+		v.policy.documents.put(key, readResult{answer: ours})
+	}
+	return ours, err
+}
+
+// describe returns the layer's metadata as the visitor may see it.
+func (l *layer) describe(theirs object) object {
 	ours, style := pick(theirs, layerKeys+flagKeys()), pick(theirs, styleKeys)
 	hadRenderer, hadTemplates := asObject(style["drawingInfo"])["renderer"] != nil, len(asList(style["types"]))+len(asList(style["templates"])) > 0
-	l.clean(style, true)
+	l.cleanStyle(style)
 	maps.Copy(ours, style)
 	if drawing := asObject(ours["drawingInfo"]); hadRenderer && drawing["renderer"] == nil {
-		drawing["renderer"] = plainRenderer(asText(ours["geometryType"]))
+		drawing["renderer"] = object{"type": "simple", "symbol": plainSymbol(l.GeometryType)}
 	}
-	if hadTemplates && len(asList(ours["types"]))+len(asList(ours["templates"])) == 0 { // editors offer nothing without one
-		ours["templates"] = []any{object{"name": ours["name"], "description": "", "prototype": object{"attributes": object{}}}}
+	if hadTemplates && len(asList(ours["types"]))+len(asList(ours["templates"])) == 0 {
+		ours["templates"] = l.ownTemplates(ours["name"], object{})
+	}
+	if all := asObject(ours["extent"]); all != nil && l.filter != "" {
+		ours["extent"] = l.extent(all)
 	}
 	if ours["displayField"] = l.display; theirs["displayField"] == "" {
 		ours["displayField"] = ""
 	}
 	keep(ours, "fields", l.cleanField)
-	keep(ours, "relationships", func(r object) bool {
-		id, ok := parseID(asText(r["id"]))
-		other, lookupErr := l.related(id)
-		err = cmp.Or(err, lookupErr)
-		return ok && other != nil
-	})
+	keep(ours, "relationships", func(r object) bool { return l.across(r["id"]) != nil })
 	if queries := asObject(ours["advancedQueryCapabilities"]); queries != nil {
 		ours["advancedQueryCapabilities"] = pick(queries, flagKeys())
 	}
 	_, readOnly := l.editor()
 	advertise(ours, readOnly == nil)
-	return ours, err
+	return ours
 }
 
 // advertise leaves the capabilities and formats that a policy serves.
@@ -165,9 +209,9 @@ func (o idFirst) MarshalJSON() ([]byte, error) {
 	return append([]byte(`{"id":`+id+","), rest[1:]...), nil
 }
 
-// plainRenderer stands in for one that needs a hidden field, with which a client
-// would draw nothing.
-func plainRenderer(geometryType string) json.RawMessage {
+// plainSymbol draws the rows for which a renderer has lost its own, and which a client
+// would not draw at all.
+func plainSymbol(geometryType string) json.RawMessage {
 	const line = `{"type":"esriSLS","style":"esriSLSSolid","color":[0,92,170,255],"width":1.5}`
 	symbol := `{"type":"esriSFS","style":"esriSFSSolid","color":[0,121,193,128],"outline":` + line + "}"
 	switch geometryType {
@@ -176,5 +220,5 @@ func plainRenderer(geometryType string) json.RawMessage {
 	case "esriGeometryPolyline":
 		symbol = line
 	}
-	return json.RawMessage(`{"type":"simple","symbol":` + symbol + "}")
+	return json.RawMessage(symbol)
 }

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"io"
 	"slices"
 	"strings"
 	"sync"
@@ -16,6 +17,8 @@ type Plan struct {
 	Answer any
 	// Rebuild, if not nil, must be applied to ArcGIS's JSON answer.
 	Rebuild func(answer []byte) ([]byte, error)
+	// Filter, if not nil, must be applied to ArcGIS's answer as it streams.
+	Filter func(answer io.Reader) io.Reader
 }
 
 // A call is a request on its way to being narrowed.
@@ -146,6 +149,7 @@ func (v *View) Narrow(op arcgis.Operation, path []string, req *request.Request) 
 	if c.Rebuild != nil {
 		c.params["f"] = "json"
 	}
+	c.Filter = c.fieldsFilter(op)
 	req.Restate(c.params)
 	return c.Plan, nil
 }

@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"sync/atomic"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
@@ -29,8 +30,12 @@ type Reader func(path string, params url.Values) ([]byte, error)
 // Policy is one route's rules, and what it has learned of the layers that they
 // name. It is safe for concurrent use.
 type Policy struct {
-	rules []config.PolicyRule
-	known map[int]*knownLayer
+	rules  []config.PolicyRule
+	memory *Memory
+	// fits has each listed layer's fit to each rule that a visitor has needed.
+	fits map[int][]atomic.Pointer[fit]
+	// documents has layers' metadata as it was last rebuilt.
+	documents memo
 }
 
 // New returns the policy that a loaded route's rules make, or nil if it has none.
@@ -38,10 +43,12 @@ func New(rules []config.PolicyRule) *Policy {
 	if len(rules) == 0 {
 		return nil
 	}
-	p := &Policy{rules: rules, known: map[int]*knownLayer{}}
+	p := &Policy{rules: rules, memory: NewMemory(), fits: map[int][]atomic.Pointer[fit]{}}
 	for _, rule := range rules {
 		for id := range rule.Layers.ByID {
-			p.known[id] = new(knownLayer)
+			if p.fits[id] == nil {
+				p.fits[id] = make([]atomic.Pointer[fit], len(rules))
+			}
 		}
 	}
 	return p
@@ -51,10 +58,23 @@ func New(rules []config.PolicyRule) *Policy {
 type View struct {
 	// Rule is the index of the rule that applies.
 	Rule int
+	// Report, if not nil, is told why a part of a document was left out.
+	Report func(part string, cause error)
 
 	policy *Policy
 	claims Claims
 	read   Reader
+	// join is nil unless the view is shared.
+	join func(key string, work func(Reader) readResult) readResult
+
+	// given has the fits to the metadata that the call is rebuilding.
+	given map[int]*fit
+	// listing is set if that is of all layers, which is too many to sum up each one's rows.
+	listing bool
+	// incomplete is set once something has been left out that may be there next time.
+	incomplete bool
+	resolved   map[string]*layer
+	distinct   map[string]map[string]bool
 }
 
 // View applies the first rule that matches a visitor of a session. It does not call read.

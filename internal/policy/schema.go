@@ -5,12 +5,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"maps"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
@@ -23,13 +23,20 @@ const schemaLifetime = 5 * time.Minute
 // schema is what a policy needs of a layer's metadata.
 type schema struct {
 	ObjectIDField, GlobalIDField, DisplayField string
+	TypeIDField, SubtypeField, GeometryType    string
 	Fields                                     []struct {
-		Name, Type string
-		Length     float64
+		Name, Type           string
+		Length               float64
+		Domain, DefaultValue any
 	}
 	dateZones
 	Relationships []relationship
 	UniqueIDInfo  any
+
+	digest uint64 // of the metadata
+	// coded has the fields whose domain lists their values, and preset those with any
+	// domain or a default.
+	coded, preset map[string]bool
 }
 
 type relationship struct {
@@ -60,57 +67,104 @@ type fit struct {
 	// star is what outFields=* stands for, and display a visible display field.
 	star, display string
 
-	rows       []rowRule
-	fixed      string // the rule's own SQL
-	owner      field
-	ownerClaim string
+	rows        []rowRule
+	fixed       string          // the rule's own SQL
+	fixedFields map[string]bool // those that it names
+	owner       field
+	ownerClaim  string
 }
 
-// knownLayer holds a layer's fit to each rule, or nil for a rule that lacks it.
-type knownLayer struct {
-	fits atomic.Pointer[[]*fit]
-	due  atomic.Int64 // in Unix seconds
-}
-
-// fit returns the rule's fit to a listed layer. When that is old, one caller reads
-// the layer again. If that fails the old one serves on, which is safe: a field
-// that it does not know is hidden or cannot be named.
+// fit returns the rule's fit to a listed layer.
 func (v *View) fit(id int) (*fit, error) {
-	known, now := v.policy.known[id], time.Now()
-	if due := known.due.Load(); known.fits.Load() == nil || now.Unix() >= due && known.due.CompareAndSwap(due, now.Add(schemaLifetime).Unix()) {
-		metadata, err := v.read(strconv.Itoa(id), url.Values{"f": {"json"}})
-		if err == nil {
-			err = v.policy.learn(id, metadata)
+	if f := v.given[id]; f != nil {
+		return f, nil
+	}
+	s, err := v.schema(id)
+	if err != nil {
+		return nil, err
+	}
+	return v.policy.fitOnce(s, v.Rule, id), nil
+}
+
+// schema returns a layer's. When that is old, one caller reads the layer again. If
+// that fails the old one serves on, which is safe: a field that it does not know is
+// hidden or cannot be named.
+func (v *View) schema(id int) (*schema, error) {
+	known, now := v.policy.memory.layer(id), time.Now()
+	old, due := known.schema.Load(), known.due.Load()
+	if old != nil && (now.Unix() < due || !known.due.CompareAndSwap(due, now.Add(schemaLifetime).Unix())) {
+		return old, nil
+	}
+	path := strconv.Itoa(id)
+	result := v.once(path, func(read Reader) readResult {
+		if known.schema.Load() != old { // another caller has just finished
+			return readResult{}
 		}
-		if err != nil && known.fits.Load() == nil {
+		metadata, err := read(path, url.Values{"f": {"json"}})
+		if err == nil {
+			_, err = v.policy.memory.learn(id, metadata)
+		}
+		return readResult{err: err}
+	})
+	if s := known.schema.Load(); s != nil {
+		return s, nil
+	}
+	return nil, result.err
+}
+
+// learn takes a listed layer's schema from its metadata, unless that is as it was.
+func (m *Memory) learn(id int, metadata []byte) (s *schema, err error) {
+	known, digest := m.layer(id), maphash.Bytes(m.seed, metadata)
+	if s = known.schema.Load(); s == nil || s.digest != digest {
+		if s, err = readSchema(metadata); err != nil {
 			return nil, err
 		}
+		s.digest = digest
 	}
-	return (*known.fits.Load())[v.Rule], nil
+	known.due.Store(time.Now().Add(schemaLifetime).Unix())
+	known.schema.Store(s)
+	return s, nil
 }
 
-// learn takes a listed layer's fields from its metadata.
-func (p *Policy) learn(id int, metadata []byte) error {
-	s := new(schema)
+func readSchema(metadata []byte) (*schema, error) {
+	s := &schema{coded: map[string]bool{}, preset: map[string]bool{}}
 	if err := json.Unmarshal(metadata, s); err != nil {
-		return unreadable(err)
+		return nil, unreadable(err)
 	}
-	fits := make([]*fit, len(p.rules))
-	for i, rule := range p.rules {
-		if layer, ok := rule.Layers.ByID[id]; ok {
-			fits[i] = &fit{schema: s, visible: map[string]field{}, hidden: map[string]field{}}
-			fits[i].err = errors.Join(fits[i].sortFields(layer.Fields), fits[i].resolve(layer))
+	for _, f := range s.Fields {
+		if f.Domain != nil || f.DefaultValue != nil {
+			s.preset[f.Name] = true
+			s.coded[f.Name] = asObject(f.Domain)["codedValues"] != nil
 		}
 	}
-	p.known[id].due.Store(time.Now().Add(schemaLifetime).Unix())
-	p.known[id].fits.Store(&fits)
-	return nil
+	return s, nil
+}
+
+// fitOnce returns a rule's fit to a layer, and keeps it while the schema is the same.
+func (p *Policy) fitOnce(s *schema, rule, id int) *fit {
+	kept := &p.fits[id][rule]
+	f := kept.Load()
+	if f == nil || f.schema != s {
+		f = newFit(s, p.rules[rule].Layers.ByID[id])
+		kept.Store(f)
+	}
+	return f
+}
+
+func newFit(s *schema, rule config.LayerPolicy) *fit {
+	f := &fit{schema: s, visible: map[string]field{}, hidden: map[string]field{}}
+	f.err = errors.Join(f.sortFields(rule.Fields), f.resolve(rule))
+	return f
 }
 
 // sortFields divides the layer's fields. Clients need the IDs and the geometry,
 // so those are always visible.
 func (f *fit) sortFields(shown []string) error {
 	var star []string
+	wanted := make(map[string]bool, len(shown))
+	for _, name := range shown {
+		wanted[strings.ToLower(name)] = true
+	}
 	for _, theirs := range f.Fields {
 		ours, key := field{Field: sql.Field{Name: theirs.Name, Type: sql.TypeOf(theirs.Type)}, length: int(theirs.Length)}, strings.ToLower(theirs.Name)
 		if ours.Type == sql.Date {
@@ -127,7 +181,7 @@ func (f *fit) sortFields(shown []string) error {
 		case kind == "Geometry":
 			f.visible[key] = ours
 			continue
-		case shown != nil && !slices.ContainsFunc(shown, func(name string) bool { return strings.ToLower(name) == key }):
+		case shown != nil && !wanted[key]:
 			if f.hidden[key] = ours; !plainName(key) {
 				f.hiddenPhrases = append(f.hiddenPhrases, key)
 			}
@@ -167,7 +221,11 @@ func (f *fit) resolve(rule config.LayerPolicy) (err error) {
 		}
 	}
 	if rule.Where != "" {
-		scope := sql.Scope{Find: func(name string) (sql.Field, bool) { found, ok := f.anyField(name); return found.Field, ok }}
+		scope := sql.Scope{Find: func(name string) (sql.Field, bool) {
+			found, ok := f.anyField(name)
+			put(&f.fixedFields, found.Name, ok)
+			return found.Field, ok
+		}}
 		if f.fixed, err = scope.Where(rule.Where); err != nil {
 			return fmt.Errorf("where: %w", err)
 		}
@@ -201,22 +259,24 @@ func (f *fit) showsTime() bool {
 }
 
 // Layers returns the IDs of the layers that any rule names, in order.
-func (p *Policy) Layers() []int { return slices.Sorted(maps.Keys(p.known)) }
+func (p *Policy) Layers() []int { return slices.Sorted(maps.Keys(p.fits)) }
 
 // Check holds each rule for one of Layers against the layer's metadata, and returns
 // what does not fit.
 func (p *Policy) Check(id int, metadata []byte) (problems []string) {
-	if err := p.learn(id, metadata); err != nil {
+	s, err := p.memory.learn(id, metadata)
+	if err != nil {
 		return []string{"the answer is not a layer's metadata"}
 	}
-	for i, f := range *p.known[id].fits.Load() {
-		if f == nil {
+	for i, rule := range p.rules {
+		if _, ok := rule.Layers.ByID[id]; !ok {
 			continue
 		}
+		f := p.fitOnce(s, i, id)
 		if f.err != nil {
 			problems = append(problems, fmt.Sprintf("rule %d: %v", i+1, f.err))
 		}
-		for _, name := range p.rules[i].Layers.ByID[id].Fields {
+		for _, name := range rule.Layers.ByID[id].Fields {
 			if !f.shows(name) {
 				problems = append(problems, fmt.Sprintf("rule %d: fields: the layer has no field %q", i+1, name))
 			}

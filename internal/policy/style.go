@@ -1,175 +1,135 @@
 package policy
 
 import (
-	"cmp"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
-	"unicode"
 )
 
-// Renderers, labels, popups, forms and templates name fields in many places and in
-// three languages. So any text that holds a hidden name counts as naming it, and
-// the smallest part that can go without breaking the rest is removed.
+// Renderers, labels, popups, forms and templates name fields in many places. The
+// smallest part that can go without breaking the rest is removed.
 const (
 	// looseKeys hold objects whose members stand alone.
 	looseKeys = "layerDefinition drawingInfo popupInfo formInfo editFieldsInfo geometryProperties"
 	// listKeys hold lists whose elements stand alone.
-	listKeys = `labelingInfo visualVariables fieldInfos expressionInfos popupElements mediaInfos formElements fieldConfigurations
-		templates types subtypes charts orderBy layers`
-	// proseKeys hold a value or a label, which names a field only in braces.
-	proseKeys = "type style label value values code id codedValues uniqueValueGroups imageData contentType url"
+	listKeys = `labelingInfo visualVariables fieldInfos popupElements mediaInfos formElements fieldConfigurations
+		templates types subtypes charts orderBy orderByFields`
+	// optionalKeys hold what any object can do without.
+	optionalKeys = "authoringInfo linkURL tooltipField"
+	// contentKeys hold all that an element of a popup or a form has to show.
+	contentKeys = "fieldInfos mediaInfos formElements fields text"
+	// byFieldKeys hold objects whose keys are fields.
+	byFieldKeys = "attributes defaultValues domains"
 )
 
-var (
-	// doubtful matches Arcade that computes a field's name, or reads other layers.
-	doubtful     = regexp.MustCompile(`(?i)\$feature\s*\[\s*(?:[^"'\s]|["'][^"']*["']\s*[^\]\s])|FeatureSetBy`)
-	relatedField = regexp.MustCompile(`relationships/(\d+)/([\pL\pN_.]+)`)
-)
+// A cleaner fits one part of a document to a layer.
+type cleaner struct {
+	*layer
+	// removed has the names, in lower case, of the expressions that the part has lost.
+	removed map[string]bool
+}
 
-// clean removes from o what names something hidden. If loose is false, o may still
-// do so afterwards, and its holder then removes all of it.
-func (l *layer) clean(o object, loose bool) {
-	l.cleanTypes(o, "types", "typeIdField", "id")
-	l.cleanTypes(o, "subtypes", "subtypeField", "code")
-	keep(o, "fields", func(f object) bool { return f["name"] == nil || l.cleanField(f) || !loose })
+// cleanStyle removes what names something hidden from a layer's description.
+func (l *layer) cleanStyle(o object) { cleaner{layer: l}.clean(o, true) }
+
+// clean removes from o what names something hidden, and reports whether that has left
+// it nothing to show. If loose is false, o may still name something hidden, and its
+// holder then removes all of it.
+func (c cleaner) clean(o object, loose bool) (emptied bool) {
+	c = c.cleanExpressions(o)
+	c.cleanValues(o)
 	for key, value := range o {
-		child := asObject(value)
-		switch {
-		case child != nil && listed("attributes defaultValues domains", key): // by field
-			maps.DeleteFunc(child, func(name string, _ any) bool { return !l.shows(name) })
-			for name, domain := range child {
-				l.cleanDomain(name, asObject(domain))
+		switch v := value.(type) {
+		case string:
+			o[key] = c.repair(key, v)
+			emptied = emptied || key == "text" && v != "" && o[key] == ""
+			if listed(referenceKeys, key) && c.removed[strings.ToLower(v)] {
+				delete(o, key)
 			}
-		case key == "renderer" && !l.cleanClasses(child):
-			delete(o, key)
-		case child != nil:
-			l.clean(child, listed(looseKeys, key))
-		case listed(listKeys, key):
-			keep(o, key, func(element object) bool {
-				l.clean(element, false)
-				return !l.mentions(key, element) && l.admitsAll(asObject(asObject(element["prototype"])["attributes"]))
-			})
+		case []any:
+			left := c.cleanList(key, v, loose)
+			o[key] = left
+			emptied = emptied || listed(contentKeys, key) && len(v) > 0 && len(left) == 0
+		case object:
+			switch {
+			case listed(byFieldKeys, key):
+				c.cleanByField(v)
+			case key == "renderer" && !c.cleanClasses(v):
+				delete(o, key)
+			default:
+				hollow := c.clean(v, listed(looseKeys, key))
+				emptied = emptied || hollow && key == "value" // a chart's
+			}
 		}
-		if (loose || key == "authoringInfo") && l.mentions(key, o[key]) {
+		if (loose || listed(optionalKeys, key)) && c.mentions(key, o[key]) {
 			delete(o, key)
 		}
 	}
+	return emptied
+}
+
+func (c cleaner) cleanList(key string, list []any, loose bool) []any {
+	if listed("codedValues layers", key) { // cleanValues and cleanSublayers see to these
+		return list
+	}
+	return slices.DeleteFunc(list, func(element any) bool {
+		o := asObject(element)
+		switch {
+		case key == "fields" && o == nil:
+			return c.mentions(key, element)
+		case key == "fields" && loose && o["name"] != nil:
+			return !c.cleanField(o)
+		}
+		emptied := c.clean(o, false)
+		return listed(listKeys, key) && (emptied || c.mentions(key, element))
+	})
+}
+
+func (c cleaner) cleanByField(values object) {
+	maps.DeleteFunc(values, func(name string, _ any) bool { return !c.shows(name) })
+	for name, domain := range values {
+		c.cleanDomain(name, asObject(domain))
+	}
+}
+
+// cleanExpressions removes those of a popup or a form that name something hidden, and
+// returns a cleaner that removes what refers to them.
+func (c cleaner) cleanExpressions(o object) cleaner {
+	if o["expressionInfos"] == nil {
+		return c
+	}
+	inner := cleaner{c.layer, map[string]bool{}}
+	keep(o, "expressionInfos", func(info object) bool {
+		c.clean(info, false)
+		telling := c.mentions("", info)
+		inner.removed[strings.ToLower(asText(info["name"]))] = telling
+		return !telling
+	})
+	return inner
 }
 
 // mentions reports whether a value, or anything inside it, names something hidden.
-func (l *layer) mentions(key string, value any) bool {
+func (c cleaner) mentions(key string, value any) bool {
 	switch v := value.(type) {
 	case string:
-		return (!listed(proseKeys, key) || strings.Contains(v, "{")) && l.names(v)
+		return c.names(key, v)
 	case []any:
-		return key != "codedValues" && slices.ContainsFunc(v, func(element any) bool { return l.mentions(key, element) })
+		return key != "codedValues" && slices.ContainsFunc(v, func(element any) bool { return c.mentions(key, element) })
 	case object:
-		if id, ok := parseID(asText(v["relationshipId"])); ok {
-			if l, _ = l.related(id); l == nil { // one that cannot be looked up is hidden
+		if v["relationshipId"] != nil {
+			if c.layer = c.across(v["relationshipId"]); c.layer == nil {
 				return true
 			}
 		}
+		if strings.Contains(strings.ToLower(key), "field") && c.hides(asText(v["name"])) {
+			return true
+		}
 		for key, member := range v {
-			if !listed("attributes defaultValues", key) || asObject(member) == nil {
-				if l.mentions(key, member) {
-					return true
-				}
+			isValues := listed("attributes defaultValues", key) && asObject(member) != nil
+			if !isValues && c.mentions(key, member) {
+				return true
 			}
 		}
 	}
 	return false
-}
-
-func (l *layer) names(text string) bool {
-	for _, match := range relatedField.FindAllStringSubmatch(text, -1) {
-		id, _ := parseID(match[1])
-		if other, _ := l.related(id); other == nil || !other.shows(match[2]) {
-			return true
-		}
-	}
-	text = strings.ToLower(relatedField.ReplaceAllString(text, ""))
-	parts := func(c rune) bool { return c != '_' && !unicode.IsLetter(c) && !unicode.IsDigit(c) }
-	for word := range strings.FieldsFuncSeq(text, parts) {
-		if _, hidden := l.hidden[word]; hidden {
-			return true
-		}
-	}
-	for _, name := range l.hiddenPhrases {
-		if strings.Contains(text, name) {
-			return true
-		}
-	}
-	return doubtful.MatchString(text)
-}
-
-// The lists of a field's values may name other visitors: their regions or their
-// companies. Those of a row rule's field are cut down to the visitor's own.
-
-// admits reports whether a visible row could have a value in a field.
-func (l *layer) admits(name string, value any) bool {
-	found, _ := l.anyField(name)
-	c, ruled := l.choices[found.Name]
-	return !ruled || value == nil || c.has(asText(value))
-}
-
-func (l *layer) admitsAll(attributes object) bool {
-	for name, value := range attributes {
-		if !l.admits(name, value) {
-			return false
-		}
-	}
-	return true
-}
-
-// cleanField reports whether a field is visible, and if so fits it to the visitor.
-func (l *layer) cleanField(f object) bool {
-	name := asText(f["name"])
-	l.cleanDomain(name, asObject(f["domain"]))
-	if !l.admits(name, f["defaultValue"]) {
-		f["defaultValue"] = nil
-	}
-	if name != "" && strings.EqualFold(name, l.owner.Name) {
-		f["editable"], f["nullable"] = false, true // so that no form asks for it
-	}
-	return l.shows(name)
-}
-
-func (l *layer) cleanDomain(name string, domain object) {
-	keep(domain, "codedValues", func(coded object) bool { return l.admits(name, coded["code"]) })
-}
-
-func (l *layer) cleanTypes(o object, list, fieldKey, codeKey string) {
-	name := asText(o[fieldKey])
-	if name != "" && !l.shows(name) {
-		delete(o, list)
-		delete(o, "defaultSubtypeCode")
-	}
-	keep(o, list, func(t object) bool { return l.admits(name, t[codeKey]) && l.admitsAll(asObject(t["defaultValues"])) })
-}
-
-// cleanClasses cuts down a renderer's unique values, and reports whether it can
-// still draw.
-func (l *layer) cleanClasses(renderer object) bool {
-	var names []string
-	ruled := false
-	for _, key := range [...]string{"field1", "field2", "field3"} {
-		if found, ok := l.anyField(asText(renderer[key])); ok {
-			names, ruled = append(names, found.Name), ruled || l.choices[found.Name].values != nil
-		}
-	}
-	if !ruled {
-		return true
-	}
-	delete(renderer, "uniqueValueGroups") // the same classes, in a newer form
-	keep(renderer, "uniqueValueInfos", func(class object) bool {
-		for i, value := range strings.SplitN(asText(class["value"]), cmp.Or(asText(renderer["fieldDelimiter"]), ","), len(names)) {
-			if !l.admits(names[i], value) {
-				return false
-			}
-		}
-		return true
-	})
-	return len(asList(renderer["uniqueValueInfos"])) > 0
 }

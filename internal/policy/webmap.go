@@ -1,7 +1,11 @@
 package policy
 
 import (
+	"bytes"
 	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
 	"maps"
 	"slices"
 )
@@ -24,7 +28,6 @@ type Item struct {
 	ServiceURL func() (string, error)
 
 	changed bool
-	err     error
 	// layers has the map's layers by ID, with nil for one that was removed.
 	layers map[string]*layer
 }
@@ -33,8 +36,8 @@ type Item struct {
 // of hidden fields. Data that names no such layer is returned as it is.
 func (it *Item) Rebuild(data []byte) ([]byte, error) {
 	document, err := decode(data)
-	if err != nil {
-		return data, nil //nolint:nilerr // no client can read it as a map either
+	if err != nil || !json.Valid(bytes.TrimPrefix(data, []byte("\ufeff"))) { // decode stops after one value
+		return nil, unreadable(errors.New("the item's data is not valid JSON"))
 	}
 	it.layers = map[string]*layer{}
 	root := asObject(document)
@@ -56,8 +59,8 @@ func (it *Item) Rebuild(data []byte) ([]byte, error) {
 			return !governed || l != nil && l.shows(asText(asObject(source["field"])["name"]))
 		})
 	}
-	if it.err != nil || !it.changed {
-		return data, it.err
+	if !it.changed {
+		return data, nil
 	}
 	return encode(document)
 }
@@ -90,9 +93,12 @@ func (it *Item) cleanEntry(entry object, place Place) bool {
 		it.cleanService(entry, place.View)
 		return true
 	}
-	l := it.cleanLayer(entry, place.View, place.Path[0])
+	l := place.View.described(place.Path[0])
+	if l == nil || !l.cleanEntry(entry) {
+		return false
+	}
 	it.layers[asText(entry["id"])] = l
-	return l != nil
+	return true
 }
 
 // cleanService cleans what an object says of a service's layers, by their IDs.
@@ -103,22 +109,65 @@ func (it *Item) cleanService(service object, view *View) {
 	it.changed = true
 	delete(service, "visibleLayers")
 	for _, key := range [...]string{"layers", "tables"} {
-		keep(service, key, func(entry object) bool { return view != nil && it.cleanLayer(entry, view, entry["id"]) != nil })
+		keep(service, key, func(entry object) bool {
+			if view == nil || !view.shows(entry["id"]) {
+				return false
+			}
+			if l := view.described(entry["id"]); l == nil || !l.cleanEntry(entry) {
+				// With no entry, a client would load the layer from the service, unfiltered.
+				maps.DeleteFunc(entry, func(key string, _ any) bool { return key != "id" })
+				entry["layerDefinition"] = object{"definitionExpression": noRow}
+			}
+			return true
+		})
 	}
 }
 
-// cleanLayer returns nil if the layer is hidden.
-func (it *Item) cleanLayer(entry object, view *View, layerID any) *layer {
-	if !view.shows(layerID) || it.err != nil {
-		return nil
+// cleanEntry fits a map's entry to the layer, and reports whether it still selects
+// the rows that its author chose.
+func (l *layer) cleanEntry(entry object) bool {
+	definition := asObject(entry["layerDefinition"])
+	holds := l.holdFilter(definition, "definitionExpression")
+	for _, holder := range [...]object{entry, definition} {
+		for _, filter := range asList(asObject(holder["displayFilterInfo"])["filters"]) {
+			holds = holds && l.holdFilter(asObject(filter), "where")
+		}
 	}
-	id, _ := parseID(asText(layerID))
-	l, err := view.layer(id)
-	if it.err = err; err != nil {
-		return nil
+	if !holds {
+		l.view.leftOut(fmt.Sprintf("a map's entry for layer %d", l.id), errors.New("it chooses its rows by a hidden field"))
+		return false
 	}
-	identity := pick(entry, "id title name url layerUrl layerType itemId")
-	l.clean(entry, true)
-	maps.Copy(entry, identity)
-	return l
+	if !l.cleanSublayers(entry) {
+		return false
+	}
+	if l.filter != "" {
+		delete(definition, "extent")
+	}
+	own := pick(entry, "id title name url layerUrl layerType itemId layers")
+	delete(entry, "layers")
+	l.cleanStyle(entry)
+	maps.Copy(entry, own)
+	return true
+}
+
+// holdFilter fits the filter under a key, if any, and reports whether it could.
+func (l *layer) holdFilter(o object, key string) bool {
+	text := asText(o[key])
+	if text == "" {
+		return true
+	}
+	fitted, holds := l.fitFilter(text)
+	o[key] = fitted
+	return holds
+}
+
+// cleanSublayers leaves the entries for the visitor's own subtypes. It reports false
+// if it has removed the last, since a client would then show every subtype.
+func (l *layer) cleanSublayers(entry object) bool {
+	name, had := cmp.Or(l.SubtypeField, l.TypeIDField), len(asList(entry["layers"]))
+	keep(entry, "layers", func(sublayer object) bool {
+		code := sublayer["subtypeCode"]
+		return sublayer != nil && (code == nil || l.shows(name) && l.admits(name, code)) && l.cleanEntry(sublayer)
+	})
+	return had == 0 || len(asList(entry["layers"])) > 0
 }

@@ -169,6 +169,15 @@ func (r *Response) Rebuild(rebuild func([]byte) ([]byte, error)) error {
 	return nil
 }
 
+// Filter replaces the body with what filter makes of it as it streams.
+func (r *Response) Filter(filter func(io.Reader) io.Reader) {
+	body := r.Body()
+	r.plain = nil // the filter reads from it
+	r.read(filter(body))
+	r.Length, r.Compressed = -1, false
+	r.known, r.short, r.stored = false, false, false
+}
+
 // What a long answer counts against limits.memory while it streams. These are estimates.
 const (
 	streamCost   = 64 << 10 // the scrubber's buffer

@@ -97,7 +97,7 @@ func (b *Builder) Build(settings *config.Config, closing <-chan struct{}) (*Inst
 	in := &Instance{Settings: settings, builder: b, lease: &lease{pool: &b.parts}, closing: closing, closeStateFile: func() {}}
 	// A step may rely on those before it.
 	for _, step := range []func() error{
-		in.connect, in.spareAccounts, in.compileRoutes, in.openStores, in.openStateFile, in.openCache, in.openWebTiers, in.buildCredentials, in.openSessions, in.openCaptcha, in.buildGuards, in.buildEndpoints, in.assemble,
+		in.connect, in.spareAccounts, in.compileRoutes, in.rememberLayers, in.openStores, in.openStateFile, in.openCache, in.openWebTiers, in.buildCredentials, in.openSessions, in.openCaptcha, in.buildGuards, in.buildEndpoints, in.assemble,
 	} {
 		if err := step(); err != nil {
 			in.Close()

@@ -91,7 +91,7 @@ func parksService() simulator.Service {
 				"indexes": json.RawMessage(`[{"name":"i","fields":"gate_code"}]`), "typeIdField": "status",
 				"types": json.RawMessage(`[{"id":"closed","name":"Closed","templates":[{"name":"Closed","prototype":{"attributes":{"status":"closed"}}}]}]`),
 				"drawingInfo": json.RawMessage(`{"renderer":{"type":"uniqueValue","field1":"GATE_CODE","uniqueValueInfos":[{"value":"code-8"}]},
-					"labelingInfo":[{"labelExpression":"[name]"},{"labelExpressionInfo":{"expression":"$feature['gate_' + 'code']"}},{"where":"status = 'open'"}]}`),
+					"labelingInfo":[{"labelExpression":"[name]"},{"labelExpressionInfo":{"expression":"$feature['gate_' + 'code']"}},{"where":"gate_code = 'a'"}]}`),
 			},
 		},
 		{
@@ -116,8 +116,8 @@ func parkGUID(id int) string { return fmt.Sprintf("{00000000-0000-4000-9000-%012
 var parksHidden = []string{"gate_code", "GATE_CODE", "code-", "app_user", "Cedar", "Dogwood", "south", "closed", "stormy", "Vaults"}
 
 // repeated is what ArcGIS copies from a layer's metadata into a query's answer. The
-// threat model lists both.
-var repeated = regexp.MustCompile(`"displayFieldName":"\w+"|"codedValues":\[.*?\]`)
+// threat model lists it.
+var repeated = regexp.MustCompile(`"displayFieldName":"\w+"`)
 
 func wantNothingHidden(t *testing.T, query proxytest.Response, more ...string) {
 	t.Helper()

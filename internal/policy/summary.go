@@ -1,0 +1,134 @@
+package policy
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/sql"
+)
+
+// What metadata says of all rows is asked again of the visitor's, or is left out.
+
+// summary returns the answer to a query of the visible rows, or nil if there is none.
+func (l *layer) summary(query url.Values) object {
+	v := l.view
+	if v.listing {
+		return nil
+	}
+	query.Set("f", "json")
+	query.Set("where", l.filter)
+	path := strconv.Itoa(l.id) + "/query"
+	key, kept := path+"?"+query.Encode(), &v.policy.memory.summaries
+	result := v.once(key, func(read Reader) readResult {
+		if result, ok := kept.get(key); ok && v.join != nil {
+			return result
+		}
+		answer, err := read(path, query)
+		if v.join != nil && !errors.Is(err, context.Canceled) {
+			kept.put(key, readResult{answer, err})
+		}
+		return readResult{answer, err}
+	})
+	answer, err := decode(result.answer)
+	if err = cmp.Or(result.err, err); err != nil {
+		v.leftOut(fmt.Sprintf("a summary of layer %d", l.id), err)
+		return nil
+	}
+	return asObject(answer)
+}
+
+// extent returns that of the visible rows. Failing that, it is an empty layer's,
+// since clients take the layer's spatial reference from it.
+func (l *layer) extent(all object) object {
+	extent := object{"xmin": "NaN", "ymin": "NaN", "xmax": "NaN", "ymax": "NaN"}
+	query := url.Values{"returnExtentOnly": {"true"}}
+	if reference := asObject(all["spatialReference"]); reference != nil {
+		written, _ := encode(reference) // it was decoded from JSON
+		query.Set("outSR", cmp.Or(asText(reference["wkid"]), string(written)))
+		extent["spatialReference"] = reference
+	}
+	found := asObject(l.summary(query)["extent"])
+	for _, side := range [...]string{"xmin", "ymin", "xmax", "ymax"} {
+		if n := number(found[side]); n != nil {
+			extent[side] = n
+		}
+	}
+	return extent
+}
+
+// fitTimeExtent gives a timeInfo the first and last times of the visible rows.
+func (l *layer) fitTimeExtent(info object) {
+	if l.filter == "" || info["timeExtent"] == nil {
+		return
+	}
+	delete(info, "timeExtent")
+	start, ok := l.field(asText(info["startTimeField"]))
+	if !ok {
+		return
+	}
+	end, _ := l.field(asText(info["endTimeField"]))
+	const pattern = `[{"statisticType":"min","onStatisticField":%s,"outStatisticFieldName":"first_time"},` +
+		`{"statisticType":"max","onStatisticField":%s,"outStatisticFieldName":"last_time"}]`
+	statistics := fmt.Sprintf(pattern, quote(start.Name), quote(cmp.Or(end.Name, start.Name)))
+	for _, row := range summaryRows(l.summary(url.Values{"outStatistics": {statistics}})) {
+		if first, last := number(row["first_time"]), number(row["last_time"]); first != nil && last != nil {
+			info["timeExtent"] = []any{first, last}
+		}
+	}
+}
+
+// occurs reports whether a visible row is known to have these values in these fields.
+func (l *layer) occurs(fields []field, values []string) bool {
+	names := make([]string, len(fields))
+	for i, f := range fields {
+		names[i] = f.Name
+	}
+	list := strings.Join(names, ",")
+	key := strconv.Itoa(l.id) + " " + list
+	found, asked := l.view.distinct[key]
+	if !asked {
+		found = map[string]bool{}
+		for _, row := range summaryRows(l.summary(url.Values{"outFields": {list}, "returnDistinctValues": {"true"}, "returnGeometry": {"false"}})) {
+			held := make([]string, len(names))
+			for i, name := range names {
+				held[i] = asText(row[strings.ToLower(name)])
+			}
+			found[combination(fields, held)] = true
+		}
+		put(&l.view.distinct, key, found)
+	}
+	return found[combination(fields, values)]
+}
+
+// combination spells values so that a renderer's equal a row's.
+func combination(fields []field, values []string) string {
+	var spelled strings.Builder
+	for i, value := range values {
+		if n, err := strconv.ParseFloat(value, 64); err == nil && fields[i].Type == sql.Float {
+			value = strconv.FormatFloat(n, 'g', -1, 64)
+		}
+		if value != nullClass {
+			spelled.WriteString(value)
+		}
+		spelled.WriteByte(0)
+	}
+	return spelled.String()
+}
+
+// summaryRows returns each feature's attributes by names in lower case, since some
+// databases change the case.
+func summaryRows(answer object) (rows []object) {
+	for _, feature := range asList(answer["features"]) {
+		row := object{}
+		for name, value := range asObject(asObject(feature)["attributes"]) {
+			row[strings.ToLower(name)] = value
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
