@@ -41,6 +41,8 @@ func (c cleaner) names(key, text string) bool {
 	case listed(sqlKeys, key):
 		fitted, holds := c.fitFilter(text)
 		return !holds || fitted != text
+	case key == "parameterizedExpression": // SQL with gaps, which cannot be parsed
+		return c.hasHiddenWord(sqlText.ReplaceAllString(text, " "))
 	case listed(arcadeKeys, key):
 		return c.arcadeNames(text) || c.anyHidden(placeholder, text)
 	case listed(bracketKeys, key):

@@ -86,7 +86,7 @@ type memoResult struct {
 	until time.Time
 }
 
-func (m *memo) get(key string) (readResult, bool) {
+func (m *memo) get(key string) (result readResult, fresh bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	kept, ok := m.results[key]

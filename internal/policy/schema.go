@@ -29,6 +29,7 @@ type schema struct {
 		Length               float64
 		Domain, DefaultValue any
 	}
+	Capabilities string
 	dateZones
 	Relationships []relationship
 	UniqueIDInfo  any

@@ -15,7 +15,7 @@ const (
 	listKeys = `labelingInfo visualVariables fieldInfos popupElements mediaInfos formElements fieldConfigurations
 		templates types subtypes charts orderBy orderByFields`
 	// optionalKeys hold what any object can do without.
-	optionalKeys = "authoringInfo linkURL tooltipField"
+	optionalKeys = "authoringInfo linkURL tooltipField trackIdField"
 	// contentKeys hold all that an element of a popup or a form has to show.
 	contentKeys = "fieldInfos mediaInfos formElements fields text"
 	// byFieldKeys hold objects whose keys are fields.

@@ -17,7 +17,7 @@ import (
 // summary returns the answer to a query of the visible rows, or nil if there is none.
 func (l *layer) summary(query url.Values) object {
 	v := l.view
-	if v.listing {
+	if v.listing || !l.queryable() {
 		return nil
 	}
 	query.Set("f", "json")
@@ -25,14 +25,22 @@ func (l *layer) summary(query url.Values) object {
 	path := strconv.Itoa(l.id) + "/query"
 	key, kept := path+"?"+query.Encode(), &v.policy.memory.summaries
 	result := v.once(key, func(read Reader) readResult {
-		if result, ok := kept.get(key); ok && v.join != nil {
-			return result
+		if v.join == nil {
+			answer, err := read(path, query)
+			return readResult{answer, err}
+		}
+		last, fresh := kept.get(key)
+		if fresh {
+			return last
 		}
 		answer, err := read(path, query)
-		if v.join != nil && !errors.Is(err, context.Canceled) {
-			kept.put(key, readResult{answer, err})
+		if err == nil || last.answer == nil { // the last answer serves through an outage
+			last = readResult{answer, err}
 		}
-		return readResult{answer, err}
+		if !errors.Is(err, context.Canceled) {
+			kept.put(key, last)
+		}
+		return last
 	})
 	answer, err := decode(result.answer)
 	if err = cmp.Or(result.err, err); err != nil {
@@ -40,6 +48,11 @@ func (l *layer) summary(query url.Values) object {
 		return nil
 	}
 	return asObject(answer)
+}
+
+// queryable is false for a layer that only takes new rows, as a form's does.
+func (s *schema) queryable() bool {
+	return s.Capabilities == "" || strings.Contains(strings.ToLower(s.Capabilities), "query")
 }
 
 // extent returns that of the visible rows. Failing that, it is an empty layer's,

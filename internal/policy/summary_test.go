@@ -65,6 +65,8 @@ func TestExtentsAreTheVisitors(t *testing.T) {
 
 		time.Sleep(memoLifetime)
 		s.before = func(string) error { return errors.New("down") }
+		s.wantOwn(allRows, `"xmin":2`)
+		s.regions = []any{"north", "west"}
 		s.wantOwn(allRows, `{"spatialReference":{"wkid":4326},"xmax":"NaN"`, `"timeInfo":{"startTimeField":"built"}`)
 		if len(s.reports) != 2 {
 			t.Errorf("reported %q, want both failures", s.reports)
@@ -72,6 +74,14 @@ func TestExtentsAreTheVisitors(t *testing.T) {
 	})
 	if got := newShops(t, nil).rebuilt("", `{"fullExtent":{"xmin":99},"initialExtent":{"xmin":99},"layers":[{"id":0}]}`); strings.Contains(got, "99") {
 		t.Errorf("the service is %s", got)
+	}
+}
+
+func TestALayerThatTakesNoQueryIsNotAskedForASummary(t *testing.T) {
+	s := newShops(t, nil)
+	s.wantOwn(allRows+`,"capabilities":"Create"`, `"xmax":"NaN"`)
+	if len(s.reads)+len(s.reports) > 0 {
+		t.Errorf("read %q, and reported %q", s.reads, s.reports)
 	}
 }
 

@@ -233,6 +233,9 @@ func TestTheSmallestPartOfAMapIsRepaired(t *testing.T) {
 		newShops(t, nil).wantItem(mapOf(given), mapOf(want))
 	}
 
+	const editor = `"definitionEditor":{"parameterizedExpression":"name = 'Owner' AND kind > {0}"},`
+	newShops(t, nil).wantItem(mapOf(editor+`"timeInfo":{"startTimeField":"built","trackIdField":"owner"}`), mapOf(editor+`"timeInfo":{"startTimeField":"built"}`))
+
 	computed := mapOf(`"layerDefinition":{"drawingInfo":{"renderer":{"valueExpression":"var names = ['owner']; $feature[names[i]]","uniqueValueInfos":[{"value":"a"}]}}}`)
 	newShops(t, func(rule *config.LayerPolicy) { *rule = config.LayerPolicy{} }).wantItem(computed, computed)
 }

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -53,4 +54,22 @@ func TestALayersFieldsSurviveAReload(t *testing.T) {
 	wantParks(t, r.get("ana", "0/query", "outFields", "*"), "Dogwood")
 	proxytest.WantServed(t, r.get("ana", "layers"), "Parks", "Visits", "Benches")
 	r.WantCalls(t, 2)
+}
+
+func TestQGISOpensALayerWithNoVisibleRow(t *testing.T) {
+	t.Parallel()
+	r := serveParks(t, parksConfig("status: open", "status: planned"))
+	proxytest.WantServed(t, r.get("ana", "0"), `"xmin":"NaN"`)
+	run := proxytest.QGIS(t, fmt.Sprintf(`
+login = QgsAuthMethodConfig("EsriToken")
+login.setName("Maps")
+login.setConfig("token", %q)
+QgsApplication.authManager().storeAuthenticationConfig(login)
+layer = QgsVectorLayer(f"url='%s' authcfg={login.id()}", "Parks", "arcgisfeatureserver")
+QgsProject.instance().addMapLayer(layer)
+result = f"{layer.isValid()} {layer.crs().authid()} {len(list(layer.getFeatures()))}"
+`, parksKey("ana"), r.at("0")), [4]float64{-0.151, 51.501, -0.137, 51.508})
+	if got, want := string(run.Result), `"True EPSG:4326 0"`; got != want {
+		t.Errorf("QGIS says %s, want %s", got, want)
+	}
 }
