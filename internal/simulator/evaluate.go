@@ -209,6 +209,8 @@ func calculate(n *sql.Node, args []any) (any, error) {
 		}
 		if result = a / b; n.Op == "MOD" {
 			result = math.Mod(a, b)
+		} else if n.Type == sql.Integer { // as in SQL Server and PostgreSQL
+			result = math.Trunc(result)
 		}
 	case "POWER":
 		result = math.Pow(a, b)

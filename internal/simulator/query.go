@@ -87,6 +87,8 @@ func (l *layer) query(c *call) (any, error) {
 		return nil, errors.New("'resultOffset' or 'resultRecordCount' parameter is invalid")
 	case c.param("f") == "pbf":
 		return nil, invalid("f")
+	case l.Metadata["datesInUnknownTimezone"] == true && c.param("timeReferenceUnknownClient") != "true":
+		return nil, invalid("timeReferenceUnknownClient")
 	case c.param("returnExtentOnly") == "true":
 		return object{"count": len(rows), "extent": extentOf(rows, sr)}, nil
 	}

@@ -178,12 +178,19 @@ func (l *layer) statistics(rows []Row, param func(string) string) ([]sql.Term, [
 	if len(groups)+len(columns) == 0 {
 		groups = []record{{}}
 	}
-	var wanted []struct{ StatisticType, OnStatisticField, OutStatisticFieldName string }
+	var wanted []struct {
+		StatisticType, OnStatisticField, OutStatisticFieldName string
+		MaxPointCount, MaxRecordCount                          int
+	}
 	if json.Unmarshal([]byte(param("outStatistics")), &wanted) != nil {
 		return nil, nil, invalid("outStatistics")
 	}
 	for _, w := range wanted {
-		n, err := l.scope().Tree(w.StatisticType + "(" + w.OnStatisticField + ")")
+		expression := w.StatisticType + "(" + w.OnStatisticField + ")"
+		if w.StatisticType == "exceedslimit" {
+			expression = fmt.Sprintf("CASE WHEN COUNT(*) > %d THEN 1 ELSE 0 END", cmp.Or(w.MaxPointCount, w.MaxRecordCount))
+		}
+		n, err := l.scope().Tree(expression)
 		if err != nil {
 			return nil, nil, invalid("outStatistics")
 		}

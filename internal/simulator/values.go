@@ -42,7 +42,7 @@ func read(v any, t sql.Type) (any, error) {
 		if isNumber {
 			at, isTime = time.UnixMilli(int64(n)).UTC(), true
 		}
-		for _, layout := range []string{time.RFC3339, time.DateTime, time.DateOnly, time.TimeOnly} {
+		for _, layout := range []string{time.RFC3339, time.DateTime, time.DateOnly, time.TimeOnly, "1/2/2006"} {
 			if parsed, err := time.Parse(layout, text); err == nil {
 				at, isTime = parsed, true
 			}

@@ -112,8 +112,8 @@ func TestWhatCannotBeNarrowedIsRefused(t *testing.T) {
 		proxytest.WantRefused(t, r.get("ana", "0/query", name, value), refusal.ParamDenied)
 	}
 	for _, pair := range []string{
-		"where=1=1) OR (1=1", "where=1=1--", "where=name IN (SELECT name FROM t)", "where=1/(visitors-30) > 0", "where=CAST(name AS INTEGER) = 1",
-		"objectIds=1) OR (1=1", "time=1,2", `outStatistics=[{"statisticType":"exceedslimit"}]`, "objectIds=" + strings.Repeat("1,", 10001),
+		"where=1=1) OR (1=1", "where=1=1--", "where=name IN (SELECT name FROM t)", "where=MOD(1, visitors) > 0", "where=CAST(name AS INTEGER) = 1",
+		"objectIds=1) OR (1=1", "time=1,2", `outStatistics=[{"statisticType":"nextYears"}]`, "objectIds=" + strings.Repeat("1,", 10001),
 		`outStatistics=[{"statisticType":"count","onStatisticField":"name","outStatisticFieldName":"a, gate_code"}]`,
 		`outStatistics=[{"statisticType":"count","onStatisticField":"name","outStatisticFieldName":"` + strings.Repeat("a", 129) + `"}]`,
 	} {
@@ -147,7 +147,7 @@ func TestFeaturesAttachmentsAndRelatedRecords(t *testing.T) {
 		wantNothingHidden(t, proxytest.WantServed(t, r.get("ana", c.path, c.pairs...), c.want), "foggy")
 	}
 	proxytest.WantServed(t, proxytest.Get(t, r.at("0/2/attachments/12"), parksBearer("ana")...), "file of Birch")
-	for _, filter := range []string{"gate_code = 'code-6'", "1=1) OR (1=1", "1/data_size > 0"} {
+	for _, filter := range []string{"gate_code = 'code-6'", "1=1) OR (1=1", "MOD(1, data_size) > 0"} {
 		proxytest.WantRefused(t, r.get("ana", "0/queryAttachments", "objectIds", "2", "attachmentsDefinitionExpression", filter), refusal.Malformed)
 	}
 }

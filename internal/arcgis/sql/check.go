@@ -2,7 +2,6 @@ package sql
 
 import (
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,7 +14,8 @@ import (
 // dates may start in 1753.
 const (
 	maxSize   = 123.5
-	fieldSize = 30 // what a stored number or text is taken to stay within
+	fieldSize = 30    // what a stored number or text is taken to stay within
+	maxShift  = 36525 // the days by which a date field may be moved
 )
 
 // risk refuses, under Total, something that could fail for some rows only.
@@ -29,7 +29,9 @@ func (p *parser) risk(risky bool, what string) {
 
 // check gives n its type and size.
 func (p *parser) check(n *Node) {
+	n.grouped = aggregate(n.Op)
 	for _, arg := range n.Args {
+		n.grouped = n.grouped || arg.grouped
 		if n.Op != "CAST" || arg.Type.family() == n.Type.family() {
 			n.size = max(n.size, arg.size)
 		}
@@ -64,11 +66,16 @@ func (p *parser) check(n *Node) {
 		}
 		p.risk(pattern.Op != "literal", "a computed pattern after LIKE")
 		p.risk(n.Args[0].Type == Other, "searching a field of this type")
+		p.checkSpelling(n.Args[0])
 		n.Type, n.size = condition, 0
 	case "CASE", "CASE OF":
 		p.checkCase(n)
 	case "COALESCE", "NULLIF", "MIN", "MAX":
 		n.Type = p.unify(n.Args)
+		n.inherit(n.Args)
+		if n.Op == "NULLIF" {
+			n.wide = n.Args[0].wide
+		}
 	case "COUNT":
 		n.Type, n.size = Integer, fieldSize
 	case "CAST":
@@ -76,7 +83,8 @@ func (p *parser) check(n *Node) {
 	case "EXTRACT":
 		from, ofDay := n.Args[0].Type, n.Text == "HOUR" || n.Text == "MINUTE" || n.Text == "SECOND"
 		p.risk(from != Date && from != Timestamp && (from != DateOnly || ofDay) && (from != TimeOnly || !ofDay), "EXTRACT from a value that lacks that part")
-		n.Type, n.size = Float, 4
+		n.Type, n.size, n.most = Float, 4, 1e4
+		n.whole, n.unsure = true, true
 	case "UPPER", "LOWER", "TRIM", "SUBSTRING", "CONCAT", "||", "CHAR_LENGTH", "POSITION":
 		p.checkText(n)
 	default:
@@ -104,6 +112,9 @@ func (p *parser) unify(values []*Node) Type {
 			case Float:
 				typed = numberNode(text)
 			case Date, TimeOnly:
+				if p.Total {
+					text = monthFirst(text)
+				}
 				typed = timeNode(text, common != DateOnly)
 			case GUID:
 				if _, ok := guid(text); ok {
@@ -130,6 +141,7 @@ func (p *parser) checkCase(n *Node) {
 	}
 	p.unify(tested)
 	n.Type, n.size = p.unify(results), 0
+	n.inherit(results)
 	for _, result := range results {
 		n.size = max(n.size, result.size)
 	}
@@ -147,7 +159,10 @@ func (p *parser) checkCast(n *Node) {
 	case Text:
 		// A number or date that does not fit is an error, while text is cut.
 		length, _ := strconv.Atoi(strings.Trim(n.Text, "VARCH()"))
-		safe = from.Type == Text || from.Type == Integer && length >= 20 || from.Type < Other && length >= 50
+		if safe = from.Type < Other; safe && p.Total && length < from.longest() {
+			n.Args[0] = p.cast(from, "VARCHAR(50)", Text)
+		}
+		p.checkSpelling(from)
 		n.size = max(n.size, 3)
 		if n.Text[0] == 'C' {
 			n.size = max(n.size, float64(length)/20)
@@ -164,10 +179,32 @@ func (p *parser) checkCast(n *Node) {
 	p.risk(!safe && from.Type != null, "a CAST that some values would not fit")
 }
 
+// longest returns the length of text that n needs so as not to fail.
+func (n *Node) longest() int {
+	switch {
+	case n.Type == Text:
+		return 0
+	case n.Op == "EXTRACT" && n.Text == "YEAR":
+		return 4
+	case n.Op == "EXTRACT" && n.Text != "SECOND":
+		return 2
+	case n.Type == Integer:
+		return 20
+	}
+	return 50
+}
+
+// checkSpelling is for a value that becomes text. In floating point, a million may
+// be spelled 1e+006.
+func (p *parser) checkSpelling(n *Node) {
+	p.risk(n.widened(), "using arithmetic on integers as text")
+}
+
 func (p *parser) checkText(n *Node) {
 	n.Type, n.size = Text, 0
 	for _, arg := range n.Args {
 		p.risk(arg.Type == Other, "text functions on a field of this type")
+		p.checkSpelling(arg)
 		if arg.Type == Text {
 			n.size += arg.size
 		} else {
@@ -210,7 +247,13 @@ func (p *parser) checkDates(n *Node) bool {
 		days = math.Pow(10, by.size)
 	}
 	n.Type, n.size = Date, date.size+math.Abs(days)/730
-	p.risk(by.Type != interval && by.Type.family() != Float || n.size > maxSize, "adding to a date field, or adding centuries to any date")
+	if p.Total && literal && n.size > maxSize && math.Abs(days) <= maxShift {
+		if n.Op == "-" {
+			days = -days
+		}
+		n.Args[0], n.size = p.guardShift(date, days), maxSize
+	}
+	p.risk(by.Type != interval && by.Type.family() != Float || n.size > maxSize, "adding a computed number of days, or centuries, to a date")
 	// Oracle has no answer to a month after 31 January.
 	monthly := strings.HasSuffix(by.Text, "MONTH") || strings.HasSuffix(by.Text, "YEAR")
 	p.risk(by.Type == interval && monthly && !strings.HasPrefix(date.Op, "CURRENT_"), "adding months or years, except to the current date")
@@ -226,23 +269,36 @@ func (p *parser) checkNumbers(n *Node) {
 		}
 	}
 	first, last := n.Args[0], n.Args[len(n.Args)-1]
+	if n.words == nil || n.Op == "MOD" {
+		n.inherit(n.Args)
+	} else {
+		n.inherit(n.Args[:1])
+		// PostgreSQL's FLOOR of an integer is a fraction, and SQL Server's is an integer.
+		n.unsure = n.unsure || n.Op != "ABS" && n.Op != "SUM"
+	}
+	known := first.small() && last.small()
 	switch n.Op {
 	case "+", "-":
+		if known {
+			n.most = first.most + last.most
+		}
 		n.size = max(n.size+0.31, 16) // nearly equal numbers leave a tiny one
 		p.widen(n)
 	case "*":
+		if known {
+			n.most = first.most * last.most
+		}
 		n.size = first.size + last.size
 		p.widen(n)
-	case "/", "MOD":
+	case "/":
+		n.size = first.size + last.size
+		p.divide(n)
+	case "MOD":
 		divisor, _ := last.Value.(float64)
-		guarded := n.Op == "/" && last.Op == "NULLIF" && last.Args[1].within(0, 0)
-		p.risk(divisor == 0 && !guarded, "a divisor that could be zero. Divide by NULLIF(divisor, 0)")
-		p.risk(n.Op == "MOD" && divisor < 1, "MOD by less than 1")
-		n.size, n.wide = first.size+last.size, first.wide
-		if divisor < 1 {
-			p.widen(n)
-		}
-	case "negate", "ABS", "SUM", "AVG", "STDDEV", "VAR":
+		p.risk(divisor < 1, "MOD, except by a number that is 1 or more")
+		n.size = first.size + last.size
+	case "negate", "ABS":
+		n.most = first.most
 		p.widen(n)
 	case "POWER":
 		p.risk(!last.within(1, 4), "POWER, except to a whole number from 1 to 4")
@@ -255,29 +311,15 @@ func (p *parser) checkNumbers(n *Node) {
 		if first.Op != "field" { // 10.0 does not fit the type of 9.9
 			p.widen(n)
 		}
-	case "SIGN":
+	case "SIGN", "SUM", "AVG", "STDDEV", "VAR":
+	case "LOG", "LOG10", "ASIN", "ACOS":
+		n.Type, n.size, n.whole = Float, max(n.size, 16), false
+		p.guardDomain(n)
 	case "SIN", "COS", "TAN", "ATAN", "TANH":
-		n.Type, n.size = Float, max(n.size, fieldSize)
+		n.Type, n.size, n.whole = Float, max(n.size, fieldSize), false
 	default:
 		n.Type = Float
 		p.risk(true, n.Op+", which fails for some numbers")
 	}
 	p.risk(n.size > maxSize, "arithmetic that could overflow")
-}
-
-// widen makes n work in floating point under Total. In a column's own type,
-// n + 2147483000 fails for just the rows where n is over 647.
-func (p *parser) widen(n *Node) {
-	if !p.Total {
-		return
-	}
-	n.Type, n.wide = Float, true
-	operands := n.Args
-	if n.words != nil {
-		operands = operands[:1]
-	}
-	if !slices.ContainsFunc(operands, func(arg *Node) bool { return arg.wide }) {
-		i := max(0, slices.IndexFunc(operands, func(arg *Node) bool { return arg.varies }))
-		operands[i] = p.finish(&Node{Op: "CAST", Type: Float, Text: "FLOAT", Args: []*Node{operands[i]}, words: []string{"CAST(", " AS FLOAT)"}})
-	}
 }

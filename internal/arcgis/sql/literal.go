@@ -115,6 +115,7 @@ func numberNode(text string) *Node {
 	}
 	if i, err := strconv.ParseInt(text, 10, 64); err == nil {
 		n.Type, n.Text = Integer, strconv.FormatInt(i, 10)
+		n.most = max(1, math.Abs(f))
 	} else if n.size > 15 {
 		n.Text = strconv.FormatFloat(f, 'E', -1, 64)
 	} else {

@@ -56,6 +56,7 @@ func (p *parser) finish(n *Node) *Node {
 	for _, arg := range n.Args {
 		n.height = max(n.height, arg.height+1)
 		n.varies = n.varies || arg.varies
+		n.repeats = max(n.repeats, arg.repeats)
 	}
 	if n.height > maxDepth {
 		panic(errTooDeep)
@@ -226,7 +227,7 @@ func (p *parser) product() *Node { return p.operators(p.signed, "*", "/") }
 func (p *parser) operators(rule func() *Node, ops ...string) *Node {
 	n := rule()
 	for op := p.accept(ops...); op != ""; op = p.accept(ops...) {
-		n = p.node(op, scalar(n), scalar(rule()))
+		n = p.keepWhole(p.node(op, scalar(n), scalar(rule())))
 	}
 	return n
 }

@@ -83,10 +83,9 @@ type Scope struct {
 	// that name alone.
 	Find func(name string) (Field, bool)
 
-	// Total refuses what could fail in the database for some rows and not for
-	// others. A database may test a visitor's filter before the policy's, so
-	// such a failure would tell of a hidden row. Arithmetic is printed in
-	// floating point, where it cannot overflow.
+	// Total rewrites, or else refuses, what could fail in the database for some
+	// rows and not for others. A database may test a visitor's filter before the
+	// policy's, so such a failure would tell of a hidden row.
 	Total bool
 }
 
@@ -173,9 +172,14 @@ type Node struct {
 	// interval is a number of days.
 	Value any
 
-	words  []string // what a call prints around its Args, if not just commas
-	height int
-	varies bool    // it depends on the row
-	wide   bool    // it is certainly in floating point
-	size   float64 // see maxSize
+	words   []string // what a call prints around its Args, if not just commas
+	height  int
+	varies  bool    // it depends on the row
+	wide    bool    // it is certainly in floating point
+	size    float64 // see maxSize
+	most    float64 // if not zero, a bound on an integer that is tighter than its type's
+	whole   bool    // as it was typed, it may have an integer type
+	unsure  bool    // databases differ on whether it has
+	grouped bool    // it holds an aggregate, so it is computed after rows are chosen
+	repeats int     // see maxRepeats
 }

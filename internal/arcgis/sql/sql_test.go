@@ -52,6 +52,24 @@ var accepted = [][2]string{
 	{"SUBSTRING(Name FROM 1 FOR 2) = SUBSTRING(db.Parks.Kind, 1, 2)"}, {"POSITION('a' IN Name) > CHAR_LENGTH(TRIM(Name))"},
 	{"TRIM(LEADING '0' FROM Name) = TRIM(BOTH FROM Name)"}, {"(Name || 'x') = CONCAT(Name, COALESCE(Name, ''))"},
 	{"shape.starea() > ST_LENGTH( shape )", "Shape.STArea() > st_length(shape)"},
+
+	// These would fail for some rows as they are typed.
+	{"area/pop>1", "(CAST(Area AS FLOAT) / NULLIF(Pop, 0)) > 1"}, {"100/pop>1", "(100 / NULLIF(Pop, 0)) > 1"},
+	{"pop/NULLIF(area,1)>0", "(CAST(Pop AS FLOAT) / NULLIF(NULLIF(Area, 1), 0)) > 0"},
+	{"LOG(pop)>0", "LOG(CASE WHEN Pop > 0 THEN Pop END) > 0"}, {"ASIN(area)>0", "ASIN(CASE WHEN Area BETWEEN -1 AND 1 THEN Area END) > 0"},
+	{"cast(pop as varchar(10)) LIKE '%12%'", "CAST(CAST(Pop AS VARCHAR(50)) AS VARCHAR(10)) LIKE '%12%'"},
+	{"built<='03/24/2021'", "Built <= TIMESTAMP '2021-03-24 00:00:00'"}, {"day='1/2/2021'", "Day = DATE '2021-01-02'"},
+	{"built<'3/24/2021 1:05:00 PM'", "Built < TIMESTAMP '2021-03-24 13:05:00'"},
+	{"built+1>built", "(CASE WHEN Built <= TIMESTAMP '9999-12-30 23:59:59' THEN Built END + 1) > Built"},
+	{"day+1>built", "(CASE WHEN Day <= DATE '9999-12-29' THEN Day END + 1) > Built"},
+	{"built-INTERVAL '6' HOUR>built", "(CASE WHEN (Built NOT BETWEEN TIMESTAMP '1753-01-01 00:00:00' AND TIMESTAMP '1753-01-01 06:00:00') AND " +
+		"EXTRACT(YEAR FROM Built) > 1 THEN Built END - INTERVAL '6' HOUR) > Built"},
+
+	// A division of integers stays one.
+	{"(Pop / 2) = 2"}, {"(Pop / (-2)) = 2"}, {"((EXTRACT(MONTH FROM Built) - 1) / 3) = 2"},
+	{"(pop+1)/2=2", "CASE WHEN (1 / 2) = 0 THEN TRUNCATE((CAST(Pop AS FLOAT) + 1) / 2, 0) ELSE (CAST(Pop AS FLOAT) + 1) / 2 END = 2"},
+	{"pop/-1=2", "CASE WHEN (1 / 2) = 0 THEN TRUNCATE(CAST(Pop AS FLOAT) / (-1), 0) ELSE CAST(Pop AS FLOAT) / (-1) END = 2"},
+	{"(pop+1)/2.0=2", "((CAST(Pop AS FLOAT) + 1) / 2.0) = 2"},
 }
 
 func TestWherePrintsAfresh(t *testing.T) {
@@ -104,14 +122,14 @@ func TestLookAlikesCannotEndAText(t *testing.T) {
 }
 
 var partial = []string{
-	"1/(pop-5)>0", "pop=1 AND 1/0=1", "MOD(5,pop)=1", "pop/NULLIF(area,1)>0", "name=1", "name IN ('a',1)", "pop='a'", "name=pop", "name+1>0",
+	"pop=1 AND 1/0=1", "MOD(5,pop)=1", "name=1", "name IN ('a',1)", "pop='a'", "name=pop", "name+1>0",
 	"built='soon'", "built=name", "built>5", "globalid='x'", "globalid=name", "opens=built", "shape=shape", "ABS(name)=1",
-	"CAST(name AS INT)=1", "CAST(name AS FLOAT)=1", "CAST(name AS DATE)=day", "CAST(area AS SMALLINT)=1", "CAST(area AS REAL)=1", "CAST(area AS VARCHAR(3))='1'",
-	"LOG(pop)>0", "ASIN(area)>0", "COSH(area)>0", "POWER(area,0.5)>0", "POWER(2,pop)>0", "area*1e300>0", "area*1e-30*1e-30*1e-30*1e-30>0", "ROUND(pop,-9)=0",
+	"CAST(name AS INT)=1", "CAST(name AS FLOAT)=1", "CAST(name AS DATE)=day", "CAST(area AS SMALLINT)=1", "CAST(area AS REAL)=1",
+	"COSH(area)>0", "POWER(area,0.5)>0", "POWER(2,pop)>0", "area*1e300>0", "area*1e-30*1e-30*1e-30*1e-30>0", "ROUND(pop,-9)=0",
 	"CASE WHEN pop=1 THEN name ELSE 1 END=1", "CASE name WHEN 1 THEN 1 END=1", "COALESCE(name,1)=1", "NULLIF(name,1)=1",
 	"SUBSTRING(name,1,pop)='a'", "SUBSTRING(name,1,-1)='a'", "TRIM(name FROM name)=''", "'a' LIKE name", "name||name||name||name||name=''",
-	"built+1>built", "CURRENT_DATE+pop>built", "CURRENT_DATE+3000000>built", "DATE '2020-01-31'+INTERVAL '1' MONTH>built", "built>DATE '1000-01-01'",
-	"EXTRACT(YEAR FROM name)=1", "EXTRACT(HOUR FROM day)=1",
+	"built+pop>built", "built+40000>built", "CURRENT_DATE+pop>built", "CURRENT_DATE+3000000>built", "DATE '2020-01-31'+INTERVAL '1' MONTH>built", "built>DATE '1000-01-01'",
+	"(FLOOR(pop)+1)/2=1", "CAST(pop+1 AS VARCHAR(20))='1'", "built>'24/03/2021'", "EXTRACT(YEAR FROM name)=1", "EXTRACT(HOUR FROM day)=1",
 }
 
 func TestTotalRefusesWhatFailsForSomeRows(t *testing.T) {
@@ -128,16 +146,17 @@ func TestTotalRefusesWhatFailsForSomeRows(t *testing.T) {
 func TestBounds(t *testing.T) {
 	r := strings.Repeat
 	for text, want := range map[string]error{
-		"pop IN (" + r("1234567,", 20000) + "1)": nil,
-		r("(pop=1) OR ", 5000) + "1=1":           nil,
-		"pop IN (" + r("1,", maxTerms) + "1)":    errTooLong,
-		"1=1" + r(" ", maxLength):                errTooLong,
-		r("(", 100000):                           errTooDeep,
-		r("NOT ", 50000):                         errTooDeep,
-		r("- ", 50000):                           errTooDeep,
-		r("ABS(", 50000):                         errTooDeep,
-		r("CASE ", 50000):                        errTooDeep,
-		r("1+", 5000) + "1=1":                    errTooDeep,
+		"pop IN (" + r("1234567,", 20000) + "1)":  nil,
+		r("(pop=1) OR ", 5000) + "1=1":            nil,
+		"pop IN (" + r("1,", maxTerms) + "1)":     errTooLong,
+		"1=1" + r(" ", maxLength):                 errTooLong,
+		r("(", 100000):                            errTooDeep,
+		r("NOT ", 50000):                          errTooDeep,
+		r("- ", 50000):                            errTooDeep,
+		r("ABS(", 50000):                          errTooDeep,
+		r("CASE ", 50000):                         errTooDeep,
+		r("LOG(", 30) + "pop" + r(")", 30) + "=1": errTooDeep,
+		r("1+", 5000) + "1=1":                     errTooDeep,
 	} {
 		if _, err := scope(true).Where(text); !errors.Is(err, want) {
 			t.Errorf("%.30s: got %v, want %v", text, err, want)
