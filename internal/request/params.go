@@ -215,7 +215,14 @@ func (p *Params) parse(encoded string, in Carrier) error {
 			continue
 		}
 		name, value, hasValue := strings.Cut(pair, "=")
-		if err := p.add(Param{Name: Unescape(name), Value: Unescape(value), In: in, bare: !hasValue}); err != nil {
+		param := Param{Name: Unescape(name), Value: Unescape(value), In: in, bare: !hasValue}
+		if in == InBody && sameName(param.Name, "f") {
+			// R's arcgislayers sends one format in the URL and another in the form.
+			if first, _ := p.Get("f"); first.In == InQuery && first.Value != "" {
+				param.Value, param.bare = first.Value, false
+			}
+		}
+		if err := p.add(param); err != nil {
 			return err
 		}
 	}

@@ -88,6 +88,18 @@ func TestWhereTheTokenGoes(t *testing.T) {
 	}
 }
 
+func TestTheURLsFormatReplacesTheForms(t *testing.T) {
+	w := must(post(t, "f=json", formType, "where=1&f=pbf")).Encode(Encoding{})
+	if body := string(bodyOf(t, w)); w.RawQuery != "f=json" || body != "where=1&f=json" {
+		t.Errorf("sent %q and %q", w.RawQuery, body)
+	}
+	for _, c := range [][2]string{{"", "f=json&f=pbf"}, {"f=", "f=pbf"}, {"where=1", "where=2"}} {
+		if _, err := post(t, c[0], formType, c[1]); err == nil {
+			t.Errorf("%q was taken", c)
+		}
+	}
+}
+
 func FuzzQueryAndForm(f *testing.F) {
 	for _, tt := range forms {
 		f.Add(tt.in, "")
@@ -105,6 +117,9 @@ func FuzzQueryAndForm(f *testing.F) {
 		// Nothing that the standard library finds in the original is lost.
 		sent, _ := url.ParseQuery(query + "&" + form) // it skips the pairs that it cannot read
 		for name, values := range sent {
+			if first, _ := r.Params.Get(name); sameName(name, "f") && first.In == InQuery {
+				continue // the URL's format replaces the form's
+			}
 			if got, ok := r.Params.Lookup(name); !strings.EqualFold(name, "token") && (!ok || got != values[0]) {
 				t.Errorf("%q was sent as %q, and is %q, %t", name, values[0], got, ok)
 			}
