@@ -2,13 +2,13 @@ package narrowing
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"net/http"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/rewrite"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/policy"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
@@ -37,23 +37,33 @@ func (p Plan) Header(h http.Header, op arcgis.Operation) http.Header {
 }
 
 // Apply replaces ArcGIS's answer with one that shows nothing hidden from the visitor.
-func (p Plan) Apply(r *upstream.Response) error {
+// If that was an error, it returns the start of it for the operator.
+func (p Plan) Apply(r *upstream.Response, op arcgis.Operation) (withheld string, _ error) {
+	if !p.Narrowed {
+		if r.Failed() || p.Rebuild == nil || !r.HasBody || !rewrite.IsJSON(r.Prefix()) {
+			return "", nil
+		}
+		return "", r.Rebuild(p.Rebuild)
+	}
+	inspected := r.HasBody && !op.Is(arcgis.Download) // a file may hold anything
 	switch {
-	case r.Failed() && p.Narrowed && r.Status != http.StatusRequestedRangeNotSatisfiable:
-		code := cmp.Or(r.Failure.Code, max(r.Status, http.StatusBadRequest))
-		r.SetBody(fmt.Appendf(nil, `{"error":{"code":%d,"message":"ArcGIS could not complete the request.","details":[]}}`, code))
-	case !r.Failed() && r.HasBody && p.Filter != nil:
+	case r.Status == http.StatusRequestedRangeNotSatisfiable:
+		return "", nil
+	case r.Failed() || inspected && hasError(r.Prefix()):
+		withheld = excerpt(r.Prefix())
+		r.SetBody(stockError(cmp.Or(r.Failure.Code, max(r.Status, http.StatusBadRequest)), r.Prefix()))
+	case inspected && !rewrite.IsJSON(r.Prefix()) && !isPBF(r.Prefix()):
+		return excerpt(r.Prefix()), refusal.New(refusal.UpstreamInvalid, "The service sent an answer that the route's policy cannot check.")
+	case r.HasBody && p.Filter != nil:
 		r.Filter(p.Filter)
-		return nil
-	case r.Failed() || p.Rebuild == nil || !r.HasBody || !p.Narrowed && !rewrite.IsJSON(r.Prefix()):
-		return nil
+		return "", nil
+	case p.Rebuild == nil || !r.HasBody:
+		return "", nil
 	default:
 		if err := r.Rebuild(p.Rebuild); err != nil {
-			return err
+			return "", err
 		}
 	}
-	if p.Narrowed {
-		r.Header.Set("Content-Type", "application/json; charset=utf-8")
-	}
-	return nil
+	r.Header.Set("Content-Type", "application/json; charset=utf-8")
+	return withheld, nil
 }

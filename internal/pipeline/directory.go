@@ -111,7 +111,7 @@ func (x *exchange) readMetadata() ([]byte, error) {
 	if r.Failed() || r.Status != http.StatusOK {
 		return nil, answered(x.respond(r))
 	}
-	if err := x.plan.Apply(r); err != nil {
+	if err := x.applyPlan(r); err != nil {
 		return nil, err
 	}
 	return x.relay.Document(x.scope, r, x.relayOptions())

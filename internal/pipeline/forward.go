@@ -69,13 +69,19 @@ func (x *exchange) respond(r *upstream.Response) error {
 	if err := r.Denial(); err != nil {
 		return err
 	}
-	err := cmp.Or(x.plan.Apply(r), x.bindJob(r))
+	err := cmp.Or(x.applyPlan(r), x.bindJob(r))
 	if err != nil && x.op.Class == arcgis.Edit { // a 503 would invite the client to do it again
 		return refusal.New(refusal.UpstreamInvalid, "The edit was sent, but the proxy cannot relay the answer.").Because(err)
 	} else if err != nil {
 		return err
 	}
 	return x.relay.Respond(x.conn, x.scope, r, x.relayOptions())
+}
+
+// applyPlan takes out of an answer what a policy hides, and logs an error that it replaces.
+func (x *exchange) applyPlan(r *upstream.Response) (err error) {
+	x.record.ArcGISMessage, err = x.plan.Apply(r, x.op)
+	return err
 }
 
 // redirect sends the visitor to the proxy's own URL for one at the upstream.

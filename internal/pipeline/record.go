@@ -68,6 +68,9 @@ func (x *exchange) finish() {
 	if r.Refusal != nil {
 		r.Refusal = secrets.Refusal(r.Refusal)
 	}
+	if r.ArcGISMessage != "" {
+		r.ArcGISMessage = secrets.Error(r.ArcGISMessage)
+	}
 	r.Path, r.Target = secrets.Path(r.Path), secrets.Path(r.Target)
 	if x.asked.Request != nil {
 		r.Params = loggedParams(x.Settings.Log.Params, secrets)

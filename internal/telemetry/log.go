@@ -164,6 +164,7 @@ func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 		e.AddDuration("upstream_seconds", l.Upstream)
 	}
 	count("arcgis_error", l.ArcGISError)
+	text("arcgis_message", l.ArcGISMessage)
 	count("scrubbed", l.Scrubbed)
 	return nil
 }

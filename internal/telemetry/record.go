@@ -54,6 +54,8 @@ type Record struct {
 	Upstream time.Duration
 	// ArcGISError is the code of an error in the upstream's last answer, or 0.
 	ArcGISError int
+	// ArcGISMessage is the start of an error that a policy kept from the visitor.
+	ArcGISMessage string
 	// Scrubbed counts the tokens masked in the response.
 	Scrubbed int
 	// Quota is what the upstream's last answer said of it, if anything.
