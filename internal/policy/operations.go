@@ -41,12 +41,12 @@ type operation struct {
 // case and with # for a number. newParams explains the lists.
 var operations = sync.OnceValue(func() map[string]operation {
 	const (
-		metadata = "outSR:text returnAdvancedSymbols:flag returnUpdates:flag returnDomainNames:off option:off"
-		shapes   = " returnGeometry:flag returnZ:flag returnM:flag returnTrueCurves:flag outSR:text datumTransformation:text " +
-			"maxAllowableOffset:word geometryPrecision:word timeReferenceUnknownClient:flag "
-		area  = " geometry:text geometryType:word inSR:text spatialRel:word "
-		pages = " orderByFields:text resultOffset:word resultRecordCount:word returnCountOnly:flag cacheHint:flag "
-		edits = " rollbackOnFailure:flag returnEditMoment:flag trueCurveClient:flag timeReferenceUnknownClient:flag datumTransformation:text " +
+		metadata = "outSR:json returnAdvancedSymbols:flag returnUpdates:flag returnDomainNames:off option:off"
+		shapes   = " returnGeometry:flag returnZ:flag returnM:flag returnTrueCurves:flag outSR:json datumTransformation:json " +
+			"maxAllowableOffset:number geometryPrecision:integer "
+		area  = " geometry:json geometryType:word inSR:json spatialRel:word "
+		pages = " orderByFields:text resultOffset:integer resultRecordCount:integer returnCountOnly:flag cacheHint:flag "
+		edits = " rollbackOnFailure:flag returnEditMoment:flag trueCurveClient:flag datumTransformation:json " +
 			"async:off usePreviousEditMoment:off "
 		batch = edits + " useGlobalIds:flag returnEditResults:flag returnServiceEditsOption:drop returnServiceEditsInSourceSR:drop"
 		files = " attachment:file file:file keywords:text" + edits
@@ -56,18 +56,18 @@ var operations = sync.OnceValue(func() map[string]operation {
 		"":       op((*call).serviceMetadata, metadata),
 		"layers": op((*call).allLayers, metadata),
 		"#":      op((*call).layerMetadata, metadata),
-		"#/query": op((*call).query, shapes+area+pages+"where:text objectIds:text outFields:text time:word sqlFormat:word "+
+		"#/query": op((*call).query, shapes+area+pages+"where:text objectIds:text outFields:text time:numbers sqlFormat:word "+
 			"outStatistics:text groupByFieldsForStatistics:text having:text havingClause:text "+
-			"distance:word units:word relationParam:text defaultSR:text quantizationParameters:text resultType:word maxRecordCountFactor:word "+
+			"distance:number units:word relationParam:relation defaultSR:json quantizationParameters:json resultType:word maxRecordCountFactor:integer "+
 			"multipatchOption:word featureEncoding:word applyVCSProjection:flag returnIdsOnly:flag returnExtentOnly:flag returnDistinctValues:flag "+
 			"returnCentroid:flag returnEnvelope:flag returnQueryGeometry:flag returnGeodetic:flag returnExceededLimitFeatures:flag "+
 			"returnExceededLimitGeometries:flag returnAllRecords:flag returnUniqueIdsOnly:off returnStatisticsAggregatedIds:off"),
-		"#/queryrelatedrecords": op((*call).queryRelated, shapes+pages+"objectIds:text relationshipId:word definitionExpression:text outFields:text"),
+		"#/queryrelatedrecords": op((*call).queryRelated, shapes+pages+"objectIds:text relationshipId:integer definitionExpression:text outFields:text"),
 		"#/queryattachments": op((*call).queryAttachments, pages+"objectIds:text globalIds:text definitionExpression:text "+
-			"attachmentsDefinitionExpression:text attachmentTypes:text size:word keywords:text returnUrl:flag returnMetadata:flag"),
+			"attachmentsDefinitionExpression:text attachmentTypes:text size:numbers keywords:text returnUrl:flag returnMetadata:flag"),
 		"#/#":               op((*call).feature, shapes),
 		"#/#/attachments":   op((*call).attachments, ""),
-		"#/#/attachments/#": op((*call).attachments, "w:word"),
+		"#/#/attachments/#": op((*call).attachments, "w:number s:number"),
 		"#/images":          op(func(*call) error { return nil }, ""), // a symbol's picture
 
 		"applyedits":            op((*call).serviceEdits, "edits:text honorSequenceOfEdits:flag"+batch),
@@ -76,8 +76,8 @@ var operations = sync.OnceValue(func() map[string]operation {
 		"#/updatefeatures":      op((*call).updateFeatures, "features:text useGlobalIds:off"+edits),
 		"#/deletefeatures":      op((*call).deleteFeatures, "objectIds:text where:text returnDeleteResults:flag"+area+edits),
 		"#/#/addattachment":     op((*call).editAttachments, files),
-		"#/#/updateattachment":  op((*call).editAttachments, "attachmentId:word"+files),
-		"#/#/deleteattachments": op((*call).editAttachments, "attachmentIds:word"+edits),
+		"#/#/updateattachment":  op((*call).editAttachments, "attachmentId:integer"+files),
+		"#/#/deleteattachments": op((*call).editAttachments, "attachmentIds:numbers"+edits),
 	}
 })
 

@@ -14,22 +14,26 @@ const maxIDs = 10_000
 // params are a call's parameters under ArcGIS's own spelling. An empty one is absent.
 type params map[string]string
 
-type param struct{ name, kind string }
+// A param is a parameter that an operation takes.
+type param struct {
+	name, kind string
+	// read returns the value to forward, and whether it is of the kind.
+	read func(string) (string, bool)
+}
 
-// newParams reads a list of name:kind. The kinds are:
-//
-//	text  anything; where that may be SQL, the operation prints it afresh
-//	word  letters, digits and what numbers and lists need
-//	flag  true or false
-//	off   a flag that must be false
-//	drop  not forwarded, since it only asks for more in the answer
-//	file  an upload
+// anyCall has the parameters that every operation takes. Clients add some to get past
+// caches. Those that are dropped belong to a query, and ArcGIS ignores them elsewhere,
+// but a route's rules for parameters add them to every call.
+const anyCall = "f:format _:word _ts:word dojo.preventCache:word timeReferenceUnknownClient:flag " +
+	"where:drop outFields:drop orderByFields:drop resultOffset:drop resultRecordCount:drop maxRecordCountFactor:drop cacheHint:drop " +
+	"returnGeometry:drop returnZ:drop returnM:drop outSR:drop geometryPrecision:drop maxAllowableOffset:drop "
+
+// newParams reads a list of name:kind. The kinds are those of reader.
 func newParams(list string) map[string]param {
 	allowed := map[string]param{}
-	// Clients add the last three to get past caches.
-	for entry := range strings.FieldsSeq(list + " f:word _:word _ts:word dojo.preventCache:word") {
+	for entry := range strings.FieldsSeq(anyCall + list) {
 		name, kind, _ := strings.Cut(entry, ":")
-		allowed[strings.ToLower(name)] = param{name, kind}
+		allowed[strings.ToLower(name)] = param{name, kind, reader(kind)}
 	}
 	return allowed
 }
@@ -44,32 +48,18 @@ func readParams(req *request.Request, allowed map[string]param) (params, error) 
 	for _, sent := range req.Params.All() {
 		p, ok := allowed[strings.ToLower(sent.Name)]
 		value, isFile := strings.TrimSpace(sent.Value), sent.In == request.InFile
-		if value == "" && !isFile || p.kind == "drop" && !isFile {
+		if value == "" && !isFile {
 			continue
 		}
-		switch p.kind {
-		case "word":
-			ok = !strings.ContainsFunc(value, func(c rune) bool { return !isWordChar(c) && !strings.ContainsRune(".,+- []", c) })
-		case "flag", "off":
-			value = strings.ToLower(value)
-			ok = value == "false" || value == "true" && p.kind == "flag"
-		}
-		if p.name == "f" {
-			value = strings.ToLower(value)
-			ok = isFormat(value)
+		if ok {
+			value, ok = p.read(value)
 		}
 		if !ok || isFile != (p.kind == "file") {
 			return nil, notAllowed(sent.Name)
 		}
-		if p.kind != "off" {
-			read[p.name] = value
-		}
+		read[p.name] = value
 	}
 	return read, nil
-}
-
-func isWordChar(c rune) bool {
-	return c == '_' || '0' <= c && c <= '9' || 'a' <= c|0x20 && c|0x20 <= 'z'
 }
 
 // isFormat is true of the formats that hold what was asked for and no more. A
@@ -98,6 +88,14 @@ func (p params) reprint(name string, parse func(string) (string, error)) (err er
 		return invalid(name, err)
 	}
 	return nil
+}
+
+// enclose puts a condition in parentheses. A server that joins it to its own with a
+// bare AND would let an OR in it select any row.
+func (p params) enclose(name string) {
+	if p[name] != "" {
+		p[name] = "(" + p[name] + ")"
+	}
 }
 
 // invalid words an error of the SQL parser, or of a parameter's JSON.

@@ -26,6 +26,7 @@ func (c *call) query() (err error) {
 	if p["outFields"], err = c.outFields(p["outFields"]); err != nil {
 		return err
 	}
+	c.addDialect(p)
 	results := map[string]statistic{}
 	p.wantJSON()
 	return cmp.Or(
@@ -35,6 +36,13 @@ func (c *call) query() (err error) {
 		p.reprint("havingClause", scope.Having),
 		p.reprint("orderByFields", c.sortScope(results).OrderBy),
 	)
+}
+
+// addDialect names the SQL of a query, where the layer would take it for its database's own.
+func (l *layer) addDialect(query params) {
+	if l.UseStandardizedQueries != nil && !*l.UseStandardizedQueries {
+		query["sqlFormat"] = "standard"
+	}
 }
 
 // selectRows leaves in the named parameter the one condition that selects rows:
@@ -116,12 +124,16 @@ func (l *layer) groups(text string) (string, error) {
 // statistic is an element of outStatistics.
 type statistic struct {
 	Type       string `json:"statisticType"`
-	On         string `json:"onStatisticField"`
+	On         string `json:"onStatisticField,omitempty"`
 	Name       string `json:"outStatisticFieldName,omitempty"`
 	Parameters *struct {
 		Value   float64 `json:"value"`
 		OrderBy string  `json:"orderBy,omitempty"`
 	} `json:"statisticParameters,omitempty"`
+	// These are the limits of the type exceedslimit.
+	MaxPointCount  *float64 `json:"maxPointCount,omitempty"`
+	MaxRecordCount *float64 `json:"maxRecordCount,omitempty"`
+	MaxVertexCount *float64 `json:"maxVertexCount,omitempty"`
 }
 
 // maxStatistics bounds the length of outStatistics.
@@ -136,15 +148,15 @@ func plainName(name string) bool {
 // statistics writes outStatistics afresh, and notes the results that can be sorted by.
 func (l *layer) statistics(text string, results map[string]statistic) (string, error) {
 	var list []statistic
-	if len(text) > maxStatistics || json.Unmarshal([]byte(text), &list) != nil {
+	if len(text) > maxStatistics || json.Unmarshal([]byte(strictJSON(text)), &list) != nil {
 		return "", errors.New("it must be a JSON array of statistics, of at most 256 KiB")
 	}
 	for i := range list {
 		s := &list[i]
 		s.Type = strings.ToLower(s.Type)
 		plain := slices.Contains([]string{"count", "sum", "min", "max", "avg", "stddev", "var"}, s.Type)
-		if !plain && s.Type != "percentile_cont" && s.Type != "percentile_disc" {
-			return "", errors.New("the types of statistic are count, sum, min, max, avg, stddev, var and the percentiles")
+		if !plain && !listed("percentile_cont percentile_disc exceedslimit", s.Type) {
+			return "", errors.New("the types of statistic are count, sum, min, max, avg, stddev, var, exceedslimit and the percentiles")
 		}
 		if s.Name != "" && !plainName(s.Name) {
 			return "", errors.New("outStatisticFieldName must be letters, digits and underscores")
@@ -152,7 +164,9 @@ func (l *layer) statistics(text string, results map[string]statistic) (string, e
 		if s.Parameters != nil && !slices.Contains([]string{"", "ASC", "DESC"}, strings.ToUpper(s.Parameters.OrderBy)) {
 			return "", errors.New("orderBy must be ASC or DESC")
 		}
-		if s.On != "*" || s.Type != "count" {
+		if s.Type == "exceedslimit" {
+			s.On = ""
+		} else if s.On != "*" || s.Type != "count" {
 			var err error
 			if s.On, err = l.scope().Expression(s.On); err != nil {
 				return "", err

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"maps"
 	"net/url"
 	"slices"
 	"strconv"
@@ -18,6 +19,13 @@ import (
 
 // ask decodes the answer to a read below the layer.
 func (l *layer) ask(path string, p params, into any) error {
+	if path == "query" {
+		p = maps.Clone(p)
+		l.addDialect(p)
+		if l.DatesInUnknownTimezone { // such a layer answers no query without it
+			p["timeReferenceUnknownClient"] = "true"
+		}
+	}
 	values := url.Values{}
 	for name, value := range p {
 		if value != "" {
@@ -26,10 +34,19 @@ func (l *layer) ask(path string, p params, into any) error {
 	}
 	values.Set("f", "json")
 	answer, err := l.view.read(strconv.Itoa(l.id)+"/"+path, values)
-	if err == nil && json.Unmarshal(answer, into) != nil {
-		return unreadable(errors.New("a lookup's answer is not the JSON that was asked for"))
+	if err != nil {
+		return err
 	}
-	return err
+	return decodeResult(answer, into)
+}
+
+// decodeResult decodes an answer. An error with no code must not pass for an empty result.
+func decodeResult(answer []byte, into any) error {
+	var failure struct{ Error any }
+	if json.Unmarshal(answer, &failure) != nil || failure.Error != nil || json.Unmarshal(answer, into) != nil {
+		return unreadable(errors.New("an answer is not the JSON that was asked for"))
+	}
+	return nil
 }
 
 // objectIDs returns the IDs of the rows that meet a condition, in order.
@@ -110,12 +127,9 @@ func (c *call) checkAttached(ids []string) error {
 	return nil
 }
 
-// keepVisible replaces the call's ways of choosing rows with the IDs of those that
-// are visible. If there are none it answers with an empty list of that name.
+// keepVisible replaces the condition that selectRows left in where with the IDs of
+// its rows. If there are none it answers with an empty list of that name.
 func (c *call) keepVisible(where, list string) error {
-	if err := c.selectRows(where, c.filter); err != nil {
-		return err
-	}
 	ids, err := c.objectIDs(c.params[where])
 	if c.params[where], c.params["objectIds"] = "", strings.Join(ids, ","); len(ids) == 0 {
 		c.Answer = map[string][]string{"fields": {}, list: {}}
@@ -132,7 +146,44 @@ func (c *call) queryAttachments() error {
 	if err := cmp.Or(p.reprint("attachmentsDefinitionExpression", scope.Where), p.reprint("orderByFields", scope.OrderBy)); err != nil {
 		return err
 	}
-	return c.keepVisible("definitionExpression", "attachmentGroups")
+	p.enclose("attachmentsDefinitionExpression")
+	named := p["objectIds"]+p["globalIds"] != ""
+	if err := c.selectRows("definitionExpression", c.filter); err != nil {
+		return err
+	}
+	var rows struct{ Count int }
+	if !named {
+		if err := c.ask("query", params{"where": p["definitionExpression"], "returnCountOnly": "true"}, &rows); err != nil {
+			return err
+		}
+	}
+	if rows.Count <= maxIDs {
+		return c.keepVisible("definitionExpression", "attachmentGroups")
+	}
+	// There are too many to name, so the server gets the filter and its answer is checked.
+	p.enclose("definitionExpression")
+	c.Rebuild = func(answer []byte) ([]byte, error) { return answer, c.checkParents(answer) }
+	return nil
+}
+
+// checkParents refuses an answer of queryAttachments that has a hidden row's.
+func (l *layer) checkParents(answer []byte) error {
+	var result struct {
+		AttachmentGroups []struct{ ParentObjectID int64 }
+	}
+	if err := decodeResult(answer, &result); err != nil {
+		return err
+	}
+	var parents []string
+	for _, group := range result.AttachmentGroups {
+		parents = append(parents, strconv.FormatInt(group.ParentObjectID, 10))
+	}
+	for ids := range slices.Chunk(parents, maxIDs) {
+		if visible, err := l.hasAll(l.filter, l.objectID, ids); err != nil || !visible {
+			return cmp.Or(err, unreadable(errors.New("the server does not apply definitionExpression to attachments")))
+		}
+	}
+	return nil
 }
 
 // attachmentField finds a column of a table of attachments, as ArcGIS Online or
@@ -159,6 +210,9 @@ func (c *call) queryRelated() error {
 	if err := p.selectRelated(other); err != nil {
 		return err
 	}
+	if err := c.selectRows("where", c.filter); err != nil {
+		return err
+	}
 	if err := c.keepVisible("where", "relatedRecordGroups"); err != nil || c.Answer != nil {
 		return err
 	}
@@ -177,6 +231,7 @@ func (p params) selectRelated(other *layer) (err error) {
 		return err
 	}
 	p["definitionExpression"] = and(other.filter, p["definitionExpression"])
+	p.enclose("definitionExpression")
 	return nil
 }
 
@@ -187,10 +242,10 @@ func (c *call) checkRelated(other *layer) error {
 		return nil
 	}
 	trial := params{"outFields": other.objectID.Name, "returnGeometry": "false"}
-	names := []string{"objectIds", "relationshipId", "definitionExpression", "orderByFields", "resultOffset", "resultRecordCount"}
+	names := []string{"objectIds", "relationshipId", "definitionExpression", "timeReferenceUnknownClient", "orderByFields", "resultOffset", "resultRecordCount"}
 	counts := c.params["returnCountOnly"] == "true"
 	if counts {
-		names = names[:3]
+		names = names[:4]
 	}
 	for _, name := range names {
 		trial[name] = c.params[name]

@@ -34,6 +34,8 @@ type schema struct {
 	Relationships []relationship
 	UniqueIDInfo  any
 
+	UseStandardizedQueries *bool
+
 	digest uint64 // of the metadata
 	// coded has the fields whose domain lists their values, and preset those with any
 	// domain or a default.

@@ -41,7 +41,7 @@ func TestWhereHasThreeValues(t *testing.T) {
 	f := sites(t)
 	for where, want := range map[string]string{
 		"NOT n = 1": "[2]", "n = 1 OR n IS NULL": "[1,3]", "n NOT IN (1, NULL)": "[]", "NOT (n > 1 AND name = 'Elm')": "[1,3]",
-		"n NOT BETWEEN 2 AND 9": "[1]", "name LIKE '_l%'": "[2]", "name LIKE 'e%'": "[]", "COALESCE(n, 7) / 2 = 3.5": "[3]",
+		"n NOT BETWEEN 2 AND 9": "[1]", "name LIKE '_l%'": "[2]", "name LIKE 'e%'": "[]", "COALESCE(n, 7) / 2.0 = 3.5": "[3]", "n / 2 = 2": "[2]",
 		"built + INTERVAL '1' DAY = DATE '2020-01-03'": "[1]", "EXTRACT(MONTH FROM day) = 3": "[2]", "globalid = '" + elm + "'": "[2]",
 		"CASE zone WHEN 'north' THEN 1 ELSE 2 END = 2": "[3]", "SUBSTRING(UPPER(name) FROM 2 FOR 1) || 'x' = 'Sx'": "[1]",
 		"1=0 AND 1/(n-5) > 0": "divide by zero", "name = 1": "'Ash'", "n + 2147483645 > 0": "overflow", "n": "'where' parameter is invalid",
