@@ -230,7 +230,7 @@ func calculate(n *sql.Node, args []any) (any, error) {
 	}
 	const lastDay = 2932897 // the end of 9999
 	switch {
-	case math.IsNaN(result), math.IsInf(result, 0), n.Type == sql.Integer && math.Abs(result) > math.MaxInt32, n.Type == sql.Date && result >= lastDay:
+	case math.IsNaN(result), math.IsInf(result, 0), n.Type == sql.Integer && (result > math.MaxInt32 || result < math.MinInt32), n.Type == sql.Date && result >= lastDay:
 		return nil, errors.New("arithmetic overflow or invalid operation")
 	case n.Type == sql.Date:
 		return read(math.Round(result*day), sql.Date)
