@@ -151,6 +151,7 @@ func (l *layer) statistics(text string, results map[string]statistic) (string, e
 	if len(text) > maxStatistics || json.Unmarshal([]byte(strictJSON(text)), &list) != nil {
 		return "", errors.New("it must be a JSON array of statistics, of at most 256 KiB")
 	}
+	printed := 0
 	for i := range list {
 		s := &list[i]
 		s.Type = strings.ToLower(s.Type)
@@ -171,6 +172,10 @@ func (l *layer) statistics(text string, results map[string]statistic) (string, e
 			if s.On, err = l.scope().Expression(s.On); err != nil {
 				return "", err
 			}
+		}
+		printed += len(s.On)
+		if printed > maxStatistics { // safe SQL can be much longer than what was typed
+			return "", errors.New("its expressions are too long")
 		}
 		if plain {
 			results[strings.ToLower(s.Name)] = *s

@@ -84,9 +84,10 @@ func TestTheShapesOfRealSQL(t *testing.T) {
 	for _, query := range []string{
 		"where=CAST(name AS FLOAT) > 1", "where=OID = 'x'", "where=sold > date 2019-07-04", "where=name = Open", `where=name = "Open"`, "where=name = 'a",
 		`where="unit price" > 1`, "orderByFields=name/region", sum("units stock"), "outStatistics=[{statisticType:sum", "outStatistics=[{'statisticType':'sum}]",
+		"outStatistics=[" + strings.Repeat("{statisticType:min,onStatisticField:sold-1-1-1},", 1000) + "]",
 	} {
 		if sent, _, err := (shop{}).narrow(t, "0/query?"+query); err == nil || refusal.From(err).Reason != refusal.Malformed {
-			t.Errorf("%s: sent %v, with the error %v", query, sent, err)
+			t.Errorf("%.80s: sent %.80v, with the error %v", query, sent, err)
 		}
 	}
 }

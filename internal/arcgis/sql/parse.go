@@ -18,6 +18,7 @@ type parser struct {
 	inList     bool
 	depth      int
 	count      int
+	repeated   int // the bytes that rewrites print again
 }
 
 // parse applies rule to the whole of text.

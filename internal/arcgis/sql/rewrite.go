@@ -101,6 +101,10 @@ func (p *parser) repeat(value *Node, args ...*Node) *Node {
 	if value.repeats >= maxRepeats {
 		panic(errTooDeep)
 	}
+	p.repeated += len(value.String())
+	if p.repeated > maxLength {
+		panic(errTooLong)
+	}
 	words := append([]string{"CASE WHEN ", " THEN ", " ELSE "}[:len(args)], " END")
 	return p.finish(&Node{Op: "CASE", Args: args, words: words, repeats: value.repeats + 1})
 }

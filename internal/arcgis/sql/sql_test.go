@@ -146,17 +146,18 @@ func TestTotalRefusesWhatFailsForSomeRows(t *testing.T) {
 func TestBounds(t *testing.T) {
 	r := strings.Repeat
 	for text, want := range map[string]error{
-		"pop IN (" + r("1234567,", 20000) + "1)":  nil,
-		r("(pop=1) OR ", 5000) + "1=1":            nil,
-		"pop IN (" + r("1,", maxTerms) + "1)":     errTooLong,
-		"1=1" + r(" ", maxLength):                 errTooLong,
-		r("(", 100000):                            errTooDeep,
-		r("NOT ", 50000):                          errTooDeep,
-		r("- ", 50000):                            errTooDeep,
-		r("ABS(", 50000):                          errTooDeep,
-		r("CASE ", 50000):                         errTooDeep,
-		r("LOG(", 30) + "pop" + r(")", 30) + "=1": errTooDeep,
-		r("1+", 5000) + "1=1":                     errTooDeep,
+		"pop IN (" + r("1234567,", 20000) + "1)":            nil,
+		r("(pop=1) OR ", 5000) + "1=1":                      nil,
+		"pop IN (" + r("1,", maxTerms) + "1)":               errTooLong,
+		"1=1" + r(" ", maxLength):                           errTooLong,
+		r("(", 100000):                                      errTooDeep,
+		r("NOT ", 50000):                                    errTooDeep,
+		r("- ", 50000):                                      errTooDeep,
+		r("ABS(", 50000):                                    errTooDeep,
+		r("CASE ", 50000):                                   errTooDeep,
+		r("LOG(", 30) + "pop" + r(")", 30) + "=1":           errTooDeep,
+		"LOG(LOG(COALESCE(" + r("area, ", 23000) + "1)))=1": errTooLong,
+		r("1+", 5000) + "1=1":                               errTooDeep,
 	} {
 		if _, err := scope(true).Where(text); !errors.Is(err, want) {
 			t.Errorf("%.30s: got %v, want %v", text, err, want)
