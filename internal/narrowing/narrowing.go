@@ -6,6 +6,7 @@ package narrowing
 import (
 	"context"
 	"net/url"
+	"sync"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/access"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
@@ -23,6 +24,10 @@ type Narrower struct {
 	Clients map[*route.Mount]*upstream.Client
 	// AnyPolicy says that some route has one.
 	AnyPolicy bool
+	// Turns outlasts a reload, as the edits under way do.
+	Turns *Turns
+
+	parsing sync.Map // for each route, a channel with its places for large SQL
 }
 
 // Call is an authorised call, with the verdict of its route's gate.
@@ -34,6 +39,8 @@ type Call struct {
 	Verdict access.Verdict
 	// Report is told why a route's policy left a part out of the answer.
 	Report func(route, part string, cause error)
+	// Turn is filled in for an edit. The caller must end it.
+	Turn *Turn
 }
 
 // A narrowing is one call on its way through the policies.
@@ -57,6 +64,9 @@ func (n *Narrower) Narrow(ctx context.Context, s *upstream.Scope, c Call) (plan 
 	if err == nil && !plan.Narrowed && c.Target.LeavesLayer(c.Op) { // a rule knows only the layers that it lists
 		err = w.related(&plan)
 	}
+	if err == nil && !plan.Narrowed && n.AnyPolicy && changesRows(c.Op) { // it could give away a row that is being checked
+		err = w.hold(nil)
+	}
 	return plan, err
 }
 
@@ -65,9 +75,12 @@ func (w narrowing) ownRoute() (Plan, error) {
 	if err != nil || view.Whole() {
 		return Plan{Personal: true}, err
 	}
-	if err := w.reserve(); err != nil {
+	done, err := w.reserve()
+	if err != nil {
 		return Plan{}, err
 	}
+	defer done()
+	view.Hold = w.hold
 	plan, err := view.Narrow(w.Op, w.Target.BelowService(), w.Request)
 	return Plan{Plan: plan, Personal: true, Narrowed: true}, err
 }
@@ -96,17 +109,4 @@ func (w narrowing) reader(m *route.Mount, v access.Verdict) policy.Reader {
 	return func(path string, params url.Values) ([]byte, error) {
 		return upstream.JSON(w.ctx, w.Clients[m], w.scope, m.InService(path).UpstreamURL(), params, v.Login)
 	}
-}
-
-// paramWeight counts a parameter's copies on its way through a policy. sqlWeight
-// counts its tree if it is SQL, which the parser's bounds keep under sqlCost.
-const paramWeight, sqlWeight, sqlCost = 6, 64, 8 << 20
-
-// reserve counts the memory that a policy needs for the call's parameters.
-func (w narrowing) reserve() error {
-	var size int64
-	for _, p := range w.Request.Params.All() {
-		size += int64(len(p.Value))
-	}
-	return w.scope.Reserve(paramWeight*size + min(sqlWeight*size, sqlCost))
 }

@@ -41,9 +41,11 @@ func (w narrowing) related(plan *Plan) error {
 	if err != nil || view.Whole() {
 		return err
 	}
-	if err := w.reserve(); err != nil {
+	done, err := w.reserve()
+	if err != nil {
 		return err
 	}
+	defer done()
 	plan.Narrowed = true
 	if err := view.NarrowRelated(relationship, w.Request); err != nil {
 		return err

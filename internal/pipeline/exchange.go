@@ -46,6 +46,7 @@ type exchange struct {
 	lookup   *cache.Lookup
 	charge   *counter.Charge
 	plan     narrowing.Plan
+	turn     narrowing.Turn
 	job      job.IDs
 	outcome  upstream.Outcome
 }

@@ -24,6 +24,7 @@ import (
 // forward sends the call to the cache or to ArcGIS, and its answer to the visitor.
 func (x *exchange) forward() error {
 	r, err := x.send(x.asked.Request, x.relay.Validators(x.plan.Header(x.conn.in.Header, x.op)))
+	x.turn.End() // a slow reader must not hold up the next edit
 	if err != nil {
 		return err
 	}

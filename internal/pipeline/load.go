@@ -5,6 +5,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/capacity"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/narrowing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
 
@@ -12,6 +13,7 @@ import (
 type Capacity struct {
 	Calls        atomic.Int64 // admitted and not finished
 	Memory, Disk capacity.Pool
+	Edits        narrowing.Turns
 }
 
 // SetLimits applies the limits of the configuration that is put in service.

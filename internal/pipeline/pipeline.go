@@ -69,7 +69,7 @@ func New(cfg Config) *Pipeline {
 		Config:    cfg,
 		relay:     relay.New(cfg.Settings.PublicURL, cfg.Routes, cfg.Ring),
 		directory: directory.New(cfg.Settings.PublicURL, cfg.Routes, cfg.Gates),
-		narrower:  &narrowing.Narrower{Routes: cfg.Routes, Gates: cfg.Gates, Clients: cfg.Clients},
+		narrower:  &narrowing.Narrower{Routes: cfg.Routes, Gates: cfg.Gates, Clients: cfg.Clients, Turns: &cfg.Capacity.Edits},
 	}
 	for _, m := range cfg.Routes.Mounts() {
 		if m.Route.Policy != nil {

@@ -27,6 +27,7 @@ type step struct {
 // serve takes a request through every step, cheapest first.
 func (x *exchange) serve() error {
 	defer x.settle()
+	defer x.turn.End()
 	for _, s := range [...]step{
 		{"parse", (*exchange).parse},
 		{"bans", (*exchange).checkAddress},
@@ -111,7 +112,7 @@ func (x *exchange) narrow() (err error) {
 		return nil
 	}
 	x.plan, err = x.narrower.Narrow(x.ctx, x.scope, narrowing.Call{
-		Target: x.target, Op: x.op, Request: x.asked.Request, Caller: x.caller(), Verdict: x.verdict, Report: x.logLeftOut,
+		Target: x.target, Op: x.op, Request: x.asked.Request, Caller: x.caller(), Verdict: x.verdict, Report: x.logLeftOut, Turn: &x.turn,
 	})
 	if err != nil || x.plan.Answer == nil {
 		return err

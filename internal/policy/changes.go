@@ -22,14 +22,18 @@ type changes struct {
 	// changed names the rows that must be the visitor's, and added those that must
 	// not exist yet. Both hold literals.
 	changed, added []string
+	// parents names the rows that attachments are put on, and attachments those that
+	// are changed or deleted. Both hold global IDs, as literals.
+	parents, attachments []string
 }
 
 // check refuses a row that is hidden, absent or another's, in the same words.
 func (ch *changes) check() error {
 	if own, err := ch.ownsAll(ch.key, ch.changed); err != nil || !own {
-		return cmp.Or(err, denied("A feature that this call would change does not exist, or is not yours. Nothing was changed."))
+		return cmp.Or(err, notYours())
 	}
-	if len(ch.added) == 0 {
+	// Where the proxy cannot ask, ArcGIS itself fails an add whose ID is in use.
+	if len(ch.added) == 0 || !ch.takesQueries() {
 		return nil
 	}
 	if taken, err := ch.objectIDs(in(ch.key.Name, ch.added)); err != nil || len(taken) > 0 {
@@ -38,53 +42,77 @@ func (ch *changes) check() error {
 	return nil
 }
 
-// rewrite returns a list of "adds", "updates" or "deletes" as a JSON array.
-func (ch *changes) rewrite(kind, text string) (string, error) {
-	if kind != "deletes" {
-		return mapArray(text, func(feature jsontext.Value) (string, error) { return ch.rewriteFeature(feature, kind == "adds") })
+func notYours() error {
+	return denied("A feature that this call would change does not exist, or is not yours. Nothing was changed.")
+}
+
+// takesQueries is false of a layer that collects rows and shows none.
+func (ch *changes) takesQueries() bool {
+	return ch.Capabilities == "" || listed(strings.ReplaceAll(strings.ToLower(ch.Capabilities), ",", " "), "query")
+}
+
+// write rewrites the edits of one of editKinds as JSON.
+func (ch *changes) write(kind string, source jsontext.Value) error {
+	switch kind {
+	case "deletes":
+		return ch.writeIDs(source, &ch.changed)
+	case "attachments":
+		return ch.writeAttachments(source)
 	}
-	ids, err := readIDs(text, ch.key)
+	return writeArray(&ch.batch.out, source, func(feature jsontext.Value) error { return ch.writeFeature(feature, kind == "adds") })
+}
+
+// writeIDs rewrites a list of IDs, and adds them to literals.
+func (ch *changes) writeIDs(source jsontext.Value, literals *[]string) error {
+	ids, err := readIDs(string(source), ch.key)
 	if err != nil {
-		return "", err
+		return err
 	}
-	ch.changed = append(ch.changed, ids.literals...)
+	*literals = append(*literals, ids.literals...)
 	written := make([]string, len(ids.values))
 	for i, id := range ids.values {
 		written[i] = string(ch.key.encode(id))
 	}
-	return "[" + strings.Join(written, ",") + "]", ch.batch.count(len(written))
+	ch.batch.out.WriteString("[" + strings.Join(written, ",") + "]")
+	return ch.batch.count(len(written))
 }
 
-func (ch *changes) rewriteFeature(feature jsontext.Value, isNew bool) (string, error) {
+func (ch *changes) writeFeature(feature jsontext.Value, isNew bool) error {
 	members, err := readMembers(feature, "attributes", "geometry")
 	if err = cmp.Or(err, ch.batch.count(1)); err != nil {
-		return "", err
+		return err
 	}
 	attributes, err := ch.readAttributes(members["attributes"])
 	if err == nil {
 		err = cmp.Or(ch.identify(attributes, isNew), ch.satisfy(attributes, isNew))
 	}
 	if err != nil {
-		return "", err
+		return err
 	}
-	var b strings.Builder
-	b.WriteString(`{"attributes":{`)
-	for i, name := range slices.Sorted(maps.Keys(attributes)) {
-		if i > 0 {
-			b.WriteByte(',')
-		}
-		b.WriteString(string(quote(name)) + ":" + string(attributes[name]))
-	}
-	b.WriteByte('}')
+	out := &ch.batch.out
+	out.WriteString(`{"attributes":`)
+	writeObject(out, attributes)
 	if geometry := members["geometry"]; geometry != nil {
 		if geometry.Kind() != '{' {
-			return "", errors.New("a geometry must be an object")
+			return errors.New("a geometry must be an object")
 		}
-		b.WriteString(`,"geometry":`)
-		b.Write(geometry)
+		out.WriteString(`,"geometry":`)
+		out.Write(geometry)
 	}
-	b.WriteByte('}')
-	return b.String(), nil
+	out.WriteByte('}')
+	return nil
+}
+
+func writeObject(out *strings.Builder, members map[string]jsontext.Value) {
+	out.WriteByte('{')
+	for i, name := range slices.Sorted(maps.Keys(members)) {
+		if i > 0 {
+			out.WriteByte(',')
+		}
+		out.WriteString(string(quote(name)) + ":")
+		out.Write(members[name])
+	}
+	out.WriteByte('}')
 }
 
 // readAttributes returns values by the layer's own spelling of their fields.

@@ -18,13 +18,27 @@ const maxEditedLayers = 100
 // and all are looked up before any is sent.
 type batch struct {
 	view       *View
+	params     params
 	byGlobalID bool
 	layers     map[int]*changes
 	size       int
+	// out is the parameter that is being rewritten. Each part is written straight to
+	// it, since a copy of a photo is large.
+	out strings.Builder
 }
 
 func (c *call) newBatch() *batch {
-	return &batch{view: c.view, byGlobalID: c.params["useGlobalIds"] == "true", layers: map[int]*changes{}}
+	return &batch{view: c.view, params: c.params, byGlobalID: c.params["useGlobalIds"] == "true", layers: map[int]*changes{}}
+}
+
+// rewrite replaces a parameter with what write makes of it.
+func (b *batch) rewrite(name string, write func(jsontext.Value) error) error {
+	return b.params.reprint(name, func(text string) (string, error) {
+		b.out.Reset()
+		b.out.Grow(len(text))
+		err := write(jsontext.Value(text))
+		return b.out.String(), err
+	})
 }
 
 // changes returns the part of the batch that concerns a layer.
@@ -58,9 +72,19 @@ func (b *batch) count(n int) error {
 	return nil
 }
 
-// check looks up the rows that the batch names.
+// check looks up the rows that the batch names, once no other call can change them.
 func (b *batch) check() error {
-	for _, id := range slices.Sorted(maps.Keys(b.layers)) {
+	ids, rows := slices.Sorted(maps.Keys(b.layers)), Rows{}
+	for _, id := range ids {
+		if err := b.layers[id].findParents(); err != nil {
+			return err
+		}
+		rows.add(b.layers[id])
+	}
+	if err := b.view.hold(rows); err != nil {
+		return err
+	}
+	for _, id := range ids {
 		if err := b.layers[id].check(); err != nil {
 			return err
 		}
@@ -68,8 +92,11 @@ func (b *batch) check() error {
 	return nil
 }
 
+// editKinds are the parameters of a layer's applyEdits, and the members of an entry in a service's.
+func editKinds() []string { return []string{"adds", "updates", "deletes", "attachments"} }
+
 func (c *call) layerEdits() error {
-	return c.editLayer(map[string]string{"adds": "adds", "updates": "updates", "deletes": "deletes"})
+	return c.editLayer(map[string]string{"adds": "adds", "updates": "updates", "deletes": "deletes", "attachments": "attachments"})
 }
 func (c *call) addFeatures() error    { return c.editLayer(map[string]string{"adds": "features"}) }
 func (c *call) updateFeatures() error { return c.editLayer(map[string]string{"updates": "features"}) }
@@ -81,8 +108,8 @@ func (c *call) editLayer(parameters map[string]string) error {
 	if err != nil {
 		return err
 	}
-	for _, kind := range [...]string{"adds", "updates", "deletes"} {
-		if err := c.params.reprint(parameters[kind], func(text string) (string, error) { return ch.rewrite(kind, text) }); err != nil {
+	for _, kind := range editKinds() {
+		if err := b.rewrite(parameters[kind], func(source jsontext.Value) error { return ch.write(kind, source) }); err != nil {
 			return err
 		}
 	}
@@ -94,12 +121,12 @@ func (c *call) editLayer(parameters map[string]string) error {
 
 func (c *call) serviceEdits() error {
 	b, entries := c.newBatch(), 0
-	err := c.params.reprint("edits", func(text string) (string, error) {
-		return mapArray(text, func(entry jsontext.Value) (string, error) {
+	err := b.rewrite("edits", func(source jsontext.Value) error {
+		return writeArray(&b.out, source, func(entry jsontext.Value) error {
 			if entries++; entries > maxEditedLayers {
-				return "", errors.New("it has more than 100 entries")
+				return errors.New("it has more than 100 entries")
 			}
-			return b.rewriteEntry(entry)
+			return b.writeEntry(entry)
 		})
 	})
 	if err != nil {
@@ -108,55 +135,60 @@ func (c *call) serviceEdits() error {
 	return b.check()
 }
 
-// rewriteEntry rewrites one layer's entry in a service's edits.
-func (b *batch) rewriteEntry(entry jsontext.Value) (string, error) {
-	members, err := readMembers(entry, "id", "adds", "updates", "deletes")
-	if err != nil {
-		return "", err
-	}
-	id, ok := parseID(strings.Trim(string(members["id"]), `"`))
-	if !ok {
-		return "", errors.New("each entry needs a layer's id")
-	}
-	ch, err := b.changes(id)
-	if err != nil {
-		return "", err
-	}
-	written := `{"id":` + strconv.Itoa(id)
-	for _, kind := range [...]string{"adds", "updates", "deletes"} {
-		if members[kind] == nil {
-			continue
-		}
-		list, err := ch.rewrite(kind, string(members[kind]))
-		if err != nil {
-			return "", err
-		}
-		written += `,"` + kind + `":` + list
-	}
-	return written + "}", nil
-}
-
-// deleteFeatures narrows the condition itself, so that no row can change hands
-// between a lookup and the delete.
-func (c *call) deleteFeatures() error {
-	p := c.params
-	if p["objectIds"]+p["where"]+p["geometry"] == "" {
-		return malformed("Say which features to delete, by objectIds, where or geometry.")
-	}
-	ch, err := c.newBatch().changes(c.id)
+// writeEntry rewrites one layer's entry in a service's edits.
+func (b *batch) writeEntry(entry jsontext.Value) error {
+	members, err := readMembers(entry, append(editKinds(), "id")...)
 	if err != nil {
 		return err
 	}
-	if _, err := ch.rewrite("deletes", p["objectIds"]); err != nil {
+	id, ok := parseID(strings.Trim(string(members["id"]), `"`))
+	if !ok {
+		return errors.New("each entry needs a layer's id")
+	}
+	ch, err := b.changes(id)
+	if err != nil {
+		return err
+	}
+	b.out.WriteString(`{"id":` + strconv.Itoa(id))
+	for _, kind := range editKinds() {
+		if members[kind] == nil {
+			continue
+		}
+		b.out.WriteString(`,"` + kind + `":`)
+		if err := ch.write(kind, members[kind]); err != nil {
+			return err
+		}
+	}
+	b.out.WriteByte('}')
+	return nil
+}
+
+// deleteFeatures narrows the condition itself, so that it selects only the visitor's rows.
+func (c *call) deleteFeatures() error {
+	p, b := c.params, c.newBatch()
+	if p["objectIds"]+p["where"]+p["geometry"] == "" {
+		return malformed("Say which features to delete, by objectIds, where or geometry.")
+	}
+	ch, err := b.changes(c.id)
+	if err != nil {
+		return err
+	}
+	ids, err := readIDs(p["objectIds"], c.objectID)
+	if err != nil {
 		return invalid("objectIds", err)
 	}
 	if err := c.selectRows("where", ch.own); err != nil {
 		return err
 	}
-	if len(ch.changed) == 0 {
+	if len(ids.literals) == 0 {
+		if err := c.view.hold(Rows{c.id: {}}); err != nil {
+			return err
+		}
 		return ch.spareOthers(p)
 	}
-	return ch.check()
+	// ArcGIS gives a result for each row only if the call lists them.
+	ch.changed, p["objectIds"] = ids.literals, strings.Join(ids.literals, ",")
+	return b.check()
 }
 
 func (c *call) editAttachments() error {
@@ -173,7 +205,7 @@ func (c *call) editAttachments() error {
 		c.params[name], ids = strings.Join(list, ","), append(ids, list...)
 	}
 	ch.changed = c.ids
-	if err := ch.check(); err != nil {
+	if err := ch.batch.check(); err != nil {
 		return err
 	}
 	return c.checkAttached(ids)
@@ -195,7 +227,7 @@ func keepResults(value any) any {
 		return slices.DeleteFunc(v, func(entry any) bool { return len(asObject(entry)) == 1 && asObject(entry)["id"] != nil })
 	case object:
 		maps.DeleteFunc(v, func(key string, _ any) bool {
-			return !strings.HasSuffix(key, "Result") && !strings.HasSuffix(key, "Results") && !listed("id objectId globalId success editMoment error", key)
+			return !strings.HasSuffix(key, "Result") && !strings.HasSuffix(key, "Results") && !listed("id objectId globalId success editMoment error attachments", key)
 		})
 		for key := range v {
 			if failure, ok := v[key].(object); ok && key == "error" {

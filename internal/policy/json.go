@@ -38,19 +38,20 @@ func each(source []byte, opening jsontext.Kind, read func(*jsontext.Decoder) err
 	return nil
 }
 
-// mapArray returns the array of what rewrite makes of each element.
-func mapArray(text string, rewrite func(jsontext.Value) (string, error)) (string, error) {
-	var written []string
-	err := each([]byte(text), '[', func(d *jsontext.Decoder) error {
+// writeArray writes an array, each of whose elements write makes from one of source's.
+func writeArray(out *strings.Builder, source []byte, write func(jsontext.Value) error) error {
+	separator := ""
+	out.WriteByte('[')
+	defer out.WriteByte(']')
+	return each(source, '[', func(d *jsontext.Decoder) error {
 		element, err := d.ReadValue()
 		if err != nil {
 			return errNotJSON
 		}
-		out, err := rewrite(element)
-		written = append(written, out)
-		return err
+		out.WriteString(separator)
+		separator = ","
+		return write(element)
 	})
-	return "[" + strings.Join(written, ",") + "]", err
 }
 
 func eachMember(source jsontext.Value, visit func(name string, value jsontext.Value) error) error {

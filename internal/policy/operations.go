@@ -71,7 +71,7 @@ var operations = sync.OnceValue(func() map[string]operation {
 		"#/images":          op(func(*call) error { return nil }, ""), // a symbol's picture
 
 		"applyedits":            op((*call).serviceEdits, "edits:text honorSequenceOfEdits:flag"+batch),
-		"#/applyedits":          op((*call).layerEdits, "adds:text updates:text deletes:text"+batch),
+		"#/applyedits":          op((*call).layerEdits, "adds:text updates:text deletes:text attachments:text"+batch),
 		"#/addfeatures":         op((*call).addFeatures, "features:text useGlobalIds:off"+edits),
 		"#/updatefeatures":      op((*call).updateFeatures, "features:text useGlobalIds:off"+edits),
 		"#/deletefeatures":      op((*call).deleteFeatures, "objectIds:text where:text returnDeleteResults:flag"+area+edits),

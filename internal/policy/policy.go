@@ -60,6 +60,9 @@ type View struct {
 	Rule int
 	// Report, if not nil, is told why a part of a document was left out.
 	Report func(part string, cause error)
+	// Hold, if set, is called at most once, before an edit's rows are checked. It
+	// returns when no other edit can change them until this one has been made.
+	Hold func(Rows) error
 
 	policy *Policy
 	claims Claims

@@ -33,6 +33,7 @@ type schema struct {
 	dateZones
 	Relationships []relationship
 	UniqueIDInfo  any
+	Capabilities  string
 
 	UseStandardizedQueries *bool
 

@@ -21,7 +21,7 @@ type Decision struct {
 // Decide authorises req, which Interpret took for op, applies the route's rules
 // to its parameters, and prices what results.
 func (t Target) Decide(op arcgis.Operation, req *request.Request) (d Decision, err error) {
-	if err := t.Authorize(op); err != nil && !t.allowsEachPart(op, req) || op.Answer == arcgis.ServerInfo {
+	if err := t.Authorize(op); err != nil && !t.allowsEachPart(op, t.readEdits(op, req)) || op.Answer == arcgis.ServerInfo {
 		return d, err
 	}
 	if !t.Route.allow.AllowsOwnData() && arcgis.NamesOwnData(op, req.Params.All()) {
@@ -40,7 +40,8 @@ func (t Target) Decide(op arcgis.Operation, req *request.Request) (d Decision, e
 	if d.Pinned, err = t.Route.pin(op, req); err != nil {
 		return d, err
 	}
-	if err := cmp.Or(t.Route.checkEquivalents(op, req), t.Route.checkFormat(op, req), t.keepToLayer(op, req)); err != nil {
+	edits := t.readEdits(op, req) // as the rules have left them
+	if err := cmp.Or(t.Route.checkEquivalents(op, edits.parts, req), t.Route.checkFormat(op, req), t.keepToLayer(op, edits, req)); err != nil {
 		return d, err
 	}
 	if err := t.Route.checkLayout(op, req); err != nil {

@@ -24,23 +24,21 @@ func newDetours(rules []paramRule) (list []detour) {
 	return list
 }
 
-// allowsEachPart reports whether a layer's applyEdits does nothing that the route
-// does not allow by another name. The Maps SDK sends every edit that way, so
+// allowsEachPart reports whether an applyEdits does nothing that the route does not
+// allow by another name. The Maps SDK sends every edit that way, so
 // "allow: [addFeatures]" would otherwise be of no use to it.
-func (t Target) allowsEachPart(op arcgis.Operation, req *request.Request) bool {
-	parts, exact := arcgis.Parts(op, req.Params.All())
-	return exact && len(parts) > 0 && req.XMLRoot() == "" && t.itemListed() && !slices.ContainsFunc(parts, func(name string) bool {
+func (t Target) allowsEachPart(op arcgis.Operation, e edits) bool {
+	return e.exact && len(e.parts) > 0 && t.itemListed() && !slices.ContainsFunc(e.parts, func(name string) bool {
 		return !t.Route.allow.Allows(arcgis.Operation{Service: op.Service, Name: name, Class: op.Class})
 	})
 }
 
 // checkEquivalents refuses a call that does by other means what one of the
 // route's rules or prices is for.
-func (r *Route) checkEquivalents(op arcgis.Operation, req *request.Request) error {
+func (r *Route) checkEquivalents(op arcgis.Operation, parts []string, req *request.Request) error {
 	if len(r.params) == 0 && len(r.customPrices) == 0 {
 		return nil
 	}
-	parts, _ := arcgis.Parts(op, req.Params.All())
 	for _, part := range parts {
 		if slices.ContainsFunc(r.params, func(rule paramRule) bool { return rule.Binds(part) && !rule.Binds(op.Name) }) {
 			return refusal.New(refusal.OperationDenied, "This route has a rule for %s, which %s would bypass.", part, op.Name)

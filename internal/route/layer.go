@@ -1,6 +1,7 @@
 package route
 
 import (
+	"slices"
 	"strconv"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
@@ -21,9 +22,14 @@ func (m *Mount) LeavesLayer(op arcgis.Operation) bool {
 
 // keepToLayer refuses the parameters by which a call to a mount's one layer could
 // name another.
-func (m *Mount) keepToLayer(op arcgis.Operation, req *request.Request) error {
-	if m.Layer() == "" {
+func (t Target) keepToLayer(op arcgis.Operation, e edits, req *request.Request) error {
+	if t.Layer() == "" {
 		return nil
+	}
+	// The service's applyEdits is the only call outside the layer that leads here.
+	if slices.Equal(t.BelowService(), []string{applyEdits}) && (!e.exact || e.layer != t.Layer()) {
+		return refusal.New(refusal.ParamDenied,
+			"This route serves one layer. The parameter edits must be plain JSON that holds only adds, updates, deletes and attachments of layer %s.", t.Layer())
 	}
 	others := []string{"layer", "dynamicLayers"}
 	if op.Is(arcgis.Unlisted) { // it may be queryRelatedRecords in disguise

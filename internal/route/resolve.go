@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 )
@@ -77,9 +78,19 @@ func (t *Table) LegacyURL(rawPath string, target Target) string {
 // Resolve finds a call's target.
 func (t *Table) Resolve(call Call) (Target, error) {
 	if call.LegacyHost == "" {
-		return t.open(call.Path)
+		target, err := t.open(call.Path)
+		if err == nil {
+			return target, nil
+		}
+		if target, ok := t.serviceEdits(call.Path.Segments); ok {
+			return target, nil
+		}
+		return Target{}, err
 	}
 	target, ok := t.matchUpstream(call.LegacyHost, call.Path, nil)
+	if !ok {
+		target, ok = t.byUpstream.serviceEdits(slices.Concat([]string{arcgis.HostKey(call.LegacyHost)}, call.Path.Segments))
+	}
 	if !ok {
 		return Target{}, refusal.New(refusal.NoRoute, "No route serves this target.")
 	}

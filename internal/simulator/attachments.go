@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"mime"
 	"net/http"
+	"path"
 	"slices"
 	"strconv"
 )
@@ -13,7 +14,7 @@ import (
 func attachmentInfos(r Row) []object {
 	infos := []object{}
 	for _, a := range r.Attachments {
-		infos = append(infos, object{"id": a.ID, "name": a.Name, "contentType": a.ContentType, "size": len(a.Data)})
+		infos = append(infos, object{"id": a.ID, "globalId": a.globalID(), "name": a.Name, "contentType": a.ContentType, "size": len(a.Data)})
 	}
 	return infos
 }
@@ -45,7 +46,13 @@ func (l *layer) queryAttachments(c *call) (any, error) {
 	groups := []object{}
 	for _, r := range rows {
 		if len(r.Attachments) > 0 {
-			groups = append(groups, object{"parentObjectId": l.id(r), "parentGlobalId": r.Attributes[l.globalID], "attachmentInfos": attachmentInfos(r)})
+			infos := attachmentInfos(r)
+			if c.param("returnUrl") == "true" {
+				for _, info := range infos {
+					info["url"] = fmt.Sprintf("%s%s/%d/attachments/%d", c.base, path.Dir(c.r.URL.Path), l.id(r), info["id"])
+				}
+			}
+			groups = append(groups, object{"parentObjectId": l.id(r), "parentGlobalId": r.Attributes[l.globalID], "attachmentInfos": infos})
 		}
 	}
 	return object{"attachmentGroups": groups}, err
@@ -68,7 +75,7 @@ func (c *call) upload(id int) (Attachment, error) {
 	if len(c.files) != 1 || c.files[0].Size > maxBodyBytes {
 		return Attachment{}, unable(400, "One file of at most 32 MB is required.")
 	}
-	return Attachment{id, c.files[0].Name, c.files[0].ContentType, c.files[0].Data}, nil
+	return Attachment{ID: id, Name: c.files[0].Name, ContentType: c.files[0].ContentType, Data: c.files[0].Data}, nil
 }
 
 func (store *featureStore) addAttachment(l *layer, c *call) (any, error) {
@@ -90,6 +97,7 @@ func (store *featureStore) updateAttachment(l *layer, c *call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	a.GlobalID = r.Attachments[i].GlobalID
 	r.Attachments[i] = a
 	return object{"updateAttachmentResult": store.result(float64(a.ID), nil, nil)}, nil
 }

@@ -43,6 +43,7 @@ type layerEdits struct {
 	ID            int
 	Adds, Updates []featureEdit
 	Deletes       []any
+	Attachments   *attachmentEdits
 }
 
 // editResources lets only applyEdits and the attachments insist on POST: a proxy
@@ -71,12 +72,13 @@ func parseKeys(text string) (keys []any) {
 
 func (store *featureStore) edit(l *layer, c *call, adds, updates, deletes string) (any, error) {
 	e := layerEdits{Deletes: parseKeys(deletes)}
-	if adds+updates+deletes == "" ||
+	if adds+updates+deletes+c.param("attachments") == "" ||
+		json.Unmarshal([]byte(cmp.Or(c.param("attachments"), "null")), &e.Attachments) != nil ||
 		json.Unmarshal([]byte(cmp.Or(adds, "[]")), &e.Adds) != nil ||
 		json.Unmarshal([]byte(cmp.Or(updates, "[]")), &e.Updates) != nil {
 		return nil, unable(400, "The edits are missing or invalid.")
 	}
-	return store.apply(l, e, c.param("useGlobalIds") == "true"), nil
+	return store.applyAll(l, e, c), nil
 }
 
 // editLayers is the service's applyEdits. With returnServiceEditsOption, it
@@ -91,7 +93,7 @@ func (store *featureStore) editLayers(root *layer, c *call) (any, error) {
 	for _, e := range edits {
 		l := root.service.layer(e.ID)
 		before := slices.Clone(l.Rows)
-		results := store.apply(l, e, c.param("useGlobalIds") == "true")
+		results := store.applyAll(l, e, c)
 		if results["id"] = l.ID; c.param("returnServiceEditsOption") == "originalAndCurrentFeatures" {
 			results["editedFeatures"] = l.changesSince(before)
 		}
@@ -126,7 +128,11 @@ func (store *featureStore) deleteFeatures(l *layer, c *call) (any, error) {
 	for _, r := range rows {
 		e.Deletes = append(e.Deletes, r.Attributes[l.oid])
 	}
-	return store.apply(l, e, false), nil
+	results := store.apply(l, e, false)
+	if c.param("objectIds") == "" { // only rows that the call lists get a result
+		return object{"success": true}, nil
+	}
+	return results, nil
 }
 
 // result reports one edit, and counts it if it was made.

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/http"
 	"strconv"
+	"strings"
 )
 
 const (
@@ -65,7 +66,7 @@ func (s *Server) publish(svc *service) {
 			path := root + "/" + strconv.Itoa(l.ID)
 			mount(path, l.ID, refusePage, func(l *layer, _ *call) (any, error) { return metadata(l.describe(twin)), nil })
 			resources := map[string]resource{
-				"query": (*layer).query, "queryRelatedRecords": (*layer).queryRelated, "generateRenderer": (*layer).generateRenderer,
+				"query": needsQuery((*layer).query), "queryRelatedRecords": (*layer).queryRelated, "generateRenderer": (*layer).generateRenderer,
 				"queryAttachments": (*layer).queryAttachments, "{id}": (*layer).feature,
 				"{id}/attachments": (*layer).listAttachments, "{id}/attachments/{attachment}": store.signAttachment,
 			}
@@ -115,6 +116,16 @@ func needsPost(h resource) resource {
 	return func(l *layer, c *call) (any, error) {
 		if c.r.Method != http.MethodPost {
 			return nil, failureError{405, "Method not supported.", "Use POST."}
+		}
+		return h(l, c)
+	}
+}
+
+// needsQuery refuses the queries of a layer whose Metadata has capabilities without Query.
+func needsQuery(h resource) resource {
+	return func(l *layer, c *call) (any, error) {
+		if list, ok := l.Metadata["capabilities"].(string); ok && !strings.Contains(list, "Query") {
+			return nil, failureError{400, "This operation is not supported.", "This operation is not supported."}
 		}
 		return h(l, c)
 	}

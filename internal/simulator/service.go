@@ -73,6 +73,8 @@ type Attachment struct {
 	ID                int
 	Name, ContentType string
 	Data              []byte
+	// GlobalID is made up if empty.
+	GlobalID string
 }
 
 // Relationship joins rows whose KeyField equals that of the Relationship with

@@ -108,7 +108,7 @@ func TestABatchIsJudgedWhole(t *testing.T) {
 		{"ana", "applyEdits", []string{"edits", `[{"id":0,"splits":[]}]`}, refusal.ParamDenied},
 		{"ana", "applyEdits", []string{"editsUploadId", "u1"}, refusal.ParamDenied},
 		{"ana", "0/applyEdits", []string{"deletes", "1", "async", "true"}, refusal.ParamDenied},
-		{"ana", "0/applyEdits", []string{"attachments", `{"deletes":["a"]}`}, refusal.ParamDenied},
+		{"ana", "0/applyEdits", []string{"attachments", `{"deletes":["a"]}`}, refusal.Malformed},
 		{"ana", "0/2/deleteAttachments", []string{"attachmentIds", "12"}, refusal.PolicyDenied},
 		{"ana", "0/1/deleteAttachments", []string{"attachmentIds", "11,13"}, refusal.NoRoute},
 	} {
