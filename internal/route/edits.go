@@ -1,6 +1,7 @@
 package route
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"maps"
@@ -87,10 +88,11 @@ func (t Target) readEdits(op arcgis.Operation, req *request.Request) edits {
 	var found editsReader
 	var params []request.Param
 	for _, p := range req.Params.All() {
-		read := editsReader{d: jsontext.NewDecoder(strings.NewReader(p.Value))}
+		var read editsReader
 		switch name := strings.ToLower(p.Name); {
 		case ofService && name == "honorsequenceofedits" && p.In != request.InFile:
-		case ofService && name == "edits" && read.whole(read.entries), !ofService && name == "attachments" && read.whole(read.attachments):
+		case ofService && name == "edits" && read.whole(p.Value, read.entries),
+			!ofService && name == "attachments" && read.whole(p.Value, read.attachments):
 			found = read
 		default:
 			params = append(params, p)
@@ -122,7 +124,8 @@ type editsReader struct {
 }
 
 // whole reports whether read takes all of the text, and finds an edit in it.
-func (r *editsReader) whole(read func() error) bool {
+func (r *editsReader) whole(text string, read func() error) bool {
+	r.d = jsontext.NewDecoder(bytes.NewBufferString(text))
 	if read() != nil || len(r.features)+len(r.files) == 0 {
 		return false
 	}

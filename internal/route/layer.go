@@ -27,7 +27,7 @@ func (t Target) keepToLayer(op arcgis.Operation, e edits, req *request.Request) 
 		return nil
 	}
 	// The service's applyEdits is the only call outside the layer that leads here.
-	if slices.Equal(t.BelowService(), []string{applyEdits}) && (!e.exact || e.layer != t.Layer()) {
+	if slices.Equal(t.Path.Segments, t.InService(applyEdits).Path.Segments) && (!e.exact || e.layer != t.Layer()) {
 		return refusal.New(refusal.ParamDenied,
 			"This route serves one layer. The parameter edits must be plain JSON that holds only adds, updates, deletes and attachments of layer %s.", t.Layer())
 	}
