@@ -33,7 +33,7 @@ func (ch *changes) check() error {
 		return cmp.Or(err, notYours())
 	}
 	// Where the proxy cannot ask, ArcGIS itself fails an add whose ID is in use.
-	if len(ch.added) == 0 || !ch.takesQueries() {
+	if len(ch.added) == 0 || !ch.queryable() {
 		return nil
 	}
 	if taken, err := ch.objectIDs(in(ch.key.Name, ch.added)); err != nil || len(taken) > 0 {
@@ -44,11 +44,6 @@ func (ch *changes) check() error {
 
 func notYours() error {
 	return denied("A feature that this call would change does not exist, or is not yours. Nothing was changed.")
-}
-
-// takesQueries is false of a layer that collects rows and shows none.
-func (ch *changes) takesQueries() bool {
-	return ch.Capabilities == "" || listed(strings.ReplaceAll(strings.ToLower(ch.Capabilities), ",", " "), "query")
 }
 
 // write rewrites the edits of one of editKinds as JSON.

@@ -33,7 +33,6 @@ type schema struct {
 	dateZones
 	Relationships []relationship
 	UniqueIDInfo  any
-	Capabilities  string
 
 	UseStandardizedQueries *bool
 

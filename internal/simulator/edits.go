@@ -119,6 +119,8 @@ func (l *layer) changesSince(before []Row) object {
 	return object{"adds": adds, "updates": updates, "deletes": deletes}
 }
 
+// deleteFeatures gives a result for each row only if the call lists the rows. Some servers
+// always give them, and so do the Trees.
 func (store *featureStore) deleteFeatures(l *layer, c *call) (any, error) {
 	rows, err := l.selected(c)
 	if err != nil {
@@ -129,7 +131,7 @@ func (store *featureStore) deleteFeatures(l *layer, c *call) (any, error) {
 		e.Deletes = append(e.Deletes, r.Attributes[l.oid])
 	}
 	results := store.apply(l, e, false)
-	if c.param("objectIds") == "" { // only rows that the call lists get a result
+	if c.param("objectIds") == "" && !l.stock {
 		return object{"success": true}, nil
 	}
 	return results, nil
