@@ -17,6 +17,8 @@ func flags() map[string][]string {
 		attachments = "0/queryAttachments?objectIds=1&"
 		count       = query + `outStatistics=[{"statisticType":"count","onStatisticField":"name","outStatisticFieldName":"n"}]&groupByFieldsForStatistics=name&`
 		area        = query + "geometry=0,0,1,1&geometryType=esriGeometryEnvelope&"
+		id          = `"{00000000-0000-4000-9000-000000000001}"`
+		photo       = `{"adds":[{"globalId":"{00000000-0000-4000-9000-000000000002}","parentGlobalId":` + id + `,"name":"a.png","contentType":"image/png","data":"AA=="}]}`
 		unknownZone = "timeReferenceUnknownClient=true"
 	)
 	return map[string][]string{
@@ -61,7 +63,11 @@ func flags() map[string][]string {
 		"supportsAttachmentsResizing":           {"0/1/attachments/1?w=400&s=4"},
 
 		"supportsRollbackOnFailureParameter": {"0/applyEdits?deletes=1&rollbackOnFailure=true"},
-		"supportsApplyEditsWithGlobalIds":    {`0/applyEdits?useGlobalIds=true&deletes=["{00000000-0000-4000-9000-000000000001}"]`},
+		"supportsApplyEditsWithGlobalIds": {
+			`0/applyEdits?useGlobalIds=true&deletes=[` + id + `]`,
+			`0/applyEdits?useGlobalIds=true&attachments=` + photo,
+			`applyEdits?useGlobalIds=true&edits=[{"id":0,"attachments":` + photo + `}]`,
+		},
 	}
 }
 
