@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/proxytest"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/redistest"
