@@ -32,7 +32,7 @@ func TestManualListsTheLogFields(t *testing.T) {
 		Visitor: "a", Origin: "a", Route: "a", Guard: "a", Operation: arcgis.Operation{Name: "a"}, Pinned: "a", PrintServer: "a",
 		Cost: price.Amount{Credits: 1, USD: 1}, Params: map[string]string{"NAME": "a"}, Status: 1, Bytes: 1,
 		Refusal: refusal.New(refusal.UpstreamDown, "a").Because(errors.New("a")), WouldRefuse: []refusal.Reason{refusal.Banned},
-		Abandoned: true, Attempts: 1, Upstream: 1, ArcGISError: 1, Scrubbed: 1, Cache: cache.Hit, Quota: arcgis.Quota{Used: 1, Max: 1},
+		Abandoned: true, Attempts: 1, Upstream: 1, ArcGISError: 1, ArcGISMessage: "near a", Scrubbed: 1, Cache: cache.Hit, Quota: arcgis.Quota{Used: 1, Max: 1},
 	}
 	for field, value := range reflect.ValueOf(full).Fields() {
 		if field.IsExported() && value.IsZero() {
