@@ -131,6 +131,28 @@ function router(routes) {
     return void 0;
   };
 }
+function findEdits(find, url, edits) {
+  const service = url.match(/^(.*\/)applyEdits$/)?.[1];
+  const id = service && String(edits).match(/^\[\{"id":(\d+)/)?.[1];
+  const layer = id ? find(service + id) : void 0;
+  return layer?.url.endsWith(`/${id}`) ? { route: layer.route, url: layer.url.replace(/\d+$/, "applyEdits") } : void 0;
+}
+async function passableFirst(routes, session) {
+  const mayPass = async (route) => {
+    const names = route.sessions ?? (route.session ? [route.session] : []);
+    const hasRival = routes.some((other) => other.upstream === route.upstream && other.name !== route.name);
+    if (!hasRival || names.length === 0 && !route.login) return true;
+    for (const name of names) {
+      try {
+        if (await session?.(name)) return true;
+      } catch {
+      }
+    }
+    return false;
+  };
+  const passable = await Promise.all(routes.map(mayPass));
+  return [...routes.filter((_, i) => passable[i]), ...routes.filter((_, i) => !passable[i])];
+}
 function portalServes(route, path) {
   const id = path.match(/^\/content\/items\/([^/]+)/i)?.[1]?.toLowerCase();
   if (!id) return /^\/portals\/self\/?$/i.test(path);
@@ -354,11 +376,43 @@ function mapLibreTransform(maplibregl, own, find, send) {
   };
 }
 
+// ../../internal/endpoints/clientjs/attachments.js
+var LOAN = 1e4;
+function linkAttachments(config, url, options, find) {
+  const [, layer, feature] = url.match(/^([^?]*)\/(?:queryAttachments|(\d+)\/attachments)(?:\?|$)/) ?? [];
+  if (!layer) return void 0;
+  if (!feature) options.query = { ...options.query, returnUrl: true };
+  return (answer) => {
+    const groups = feature ? [{ ...answer, parentObjectId: feature }] : answer?.attachmentGroups ?? [];
+    const lent = /* @__PURE__ */ new Set();
+    const withdraw = (isOver) => config.proxyRules = config.proxyRules.filter((rule) => !isOver(rule));
+    for (const { parentObjectId, attachmentInfos } of groups) {
+      for (const info of attachmentInfos ?? []) {
+        const written = `${layer}/${parentObjectId}/attachments/${info.id}`;
+        const link = (info.url && find(info.url) || find(written))?.url;
+        if (!link || link === written) continue;
+        const rule = {
+          urlPrefix: `${written.replace(/^(https?:)?\/\//i, "").toLowerCase()}/`,
+          // A rule serves once, or it would also catch the app's request for the link.
+          get proxyUrl() {
+            withdraw((other) => other === rule);
+            return link.replace("?", "?_=&");
+          }
+        };
+        lent.add(rule);
+      }
+    }
+    config.proxyRules = [...lent, ...config.proxyRules];
+    later(() => withdraw((rule) => lent.has(rule)), LOAN);
+  };
+}
+
 // ../../internal/endpoints/clientjs/mapssdk.js
 var ROUTED = /* @__PURE__ */ Symbol.for("arcgis-proxy.routed");
 function intercept(config, request, find, pass) {
   const chosen = /* @__PURE__ */ new WeakMap();
   const answers = /* @__PURE__ */ new WeakMap();
+  const linkers = /* @__PURE__ */ new WeakMap();
   const ours = {
     /** @param {{url: string, requestOptions: any}} params */
     async before(params) {
@@ -376,10 +430,11 @@ function intercept(config, request, find, pass) {
         chosen.set(params.requestOptions, app);
         if ((answer ?? null) !== null) return answer;
       }
-      const target = find(params.url);
+      const target = find(params.url) ?? findEdits(find, params.url, params.requestOptions.query?.edits);
       if (!target) return void 0;
       const names = needs(target.route);
       const options = params.requestOptions;
+      linkers.set(options, linkAttachments(config, params.url, options, find));
       params.url = target.url;
       if (target.route.login) options.withCredentials = true;
       if (names.length === 0) return void 0;
@@ -393,6 +448,7 @@ function intercept(config, request, find, pass) {
       params.requestOptions = { responseType: "native-request-init", authMode: "anonymous" };
       chosen.set(params.requestOptions, app);
       answers.set(params.requestOptions, response);
+      linkers.set(params.requestOptions, linkers.get(options));
       return void 0;
     },
     /** @param {any} response */
@@ -400,6 +456,7 @@ function intercept(config, request, find, pass) {
       const options = response.requestOptions;
       Object.assign(response, answers.get(options));
       chosen.get(options)?.after?.(response);
+      linkers.get(options)?.(response.data);
     },
     /** @param {any} error */
     error(error) {
@@ -431,7 +488,7 @@ async function connect(options = {}) {
   const listing = await call(`${base}/_proxy/routes`);
   const publicUrl = listing.url.replace(/\/+$/, "");
   const routes = listing.routes ?? [];
-  const find = router(routes);
+  const find = router(await passableFirst(routes, options.session));
   const pass = new Pass(base, options);
   const hasPortal = routes.some((route) => route.portal);
   const proxy = {

@@ -9,7 +9,7 @@ import { patchLeaflet } from "./leaflet.js";
 import { mapLibreTransform } from "./maplibre.js";
 import { intercept } from "./mapssdk.js";
 import { Pass, stamp } from "./pass.js";
-import { needs, router } from "./routes.js";
+import { needs, passableFirst, router } from "./routes.js";
 /** @import { Challenge } from "./captcha.js" */
 /** @import { Route } from "./routes.js" */
 
@@ -45,7 +45,7 @@ export async function connect(options = {}) {
   const listing = await call(`${base}/_proxy/routes`);
   const publicUrl = listing.url.replace(/\/+$/, "");
   const routes = listing.routes ?? [];
-  const find = router(routes);
+  const find = router(await passableFirst(routes, options.session));
   const pass = new Pass(base, options);
   const hasPortal = routes.some((route) => route.portal);
 

@@ -1,6 +1,7 @@
 // Wires the ArcGIS Maps SDK for JavaScript.
 
-import { needs } from "./routes.js";
+import { linkAttachments } from "./attachments.js";
+import { findEdits, needs } from "./routes.js";
 /** @import { Requester } from "./client.js" */
 /** @import { Pass } from "./pass.js" */
 /** @import { Target } from "./routes.js" */
@@ -26,6 +27,8 @@ export function intercept(config, request, find, pass) {
   const chosen = new WeakMap();
   /** @type {WeakMap<object, object>} The real response, by the options of the request that sends nothing. */
   const answers = new WeakMap();
+  /** @type {WeakMap<object, ((answer: any) => void) | undefined>} What reads a list of attachments, likewise. */
+  const linkers = new WeakMap();
   const ours = {
     /** @param {{url: string, requestOptions: any}} params */
     async before(params) {
@@ -46,10 +49,11 @@ export function intercept(config, request, find, pass) {
         chosen.set(params.requestOptions, app); // it may have replaced them
         if ((answer ?? null) !== null) return answer;
       }
-      const target = find(params.url);
+      const target = find(params.url) ?? findEdits(find, params.url, params.requestOptions.query?.edits);
       if (!target) return undefined;
       const names = needs(target.route);
       const options = params.requestOptions;
+      linkers.set(options, linkAttachments(config, params.url, options, find));
       params.url = target.url;
       if (target.route.login) options.withCredentials = true;
       if (names.length === 0) return undefined;
@@ -63,6 +67,7 @@ export function intercept(config, request, find, pass) {
       params.requestOptions = { responseType: "native-request-init", authMode: "anonymous" };
       chosen.set(params.requestOptions, app);
       answers.set(params.requestOptions, response);
+      linkers.set(params.requestOptions, linkers.get(options));
       return undefined;
     },
     /** @param {any} response */
@@ -70,6 +75,7 @@ export function intercept(config, request, find, pass) {
       const options = response.requestOptions;
       Object.assign(response, answers.get(options));
       chosen.get(options)?.after?.(response);
+      linkers.get(options)?.(response.data);
     },
     /** @param {any} error */
     error(error) {

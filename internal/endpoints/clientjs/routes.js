@@ -58,6 +58,44 @@ export function router(routes) {
 }
 
 /**
+ * Finds the target of a service's applyEdits where only the edited layer has a route.
+ * @param {(url: string) => Target | undefined} find
+ * @param {string} url
+ * @param {unknown} edits the parameter, as the Maps SDK writes it
+ * @returns {Target | undefined}
+ */
+export function findEdits(find, url, edits) {
+  const service = url.match(/^(.*\/)applyEdits$/)?.[1];
+  const id = service && String(edits).match(/^\[\{"id":(\d+)/)?.[1];
+  const layer = id ? find(service + id) : undefined;
+  return layer?.url.endsWith(`/${id}`) ? { route: layer.route, url: layer.url.replace(/\d+$/, "applyEdits") } : undefined;
+}
+
+/**
+ * Of several routes to one upstream, puts last those that ask for a session that the app does not give.
+ * @param {Route[]} routes
+ * @param {(name: string) => unknown} [session] the app's
+ */
+export async function passableFirst(routes, session) {
+  /** @param {Route} route */
+  const mayPass = async (route) => {
+    const names = route.sessions ?? (route.session ? [route.session] : []);
+    const hasRival = routes.some((other) => other.upstream === route.upstream && other.name !== route.name);
+    if (!hasRival || (names.length === 0 && !route.login)) return true;
+    for (const name of names) {
+      try {
+        if (await session?.(name)) return true;
+      } catch {
+        // The app has no such session now. A request that needs it reports why.
+      }
+    }
+    return false;
+  };
+  const passable = await Promise.all(routes.map(mayPass));
+  return [...routes.filter((_, i) => passable[i]), ...routes.filter((_, i) => !passable[i])];
+}
+
+/**
  * Public items that the proxy would refuse are left to load from the portal.
  * @param {Route} route
  * @param {string} path below sharing/rest

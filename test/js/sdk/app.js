@@ -14,6 +14,9 @@ let dialogs = 0;
 const dialogOpened = new Promise((resolve) => identity.on("dialog-create", () => resolve(++dialogs)));
 const intercepted = [];
 
+/** The options with which the Editor calls applyEdits. */
+const asEditor = { returnServiceEditsOption: "original-and-current-features", editsRespectTrueCurves: true };
+
 const layer = (id) => view.map.findLayerById(id);
 
 /** Turns a rejection into {error}. A sign-in dialog would leave the promise pending, so that is one too. */
@@ -147,6 +150,28 @@ const actions = {
     const { addFeatureResults } = await layer(id).applyEdits({ addFeatures: [feature] });
     if (addFeatureResults[0].error) throw addFeatureResults[0].error;
     return addFeatureResults[0].objectId;
+  },
+
+  /** Saves a new feature with a photo of one colour, in the one call that the Editor makes. */
+  async addWithPhoto(id, attributes, [longitude, latitude], colour) {
+    const canvas = new OffscreenCanvas(200, 120);
+    Object.assign(canvas.getContext("2d"), { fillStyle: colour }).fillRect(0, 0, 200, 120);
+    const data = new File([await canvas.convertToBlob()], "photo.png", { type: "image/png" });
+    const newId = () => `{${crypto.randomUUID().toUpperCase()}}`;
+    const feature = new Graphic({ attributes: { ...attributes, GlobalID: newId() }, geometry: { type: "point", longitude, latitude } });
+    const edits = { addFeatures: [feature], addAttachments: [{ feature, attachment: { globalId: newId(), data } }] };
+    const { addFeatureResults, addAttachmentResults } = await layer(id).applyEdits(edits, { ...asEditor, globalIdUsed: true });
+    for (const { error } of [addFeatureResults[0], addAttachmentResults[0]]) if (error) throw error;
+    await settle();
+    return addFeatureResults[0].objectId;
+  },
+
+  /** Changes a feature, or with no attributes deletes it, in the call that the Editor makes. */
+  async saveFeature(id, objectId, attributes) {
+    const edits = attributes ? { updateFeatures: [new Graphic({ attributes: { ...attributes, OBJECTID: objectId } })] } : { deleteFeatures: [{ objectId }] };
+    const { updateFeatureResults, deleteFeatureResults } = await layer(id).applyEdits(edits, asEditor);
+    const { error } = updateFeatureResults[0] ?? deleteFeatureResults[0];
+    if (error) throw error;
   },
 
   async addAttachment(id, objectId) {
