@@ -64,6 +64,9 @@ func (n *Narrower) Narrow(ctx context.Context, s *upstream.Scope, c Call) (plan 
 	if err == nil && !plan.Narrowed && c.Target.LeavesLayer(c.Op) { // a rule knows only the layers that it lists
 		err = w.related(&plan)
 	}
+	if err == nil && !plan.Narrowed && c.Target.EditsThroughService() {
+		plan.Plan, err = policy.PlanLayerEdits(w.reader(c.Target.Mount, c.Verdict), c.Target.Layer(), c.Request)
+	}
 	if err == nil && !plan.Narrowed && n.AnyPolicy && changesRows(c.Op) { // it could give away a row that is being checked
 		err = w.hold(nil)
 	}

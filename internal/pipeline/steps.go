@@ -108,7 +108,7 @@ func (x *exchange) route() (err error) {
 
 // narrow applies the policies.
 func (x *exchange) narrow() (err error) {
-	if !x.narrower.AnyPolicy && !x.target.LeavesLayer(x.op) {
+	if !x.narrower.AnyPolicy && !x.target.LeavesLayer(x.op) && !x.target.EditsThroughService() {
 		return nil
 	}
 	x.plan, err = x.narrower.Narrow(x.ctx, x.scope, narrowing.Call{

@@ -35,3 +35,13 @@ func TestAttachmentsNeedGlobalIDs(t *testing.T) {
 		}
 	}
 }
+
+func TestEditedFeaturesHaveOnlyTheirIDs(t *testing.T) {
+	_, plan, _ := newRig(t).narrow("applyEdits", "edits", `[{"id":0,"adds":[{}]}]`, "returnServiceEditsOption", "originalAndCurrentFeatures")
+	got, err := plan.Rebuild([]byte(`[{"id":0,"addResults":[{"objectId":1,"success":false}],"updateResults":[{"objectId":2,"success":true}],
+		"deleteResults":[{"objectId":3,"success":true}],"editedFeatures":{"adds":[{"attributes":{"pay":3}}]}}]`))
+	const want = `"editedFeatures":{"adds":[],"deletes":[{"attributes":{"OID":3}}],"updates":[[{"attributes":{"OID":2}},{"attributes":{"OID":2}}]]}`
+	if !strings.Contains(string(got), want) || strings.Contains(string(got), "pay") || err != nil {
+		t.Errorf("got %s, %v", got, err)
+	}
+}

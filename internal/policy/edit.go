@@ -132,6 +132,13 @@ func (c *call) serviceEdits() error {
 	if err != nil {
 		return err
 	}
+	if c.wantsEdited {
+		idFields := map[int]string{}
+		for id, ch := range b.layers {
+			idFields[id] = ch.objectID.Name
+		}
+		c.Rebuild = listEdited(idFields, keepResults)
+	}
 	return b.check()
 }
 

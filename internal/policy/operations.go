@@ -29,6 +29,8 @@ type call struct {
 	// ids are the numbers in the path after the layer's: a feature's, an attachment's.
 	ids    []string
 	params params
+	// wantsEdited is set if the answer to a service's edits is to list the features.
+	wantsEdited bool
 	Plan
 }
 
@@ -126,7 +128,7 @@ func (v *View) Narrow(op arcgis.Operation, path []string, req *request.Request) 
 	if err != nil {
 		return Plan{}, err
 	}
-	c := &call{view: v}
+	c := &call{view: v, wantsEdited: asksForEdited(req)}
 	if c.params, err = readParams(req, found.params); err != nil {
 		return Plan{}, err
 	}
@@ -143,7 +145,7 @@ func (v *View) Narrow(op arcgis.Operation, path []string, req *request.Request) 
 	if err := found.narrow(c); err != nil {
 		return Plan{}, err
 	}
-	if op.Class == arcgis.Edit {
+	if op.Class == arcgis.Edit && c.Rebuild == nil {
 		c.Rebuild = editResults
 	}
 	if c.Rebuild != nil {

@@ -20,14 +20,18 @@ func (m *Mount) LeavesLayer(op arcgis.Operation) bool {
 	return m.Layer() != "" && op.Answer == arcgis.RelatedRecords
 }
 
+// EditsThroughService reports whether the target is the service's applyEdits, at a mount of one layer.
+func (t Target) EditsThroughService() bool {
+	return t.Layer() != "" && slices.Equal(t.Path.Segments, t.InService(applyEdits).Path.Segments)
+}
+
 // keepToLayer refuses the parameters by which a call to a mount's one layer could
 // name another.
 func (t Target) keepToLayer(op arcgis.Operation, e edits, req *request.Request) error {
 	if t.Layer() == "" {
 		return nil
 	}
-	// The service's applyEdits is the only call outside the layer that leads here.
-	if slices.Equal(t.Path.Segments, t.InService(applyEdits).Path.Segments) && (!e.exact || e.layer != t.Layer()) {
+	if t.EditsThroughService() && (!e.exact || e.layer != t.Layer()) {
 		return refusal.New(refusal.ParamDenied,
 			"This route serves one layer. The parameter edits must be plain JSON that holds only adds, updates, deletes and attachments of layer %s.", t.Layer())
 	}

@@ -62,7 +62,7 @@ func TestAFeatureIsSavedWithAPhotoThatItsPopupShows(t *testing.T) {
 		p.do("mouse.click", at.X, at.Y)
 		photo := `.esri-popup img[src*="/` + name + `/"][src*="token=agf1."]`
 		p.do("waitForSelector", photo)
-		p.do("waitForFunction", "(photo) => document.querySelector(photo).complete", photo)
+		p.do("evaluate", "document.querySelector('"+photo+"').decode()")
 		if n := p.screenshot("photo-" + name).Count(magenta); n < 1000 {
 			t.Errorf("the popup of %s shows %d pixels of the photo", name, n)
 		}
@@ -75,6 +75,10 @@ func TestAFeatureIsSavedWithAPhotoThatItsPopupShows(t *testing.T) {
 		p.call(nil, "saveFeature", name, id, nil)
 		if rows := s.arcgis.Rows(name, 0); len(rows) != 1 || rows[0].Attributes["app_user"] != "bo" {
 			t.Errorf("after the delete, %s has %v", name, rows)
+		}
+		var drawn layerViews
+		if p.call(&drawn, "settle"); drawn[name].Features != 0 {
+			t.Errorf("after the delete, the map has %+v", drawn)
 		}
 	}
 	s.audit(p)

@@ -100,7 +100,7 @@ func TestTheEditorSavesOnARouteToOneLayerThatOnlyAdds(t *testing.T) {
 	for _, policy := range []string{"", ", policy: [{layers: {0: {rows: {region: {claim: regions}}, owner: {field: app_user}}}}]"} {
 		r := serveParks(t, yaml+policy+"}}")
 		resp := r.save("ana", `"adds":`+newPark(9)+`,"updates":null,"attachments":{"adds":`+photo(fileGUID(90), parkGUID(9), "new")+`}`)
-		proxytest.WantAbsent(t, proxytest.WantServed(t, resp, `"success":true`), "editedFeatures")
+		proxytest.WantServed(t, resp, `"success":true`, `"editedFeatures":{"adds":[{"attributes":{"OBJECTID":5}}],"deletes":[],"updates":[]}`)
 		proxytest.WantRefused(t, r.save("ana", `"deletes":["`+parkGUID(1)+`"]`), refusal.OperationDenied)
 		proxytest.WantRefused(t, r.post("ana", "applyEdits", "edits", `[{"id":1,"adds":[{}]}]`), refusal.ParamDenied)
 		if got := r.files(); got != parksFiles+" new" || r.Edits() != 2 {
