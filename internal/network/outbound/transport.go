@@ -11,6 +11,9 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"os"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/klauspost/compress/gzhttp"
@@ -62,6 +65,9 @@ func NewTransport(cfg Config) (*http.Transport, error) {
 		// which cannot be repeated seldom meets a connection being closed.
 		IdleConnTimeout:        45 * time.Second,
 		MaxResponseHeaderBytes: maxHeaderBytes,
+	}
+	if slices.Contains(strings.Split(os.Getenv("GODEBUG"), ","), "http2client=0") { // only net/http's own HTTP/2 reads it
+		return transport, nil
 	}
 	// This HTTP/2 sends a request again only if the server has declared it unprocessed.
 	// The copy in net/http also does so after a protocol error, when it may have run.
