@@ -196,7 +196,7 @@ func (p *pbfCopier) step() error {
 func (p *pbfCopier) copyValue() error {
 	const longestStep = 32 << 10
 	n, start := min(p.pending, longestStep), p.out.Len()
-	_, err := io.CopyN(p.out, p.in, int64(n)) //nolint:gosec // it is at most longestStep
+	_, err := io.CopyN(p.out, p.in, int64(n))
 	if p.blank {
 		clear(p.out.Bytes()[start:])
 	}

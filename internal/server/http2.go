@@ -24,6 +24,8 @@ const (
 
 // meterHTTP2 has server speak HTTP/2 through an http2Conn. net/http's own HTTP/2
 // shows nobody the decrypted bytes, and encrypted bodies look just like headers.
+//
+//nolint:staticcheck // what replaces these calls takes no wrapped connection
 func meterHTTP2(server *http.Server) error {
 	// Go's defaults would let each connection buffer megabytes.
 	server.HTTP2 = &http.HTTP2Config{MaxConcurrentStreams: 100, MaxReadFrameSize: 16 << 10, MaxReceiveBufferPerConnection: receiveWindow}

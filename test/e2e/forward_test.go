@@ -220,18 +220,19 @@ func TestUpstreamErrors(t *testing.T) {
 		w.WriteHeader(status)
 		_, _ = io.WriteString(w, fmt.Sprintf(`{"error":{"code":%d,"message":"From ArcGIS.","details":[]}}`, code))
 	})
-	for _, status := range []int{400, 404, 429, 500} {
-		resp := r.get(t, "read", fmt.Sprintf("%s&answer=%d+%[2]d", treeCount, status))
-		if resp.Status != status || !strings.Contains(resp.Body, "From ArcGIS.") || resp.Header.Get("Retry-After") != "60" {
-			t.Errorf("got %v %v, want the upstream's %d", resp, resp.Header, status)
-		}
-	}
 	// Relayed as it is, a 403 would open the Maps SDK's sign-in dialog.
 	for _, answer := range []string{"200+403", "403+403"} {
 		resp := r.get(t, "read", treeCount+"&answer="+answer)
 		proxytest.WantRefused(t, resp, refusal.UpstreamDenied)
 		if !strings.Contains(resp.Body, `"subcode":99`) {
 			t.Errorf("no subcode in %v", resp)
+		}
+	}
+	// The 429 comes last, since the route then leaves ArcGIS alone.
+	for _, status := range []int{400, 404, 500, 429} {
+		resp := r.get(t, "read", fmt.Sprintf("%s&answer=%d+%[2]d", treeCount, status))
+		if resp.Status != status || !strings.Contains(resp.Body, "From ArcGIS.") || resp.Header.Get("Retry-After") != "60" {
+			t.Errorf("got %v %v, want the upstream's %d", resp, resp.Header, status)
 		}
 	}
 	r.wantLogins(t, 1)

@@ -105,7 +105,8 @@ func (p *parser) repeat(value *Node, args ...*Node) *Node {
 	if p.repeated > maxLength {
 		panic(errTooLong)
 	}
-	words := append([]string{"CASE WHEN ", " THEN ", " ELSE "}[:len(args)], " END")
+	words := []string{"CASE WHEN ", " THEN ", " ELSE "}[:len(args)]
+	words = append(words, " END")
 	return p.finish(&Node{Op: "CASE", Args: args, words: words, repeats: value.repeats + 1})
 }
 

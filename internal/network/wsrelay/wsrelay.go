@@ -32,7 +32,7 @@ const (
 	pingEvery = 25 * time.Second
 )
 
-// ErrOutdated, from Recheck, tells the visitor to connect again.
+// ErrOutdated is how Recheck tells the visitor to connect again.
 var ErrOutdated = errors.New("the socket was opened under settings that have changed")
 
 // Config describes one subscription.
