@@ -22,7 +22,7 @@ func wire(c call) string {
 	if c.body != "" {
 		method, framing = http.MethodPost, fmt.Sprintf("Content-Type: %s\r\nContent-Length: %d\r\n", c.contentType, len(c.body))
 	}
-	return fmt.Sprintf("%s /%s/rest/services%s HTTP/1.1\r\nHost: proxy\r\nOrigin: %s\r\n%s\r\n%s", method, c.route, c.path, app, framing, c.body)
+	return fmt.Sprintf("%s /%s/rest/services%s HTTP/1.1\r\nHost: localhost\r\nOrigin: %s\r\n%s\r\n%s", method, c.route, c.path, app, framing, c.body)
 }
 
 // allBut is a call without its last n bytes.
