@@ -25,7 +25,7 @@ func abuses(token string) []abuse {
 	const form, upload = 16<<20 - 100, 256<<20 - 1000
 	const formType, partType = "application/x-www-form-urlencoded", "multipart/form-data; boundary=b"
 	head := func(method, path string) string {
-		return method + " " + path + " HTTP/1.1\r\nHost: bench\r\nOrigin: " + origin + "\r\n"
+		return method + " " + path + " HTTP/1.1\r\nHost: localhost\r\nOrigin: " + origin + "\r\n"
 	}
 	post := func(path, contentType, body string) string {
 		return fmt.Sprintf("%sContent-Type: %s\r\nContent-Length: %d\r\n\r\n%s", head("POST", path), contentType, len(body), body)
