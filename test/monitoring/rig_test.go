@@ -157,7 +157,7 @@ func (r rig) hold(t *testing.T) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = conn.Close() })
-	fmt.Fprintf(conn, "POST /trees%s/query HTTP/1.1\r\nHost: proxy\r\nContent-Type: application/x-www-form-urlencoded\r\nContent-Length: 6\r\n\r\n", layer)
+	fmt.Fprintf(conn, "POST /trees%s/query HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/x-www-form-urlencoded\r\nContent-Length: 6\r\n\r\n", layer)
 }
 
 // settle waits for n requests to be counted, which may follow their responses.
