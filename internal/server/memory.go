@@ -22,3 +22,14 @@ func limitHeap(settings *config.Config, cached int64) {
 	const slack = 64 << 20
 	debug.SetMemoryLimit(int64(settings.Limits.Memory+settings.Cache.Size) + slack + max(0, int64(now.HeapAlloc)-cached)) //nolint:gosec // far from overflow
 }
+
+// heapFloor returns bytes that make the heap seem larger for as long as they are kept.
+// The proxy's own is a few MiB, so Go would collect it every few hundred requests.
+// Nothing touches them, so they cost only the garbage that may now wait. An operator's
+// own GOGC or GOMEMLIMIT stands.
+func heapFloor() []byte {
+	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
+		return nil
+	}
+	return make([]byte, 16<<20)
+}

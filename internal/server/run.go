@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"runtime"
 	"time"
 
 	"go.uber.org/zap"
@@ -15,6 +16,7 @@ import (
 
 // Run serves until ctx ends, then lets the requests in flight finish.
 func (s *Server) Run(ctx context.Context) error {
+	defer runtime.KeepAlive(heapFloor())
 	defer s.output.Close()
 	defer func() { s.current.Load().Close() }()
 	defer s.closeListeners()
