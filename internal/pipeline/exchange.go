@@ -8,7 +8,6 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/job"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/redact"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/narrowing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/printing"
@@ -47,7 +46,7 @@ type exchange struct {
 	charge   *counter.Charge
 	plan     narrowing.Plan
 	turn     narrowing.Turn
-	job      job.IDs
+	job      ownedJob
 	outcome  upstream.Outcome
 }
 

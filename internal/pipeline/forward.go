@@ -11,13 +11,11 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/rewrite"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/job"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/ticket"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/printing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/relay"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
@@ -70,7 +68,7 @@ func (x *exchange) respond(r *upstream.Response) error {
 	if err := r.Denial(); err != nil {
 		return err
 	}
-	err := cmp.Or(x.applyPlan(r), x.bindJob(r))
+	err := cmp.Or(x.applyPlan(r), x.job.bind(r))
 	if err != nil && x.op.Class == arcgis.Edit { // a 503 would invite the client to do it again
 		return refusal.New(refusal.UpstreamInvalid, "The edit was sent, but the proxy cannot relay the answer.").Because(err)
 	} else if err != nil {
@@ -93,7 +91,7 @@ func (x *exchange) redirect(status int, to *url.URL) {
 		script, _ := x.conn.rawTarget()
 		location = x.Routes.LegacyURL(script, target)
 	}
-	location = string(x.jobAt(target).ForVisitor([]byte(location)))
+	location = string(x.job.at(target).ForVisitor([]byte(location)))
 	query := to.RawQuery
 	if token := x.tokenFor(target); token != "" {
 		query = strings.TrimSuffix("token="+url.QueryEscape(token)+"&"+query, "&")
@@ -104,32 +102,6 @@ func (x *exchange) redirect(status int, to *url.URL) {
 	x.conn.Header().Set("Location", location)
 	x.conn.Header().Set("Cache-Control", "no-store")
 	x.conn.WriteHeader(status)
-}
-
-// jobAt returns the job that a redirect may name: the call's own, or one that it has started.
-func (x *exchange) jobAt(to route.Target) job.IDs {
-	owner := x.gate.Owner(x.verdict.Who)
-	i := arcgis.JobSegment(to.Classify(&request.Request{Method: http.MethodGet}), to.Path.Segments)
-	mayStart := x.op.MakesFiles() && x.op.Is(arcgis.Postable) && x.job.ArcGIS == ""
-	if owner == "" || i < 0 || !mayStart {
-		return x.job
-	}
-	return job.New(x.Ring, owner, to.Path.Segments[i])
-}
-
-// bindJob has an answer name its job by the visitor's own ID for it.
-func (x *exchange) bindJob(r *upstream.Response) error {
-	if !x.op.MakesFiles() && x.op.Class != arcgis.Unknown || x.op.Answer == arcgis.JobResult || r.Failed() || !r.HasBody {
-		return nil
-	}
-	ids := x.job
-	if owner := x.gate.Owner(x.verdict.Who); owner != "" && ids.ArcGIS == "" {
-		ids = job.New(x.Ring, owner, arcgis.StartedJob(x.op, r.Prefix()))
-	}
-	if ids.ArcGIS == "" {
-		return nil
-	}
-	return r.Rebuild(func(body []byte) ([]byte, error) { return ids.ForVisitor(body), nil })
 }
 
 // idleCalls is how many calls may be in flight for each to afford a wide buffer.

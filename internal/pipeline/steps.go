@@ -132,14 +132,16 @@ func (x *exchange) logLeftOut(route, part string, cause error) {
 
 // checkOwner refuses another visitor's link or job.
 func (x *exchange) checkOwner() (err error) {
-	if x.linkOwner == "" && x.op.Class != arcgis.Job {
+	if x.linkOwner == "" && x.op.Class != arcgis.Job && !mayNameJob(x.op) {
 		return nil
 	}
-	switch owner := x.gate.Owner(x.verdict.Who); {
+	owner := x.gate.Owner(x.verdict.Who)
+	x.job = ownedJob{ring: x.Ring, owner: owner, op: x.op}
+	switch {
 	case x.linkOwner != "" && x.linkOwner != owner:
 		return relay.LinkGone()
 	case owner != "":
-		x.target.Path.Segments, x.job, err = job.Open(x.Ring, owner, x.op, x.target.Path.Segments)
+		x.target.Path.Segments, x.job.ids, err = job.Open(x.Ring, owner, x.op, x.target.Path.Segments)
 	}
 	return err
 }
