@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -20,22 +21,20 @@ func (s *Server) Edits() int {
 
 type featureEdit struct {
 	Attributes object
-	Geometry   *struct {
-		X, Y             float64
-		SpatialReference json.RawMessage
-	}
+	Geometry   *json.RawMessage
 }
 
-// move gives r the edit's geometry, if it has one.
-func (e featureEdit) move(r *Row) error {
-	if g := e.Geometry; g != nil {
-		sr, ok := parseProjection(string(g.SpatialReference), wgs84)
-		if !ok {
-			return invalid("geometry")
-		}
-		at := sr.unproject(g.X, g.Y)
-		r.X, r.Y = at.lon, at.lat
+// move gives r the edit's geometry, if it has one. One that names no reference is
+// in the layer's, and an empty one clears the row's.
+func (l *layer) move(r *Row, e featureEdit) error {
+	if e.Geometry == nil || l.Table {
+		return nil
 	}
+	f, ok := parseFigure(string(*e.Geometry), l.Geometry, l.sr)
+	if !ok {
+		return invalid("geometry")
+	}
+	l.place(r, f)
 	return nil
 }
 
@@ -107,7 +106,7 @@ func (l *layer) changesSince(before []Row) object {
 	for _, old := range before {
 		if i := l.index(l.oid, old.Attributes[l.oid]); i < 0 {
 			deletes = append(deletes, l.whole(old))
-		} else if now := l.Rows[i]; !maps.Equal(old.Attributes, now.Attributes) || old.X != now.X || old.Y != now.Y {
+		} else if now := l.Rows[i]; !maps.Equal(old.Attributes, now.Attributes) || !reflect.DeepEqual(l.figure(old), l.figure(now)) {
 			updates = append(updates, []object{l.whole(old), l.whole(now)})
 		}
 	}
@@ -186,7 +185,7 @@ func (store *featureStore) apply(l *layer, e layerEdits, useGlobalIDs bool) obje
 func (l *layer) add(e featureEdit, keepGlobalID bool) (object, error) {
 	attributes, err := l.typed(e.Attributes)
 	r := Row{Attributes: attributes}
-	if err = cmp.Or(err, e.move(&r)); err != nil || e.Geometry == nil && !l.Table {
+	if err = cmp.Or(err, l.move(&r, e)); err != nil || e.Geometry == nil && !l.Table {
 		return nil, cmp.Or(err, invalid("geometry"))
 	}
 	if delete(attributes, l.oid); !keepGlobalID {
@@ -202,7 +201,7 @@ func (l *layer) update(e featureEdit, key string) (object, error) {
 		return object{key: changes[key]}, cmp.Or(err, errNoRow)
 	}
 	r := &l.Rows[i]
-	if err := e.move(r); err != nil {
+	if err := l.move(r, e); err != nil {
 		return r.Attributes, err
 	}
 	delete(changes, l.oid)

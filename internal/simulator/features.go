@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+
+	"github.com/peterstace/simplefeatures/geom"
 )
 
 const (
@@ -32,6 +34,10 @@ func invalid(param string) error { return fmt.Errorf("'%s' parameter is invalid"
 type (
 	metadata object
 	location string
+	picture  struct {
+		contentType string
+		data        []byte
+	}
 )
 
 // resource answers for a layer, or for its service, with the store locked.
@@ -56,15 +62,26 @@ func (s *Server) publish(svc *service) {
 		}
 		mount(root, -1, refusePage, func(l *layer, c *call) (any, error) { return l.service.describe(c, twin), nil })
 		mount(root+"/layers", -1, refusePage, func(l *layer, _ *call) (any, error) {
-			return l.service.list(func(l *layer) object { return l.describe(twin) }), nil
+			return l.service.list(twin, func(l *layer) object { return l.describe(twin) }), nil
 		})
+		if twin && root != ParksPath && root != PublicPath {
+			for name, h := range map[string]resource{"export": store.exportMap, "legend": legend, "identify": identify, "find": find, "tile/{z}/{y}/{x}": cachedTile} {
+				mount(root+"/"+name, -1, RefuseEnvelope, h)
+			}
+			mount(svc.outputPath()+"{file}", -1, RefuseEnvelope, store.exportedMap)
+		}
 		if !twin {
 			mount(root+"/query", -1, RefuseEnvelope, queryLayers)
 			mount(root+"/applyEdits", -1, RefuseEnvelope, needsPost(store.editLayers))
 		}
 		for _, l := range svc.layers {
 			path := root + "/" + strconv.Itoa(l.ID)
-			mount(path, l.ID, refusePage, func(l *layer, _ *call) (any, error) { return metadata(l.describe(twin)), nil })
+			if twin || l.hasRows() {
+				mount(path, l.ID, refusePage, func(l *layer, _ *call) (any, error) { return metadata(l.describe(twin)), nil })
+			}
+			if !l.hasRows() {
+				continue
+			}
 			resources := map[string]resource{
 				"query": needsQuery((*layer).query), "queryRelatedRecords": (*layer).queryRelated, "generateRenderer": (*layer).generateRenderer,
 				"queryAttachments": (*layer).queryAttachments, "{id}": (*layer).feature,
@@ -107,6 +124,8 @@ func (c *call) answer(v any, err error) {
 		c.describe(v)
 	case location:
 		c.redirect(string(v))
+	case picture:
+		c.content(v.contentType, v.data)
 	default:
 		c.json(v)
 	}
@@ -139,12 +158,12 @@ func capabilities(twin bool) string {
 }
 
 // list sorts the service's layers from its tables.
-func (svc *service) list(describe func(*layer) object) metadata {
+func (svc *service) list(twin bool, describe func(*layer) object) metadata {
 	layers, tables := []object{}, []object{}
 	for _, l := range svc.layers {
 		if l.Table {
 			tables = append(tables, describe(l))
-		} else {
+		} else if twin || l.hasRows() {
 			layers = append(layers, describe(l))
 		}
 	}
@@ -152,28 +171,53 @@ func (svc *service) list(describe func(*layer) object) metadata {
 }
 
 func (svc *service) describe(c *call, twin bool) metadata {
-	var rows []Row
-	v := svc.list(func(l *layer) object {
+	v := svc.list(twin, func(l *layer) object {
 		if l.Table {
 			return object{"id": l.ID, "name": l.Name, "type": "Table"}
 		}
-		rows = append(rows, l.Rows...)
-		return object{
-			"id": l.ID, "name": l.Name, "type": "Feature Layer", "geometryType": "esriGeometryPoint",
-			"parentLayerId": -1, "defaultVisibility": true, "minScale": 0, "maxScale": 0,
-		}
+		return l.summary(twin)
 	})
+	sr := svc.projection()
+	extent := extentJSON(svc.bounds(sr), sr)
 	maps.Copy(v, metadata{
 		"currentVersion": version, "serviceDescription": svc.name,
 		"capabilities": capabilities(twin), "maxRecordCount": maxRecordCount, "supportedQueryFormats": "JSON",
-		"preferredHost": c.host(), "hasVersionedData": false, "allowGeometryUpdates": true, "units": "esriDecimalDegrees",
-		"spatialReference": wgs84.json(), "initialExtent": park().json(wgs84), "fullExtent": extentOf(rows, wgs84),
+		"preferredHost": c.host(), "hasVersionedData": false, "allowGeometryUpdates": true, "units": sr.units(),
+		"spatialReference": sr.json(), "initialExtent": extent, "fullExtent": extent,
 	})
+	if extent == nil || svc.metadata != nil {
+		v["initialExtent"] = park().json(sr)
+	}
+	if twin {
+		svc.mapServer.describe(v, svc.name)
+	}
 	maps.Copy(v, svc.metadata)
 	return v
 }
 
+// projection returns the service's reference, which is that of its first layer.
+func (svc *service) projection() projection {
+	for _, l := range svc.layers {
+		if l.hasRows() && !l.Table {
+			return l.sr
+		}
+	}
+	return wgs84
+}
+
+func (svc *service) bounds(sr projection) (e geom.Envelope) {
+	for _, l := range svc.layers {
+		e = e.ExpandToIncludeEnvelope(l.bounds(l.Rows, sr))
+	}
+	return e
+}
+
 func (l *layer) describe(twin bool) object {
+	if !l.hasRows() {
+		v := l.describeInMap()
+		maps.Copy(v, l.Metadata)
+		return v
+	}
 	fields, relationships := []object{}, []object{}
 	for _, f := range l.Fields {
 		fields = append(fields, f.describe())
@@ -209,8 +253,23 @@ func (l *layer) describe(twin bool) object {
 		delete(v, "objectIdField") // A map service leaves it to be found among the fields.
 	}
 	if !l.Table {
-		v["type"], v["geometryType"], v["extent"] = "Feature Layer", "esriGeometryPoint", extentOf(l.Rows, wgs84)
-		v["drawingInfo"] = object{"renderer": object{"type": "simple", "symbol": marker()}}
+		v["type"], v["geometryType"], v["extent"] = "Feature Layer", l.Geometry, extentJSON(l.bounds(l.Rows, l.sr), l.sr)
+		v["drawingInfo"] = object{"renderer": object{"type": "simple", "symbol": plainSymbol(l.Geometry)}}
+		v["defaultVisibility"] = !l.Hidden
+	}
+	if twin && !l.Table {
+		maps.Copy(v, l.describeInMap())
+	}
+	if l.DefinitionExpression != "" {
+		v["definitionExpression"] = l.DefinitionExpression
+	}
+	// A layer that states its geometry offers what the Maps SDK uses for tiles.
+	if l.Geometry != Point || l.WKID != 0 {
+		v["supportsCoordinatesQuantization"] = true
+		maps.Copy(v["advancedQueryCapabilities"].(object), object{
+			"supportsDefaultSR": true, "supportsQueryWithResultType": true, "supportsQueryWithDistance": true,
+			"supportsReturningGeometryCentroid": l.Geometry == Polygon,
+		})
 	}
 	maps.Copy(v, l.Metadata)
 	return v
@@ -253,19 +312,7 @@ func (l *layer) feature(c *call) (any, error) {
 func (l *layer) whole(r Row) object {
 	v := object{"attributes": maps.Clone(r.Attributes)}
 	if !l.Table {
-		v["geometry"] = object{"x": r.X, "y": r.Y}
+		v["geometry"] = l.figure(r).json()
 	}
 	return v
-}
-
-func extentOf(rows []Row, sr projection) object {
-	if len(rows) == 0 {
-		return nil
-	}
-	b := box{point{rows[0].X, rows[0].Y}, point{rows[0].X, rows[0].Y}}
-	for _, r := range rows {
-		b.sw = point{min(b.sw.lon, r.X), min(b.sw.lat, r.Y)}
-		b.ne = point{max(b.ne.lon, r.X), max(b.ne.lat, r.Y)}
-	}
-	return b.json(sr)
 }

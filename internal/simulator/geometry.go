@@ -7,67 +7,14 @@ import (
 	"strings"
 )
 
-const earthRadius = 6378137.0
-
 // point is a WGS 84 longitude and latitude.
 type point struct{ lon, lat float64 }
-
-// projection is a spatial reference: WGS 84 or Web Mercator.
-type projection int
-
-const (
-	wgs84    projection = 4326
-	mercator projection = 102100
-)
-
-// parseProjection reads a bare WKID or a spatial reference object.
-func parseProjection(text string, fallback projection) (projection, bool) {
-	if text == "" {
-		return fallback, true
-	}
-	var sr struct{ WKID int }
-	if json.Unmarshal([]byte(text), &sr.WKID) != nil && json.Unmarshal([]byte(text), &sr) != nil {
-		return 0, false
-	}
-	switch sr.WKID {
-	case 4326:
-		return wgs84, true
-	case 3857, 102100:
-		return mercator, true
-	}
-	return 0, false
-}
-
-func (sr projection) json() object {
-	if sr == mercator {
-		return object{"wkid": 102100, "latestWkid": 3857}
-	}
-	return object{"wkid": 4326, "latestWkid": 4326}
-}
-
-func (sr projection) project(p point) (x, y float64) {
-	if sr == wgs84 {
-		return p.lon, p.lat
-	}
-	return earthRadius * p.lon * math.Pi / 180, earthRadius * math.Asinh(math.Tan(p.lat*math.Pi/180))
-}
-
-func (sr projection) unproject(x, y float64) point {
-	if sr == wgs84 {
-		return point{x, y}
-	}
-	return point{x / earthRadius * 180 / math.Pi, math.Atan(math.Sinh(y/earthRadius)) * 180 / math.Pi}
-}
 
 // box is a bounding box from its south-west to its north-east corner.
 type box struct{ sw, ne point }
 
 // park returns the bounds of Green Park, London, where the simulated data lies.
 func park() box { return box{point{-0.1500, 51.5015}, point{-0.1385, 51.5070}} }
-
-func (b box) contains(p point) bool {
-	return p.lon >= b.sw.lon && p.lon <= b.ne.lon && p.lat >= b.sw.lat && p.lat <= b.ne.lat
-}
 
 func (b box) json(sr projection) object {
 	xmin, ymin := sr.project(b.sw)

@@ -14,7 +14,6 @@ import (
 	"image/png"
 	"io"
 	"maps"
-	"math"
 	"net"
 	"net/http"
 	"net/netip"
@@ -24,6 +23,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/peterstace/simplefeatures/geom"
 )
 
 // Paths of the print service. Like ArcGIS's, it fetches each layer of the map
@@ -141,8 +142,11 @@ func (s sheet) drawLayer(ctx context.Context, layer printLayer) error {
 		return err
 	}
 	if metadata.GeometryType == "" {
+		west, south := mercator.project(s.extent.sw)
+		east, north := mercator.project(s.extent.ne)
 		params.Set("f", "image")
 		params.Set("size", fmt.Sprintf("%d,%d", s.Rect.Dx(), s.Rect.Dy()))
+		maps.Copy(params, url.Values{"bbox": {fmt.Sprintf("%f,%f,%f,%f", west, south, east, north)}, "bboxSR": {"102100"}, "imageSR": {"102100"}, "transparent": {"true"}})
 		var picture image.Image
 		if err := s.fetch(ctx, layer.URL+"/export?"+params.Encode(), nil, &picture); err != nil {
 			return err
@@ -151,16 +155,18 @@ func (s sheet) drawLayer(ctx context.Context, layer printLayer) error {
 		return nil
 	}
 	maps.Copy(params, url.Values{"where": {cmp.Or(layer.LayerDefinition.DefinitionExpression, "1=1")}, "outSR": {"102100"}})
-	return s.drawPoints(ctx, layer.URL+"/query", params, metadata.DrawingInfo.Renderer.Symbol.Color)
+	return s.drawFeatures(ctx, layer.URL+"/query", params, metadata.GeometryType, metadata.DrawingInfo.Renderer.Symbol.Color)
 }
 
-func (s sheet) drawPoints(ctx context.Context, query string, form url.Values, rgba [4]uint8) error {
-	const radius = 6
+func (s sheet) drawFeatures(ctx context.Context, query string, form url.Values, kind string, rgba [4]uint8) error {
 	west, south := mercator.project(s.extent.sw)
 	east, north := mercator.project(s.extent.ne)
+	out := newCanvas(s.Rect.Dx(), s.Rect.Dy(), geom.NewEnvelope(geom.XY{X: west, Y: south}, geom.XY{X: east, Y: north}), mercator)
+	out.RGBA = s.RGBA
+	ink := &symbol{Color: &[4]uint8{rgba[0], rgba[1], rgba[2], 255}, Size: 9, Width: 2}
 	for offset, more := 0, true; more; {
 		var page struct {
-			Features              []struct{ Geometry struct{ X, Y float64 } }
+			Features              []struct{ Geometry json.RawMessage }
 			ExceededTransferLimit bool
 		}
 		form.Set("resultOffset", fmt.Sprint(offset))
@@ -168,13 +174,8 @@ func (s sheet) drawPoints(ctx context.Context, query string, form url.Values, rg
 			return err
 		}
 		for _, f := range page.Features {
-			x, y := int((f.Geometry.X-west)/(east-west)*float64(s.Rect.Dx())), int((north-f.Geometry.Y)/(north-south)*float64(s.Rect.Dy()))
-			for dx := -radius; dx <= radius; dx++ {
-				for dy := -radius; dy <= radius; dy++ {
-					if math.Hypot(float64(dx), float64(dy)) <= radius {
-						s.Set(x+dx, y+dy, color.RGBA{rgba[0], rgba[1], rgba[2], 255})
-					}
-				}
+			if shape, ok := parseFigure(string(f.Geometry), kind, mercator); ok {
+				out.paint(out.pixels(shape.geometry(), mercator), ink)
 			}
 		}
 		offset += len(page.Features)

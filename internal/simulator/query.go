@@ -43,33 +43,56 @@ func (l *layer) byIDs(list string) ([]Row, error) {
 	return slices.DeleteFunc(slices.Clone(l.Rows), func(r Row) bool { return !slices.Contains(ids, float64(l.id(r))) }), nil
 }
 
-// selected applies where (or else text), time and an envelope, or objectIds,
-// which overrides them all.
+// selected applies where (or else text), time and a geometry, or objectIds,
+// which overrides them all. Either way the publisher's filter holds.
 func (l *layer) selected(c *call) ([]Row, error) {
-	where, boxText := c.param("where"), c.param("geometry")
-	inSR, srOK := parseProjection(c.param("inSR"), wgs84)
-	bounds, ok := parseBox(boxText, inSR)
+	rows, err := l.asked(c)
+	if err != nil || l.DefinitionExpression == "" {
+		return rows, err
+	}
+	return l.filter(rows, l.DefinitionExpression)
+}
+
+func (l *layer) asked(c *call) ([]Row, error) {
+	where := c.param("where")
+	spatial, err := l.spatialFilter(c.param)
 	switch {
-	case boxText != "" && (!ok || !srOK):
-		return nil, invalid("geometry")
+	case err != nil:
+		return nil, err
 	case c.param("objectIds") != "":
 		return l.byIDs(c.param("objectIds"))
 	case where == "" && c.param("text") != "":
 		where = l.displayField() + " LIKE '%" + strings.ReplaceAll(c.param("text"), "'", "''") + "%'"
-	case where+boxText+c.param("time")+c.param("outStatistics") == "":
+	case where+c.param("geometry")+c.param("time")+c.param("outStatistics") == "":
 		return nil, errors.New("one of 'where', 'objectIds' and 'geometry' is required")
 	}
 	rows, err := l.filter(l.Rows, where)
+	if err != nil {
+		return nil, err
+	}
+	return spatial.keep(l, l.during(rows, c.param("time")))
+}
+
+// during removes the rows that are outside an instant or a span of time.
+func (l *layer) during(rows []Row, span string) []Row {
 	info, _ := l.Metadata["timeInfo"].(object)
 	timeField, _ := info["startTimeField"].(string)
-	instants := strings.Split(c.param("time"), ",")
+	instants := strings.Split(span, ",")
 	from, fromErr := strconv.ParseFloat(instants[0], 64) // "null" leaves an end open
 	to, toErr := strconv.ParseFloat(instants[len(instants)-1], 64)
 	return slices.DeleteFunc(rows, func(r Row) bool {
 		at, dated := r.Attributes[timeField].(float64)
-		return boxText != "" && !bounds.contains(point{r.X, r.Y}) ||
-			timeField != "" && (fromErr == nil && (!dated || at < from) || toErr == nil && (!dated || at > to))
-	}), err
+		return timeField != "" && (fromErr == nil && (!dated || at < from) || toErr == nil && (!dated || at > to))
+	})
+}
+
+// outProjection returns the reference in which a query wants its answer.
+func (l *layer) outProjection(c *call) (projection, bool) {
+	sr := l.sr
+	if strings.EqualFold(c.param("f"), "geojson") {
+		sr = wgs84
+	}
+	return parseProjection(cmp.Or(c.param("outSR"), c.param("defaultSR")), sr)
 }
 
 func (l *layer) query(c *call) (any, error) {
@@ -77,7 +100,7 @@ func (l *layer) query(c *call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	sr, srOK := parseProjection(c.param("outSR"), wgs84)
+	sr, srOK := l.outProjection(c)
 	offset, offsetErr := strconv.Atoi(cmp.Or(c.param("resultOffset"), "0"))
 	count, countErr := strconv.Atoi(cmp.Or(c.param("resultRecordCount"), strconv.Itoa(maxRecordCount)))
 	switch {
@@ -90,7 +113,7 @@ func (l *layer) query(c *call) (any, error) {
 	case l.Metadata["datesInUnknownTimezone"] == true && c.param("timeReferenceUnknownClient") != "true":
 		return nil, invalid("timeReferenceUnknownClient")
 	case c.param("returnExtentOnly") == "true":
-		return object{"count": len(rows), "extent": extentOf(rows, sr)}, nil
+		return object{"count": len(rows), "extent": extentJSON(l.bounds(rows, sr), sr)}, nil
 	}
 	result, err := l.tabulate(rows, c.param)
 	switch {
@@ -112,15 +135,16 @@ func (l *layer) query(c *call) (any, error) {
 
 func (l *layer) featureSet(c *call, result table, sr projection, more bool) object {
 	geoJSON := strings.EqualFold(c.param("f"), "geojson")
+	cells := parseGrid(c.param("quantizationParameters"))
 	features := []object{}
 	for _, r := range result.records {
-		x, y := sr.project(point{r.X, r.Y})
-		feature := object{"attributes": r.out, "geometry": object{"x": x, "y": y}}
+		shape := l.figure(r.Row).in(sr)
+		feature := object{"attributes": r.out, "geometry": cells.snap(shape).json()}
+		if c.param("returnCentroid") == "true" && l.Geometry == Polygon && !result.summary {
+			feature["centroid"] = cells.snap(shape.centroid()).json()
+		}
 		if geoJSON {
-			feature = object{
-				"type": "Feature", "id": r.out[l.oid], "properties": r.out,
-				"geometry": object{"type": "Point", "coordinates": []float64{x, y}},
-			}
+			feature = object{"type": "Feature", "id": r.out[l.oid], "properties": r.out, "geometry": shape.geoJSON()}
 		}
 		if c.param("returnGeometry") == "false" || l.Table || result.summary {
 			delete(feature, "geometry")
@@ -132,7 +156,10 @@ func (l *layer) featureSet(c *call, result table, sr projection, more bool) obje
 	}
 	v := object{"objectIdFieldName": l.oid, "fields": result.fields, "features": features, "exceededTransferLimit": more}
 	if !l.Table {
-		v["geometryType"], v["spatialReference"] = "esriGeometryPoint", sr.json()
+		v["geometryType"], v["spatialReference"] = l.Geometry, sr.json()
+	}
+	if cells != nil {
+		v["transform"] = cells.transform()
 	}
 	if !l.stock { // As in ArcGIS, these are named whether or not they were asked for.
 		v["displayFieldName"], v["globalIdFieldName"] = l.displayField(), l.globalID
@@ -159,6 +186,9 @@ func queryLayers(root *layer, c *call) (any, error) {
 	}
 	layers := []object{}
 	for _, l := range root.service.layers {
+		if !l.hasRows() {
+			continue
+		}
 		where, listed := byID[l.ID]
 		def := layerDef{Where: where}
 		if i := slices.IndexFunc(defs, func(d layerDef) bool { return d.LayerID == l.ID }); i >= 0 {
@@ -173,11 +203,22 @@ func queryLayers(root *layer, c *call) (any, error) {
 		if err != nil {
 			return nil, err
 		}
+		spatial, err := l.spatialFilter(c.param)
+		if err != nil {
+			return nil, err
+		}
+		if rows, err = spatial.keep(l, rows); err != nil {
+			return nil, err
+		}
+		sr, known := l.outProjection(c)
+		if !known {
+			return nil, invalid("outSR")
+		}
 		result, err := l.tabulate(rows, only(cmp.Or(def.OutFields, "*")))
 		if err != nil {
 			return nil, err
 		}
-		v := l.featureSet(c, result, wgs84, false)
+		v := l.featureSet(c, result, sr, false)
 		if c.param("returnCountOnly") == "true" {
 			v = object{"count": len(rows)}
 		}
@@ -219,6 +260,10 @@ func (l *layer) queryRelated(c *call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	sr, known := related.outProjection(c)
+	if !known {
+		return nil, invalid("outSR")
+	}
 	groups := []object{}
 	for _, source := range sources {
 		key, some := source.Attributes[near.KeyField], all
@@ -228,7 +273,7 @@ func (l *layer) queryRelated(c *call) (any, error) {
 		case c.param("returnCountOnly") == "true":
 			groups = append(groups, object{"objectId": l.id(source), "count": len(some.records)})
 		default:
-			groups = append(groups, object{"objectId": l.id(source), "relatedRecords": related.featureSet(c, some, wgs84, false)["features"]})
+			groups = append(groups, object{"objectId": l.id(source), "relatedRecords": related.featureSet(c, some, sr, false)["features"]})
 		}
 	}
 	return object{"fields": all.fields, "relatedRecordGroups": groups}, nil

@@ -14,26 +14,42 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/sql"
 )
 
-// Service is a feature service of points that a test defines, with a MapServer
-// twin that answers its layers' queries.
+// Service is a feature service that a test defines, with a MapServer twin that
+// draws its layers and answers their queries.
 //
 // Where ArcGIS's habits are not known for certain, it has the one that is worst
 // for a proxy. objectIds overrides where. Malformed layerDefs are ignored. Every
 // part of a filter is tested on every row, so that division by zero, overflow or
 // a failed conversion fails the query, and the error quotes the value. An
 // attachment is found by its own ID, whichever feature the path names. A query
-// with no outFields returns the display field. Extents cover all rows.
+// with no outFields returns the display field. Extents cover all rows. An empty
+// geometry is no filter, and a geometry's own reference overrides inSR.
 type Service struct {
 	// Name is one path segment. See FeaturePath and MapPath.
-	Name   string
+	Name string
+	// Layers are in the order of a legend, so the first is drawn on top.
 	Layers []Layer
+	Map    MapServer
 }
 
-// Layer is a layer of points, or a table.
+// Layer is a layer or a table.
 type Layer struct {
 	ID    int
 	Name  string
 	Table bool
+	// Geometry is Point, which is the default, Multipoint, Polyline or Polygon.
+	Geometry string
+	// WKID is the reference of the rows: WGS84, which is the default, WebMercator or StatePlane.
+	WKID int
+	// DefinitionExpression is the publisher's filter. A query is narrowed by it, but
+	// a filter in a request for a map replaces it.
+	DefinitionExpression string
+	// Hidden leaves the layer out of a map unless it is asked for.
+	Hidden bool
+	// Sublayers makes this a group layer, and Raster a layer that tints the whole
+	// map whatever the filters. Only the MapServer has those.
+	Sublayers []int
+	Raster    bool
 	// Fields gets OBJECTID first unless it has one of type OID. The first of
 	// type String is the display field.
 	Fields        []Field
@@ -41,7 +57,7 @@ type Layer struct {
 	Relationships []Relationship
 	// Metadata adds keys to the layer's JSON, or replaces them: drawingInfo,
 	// types, templates, editFieldsInfo and so on. Queries heed displayField and
-	// timeInfo.startTimeField. A value may be a json.RawMessage.
+	// timeInfo.startTimeField, and maps heed drawingInfo. A value may be a json.RawMessage.
 	Metadata map[string]any
 }
 
@@ -63,8 +79,11 @@ type Row struct {
 	// and global IDs are made up if left out. From Server.Rows, every field is
 	// present and every number is a float64.
 	Attributes map[string]any
-	// X and Y are the longitude and latitude. Green Park is at -0.144, 51.504.
+	// X and Y are a point, and Shape is any other geometry, in the layer's
+	// reference. Green Park is at longitude -0.144, latitude 51.504.
 	X, Y        float64
+	Shape       Shape
+	NoGeometry  bool
 	Attachments []Attachment
 }
 
@@ -96,18 +115,21 @@ type featureStore struct {
 	services map[string]*service
 	mounted  map[string]bool
 	signed   map[string]Attachment // by signature
+	images   map[string]picture    // exported maps, by file name
 	edits    int
 }
 
 type service struct {
-	name     string
-	layers   []*layer
-	metadata object
+	name      string
+	layers    []*layer
+	metadata  object
+	mapServer MapServer
 }
 
 type layer struct {
 	Layer
 	service                *service
+	sr                     projection
 	oid, globalID          string // fields' names
 	lastID, lastAttachment int
 	// stock marks the Trees, which any test may call: they ignore outFields
@@ -141,17 +163,24 @@ func (s *Server) Rows(serviceName string, layerID int) []Row {
 	rows := slices.Clone(l.Rows)
 	for i, r := range rows {
 		rows[i].Attributes, rows[i].Attachments = maps.Clone(r.Attributes), slices.Clone(r.Attachments)
+		rows[i].Shape = figure{shape: r.Shape}.tidy().shape
 	}
 	return rows
 }
 
 func newService(def Service) (*service, error) {
-	svc := &service{name: def.Name}
+	svc := &service{name: def.Name, mapServer: def.Map}
 	for _, d := range def.Layers {
 		l := &layer{Layer: d, service: svc}
 		l.Rows, l.Metadata = nil, nil
 		if err := json.Unmarshal(marshal(d.Metadata, ""), &l.Metadata); err != nil || svc.layer(d.ID) != nil {
 			return nil, fmt.Errorf("simulator: layer %d needs an ID of its own and Metadata that is JSON", d.ID)
+		}
+		var known bool
+		l.sr, known = projectionOf(cmp.Or(d.WKID, WGS84))
+		l.Geometry = cmp.Or(d.Geometry, Point)
+		if !known || !slices.Contains([]string{Point, Multipoint, Polyline, Polygon}, l.Geometry) {
+			return nil, fmt.Errorf("simulator: layer %d has an unknown WKID or Geometry", d.ID)
 		}
 		if l.fieldOfType("OID") == "" {
 			l.Fields = append([]Field{{Name: "OBJECTID", Type: "OID"}}, l.Fields...)
@@ -179,6 +208,9 @@ func (l *layer) load(r Row) error {
 	var err error
 	if r.Attributes, err = l.typed(given); err != nil {
 		return err
+	}
+	if !l.Table {
+		l.place(&r, l.figure(r).tidy())
 	}
 	r.Attachments = slices.Clone(r.Attachments)
 	for i, a := range r.Attachments {

@@ -127,7 +127,7 @@ func New(cfg Config) (*Server, error) {
 		}
 		s.clients[client.ID] = client
 	}
-	s.features = featureStore{services: map[string]*service{}, mounted: map[string]bool{}, signed: map[string]Attachment{}}
+	s.features = featureStore{services: map[string]*service{}, mounted: map[string]bool{}, signed: map[string]Attachment{}, images: map[string]picture{}}
 	if err := s.plantTrees(); err != nil {
 		return nil, err
 	}
