@@ -40,6 +40,9 @@ func (v *validator) ruleSession(key string, rule PolicyRule, sessions []string) 
 	case session == "" && len(sessions) == 1:
 		session = sessions[0]
 	}
+	if login := v.cfg.Credentials[session]; login.Type == "user" {
+		v.accountRule(key+".when", rule.When, login)
+	}
 	_, prefix := v.subjectPrefix(session)
 	if slices.ContainsFunc(rule.When["sub"], func(sub string) bool { return !strings.HasPrefix(sub, prefix) }) {
 		v.fail(key+".when.sub", "can never match; start it with the subject_prefix of the session "+session)

@@ -120,6 +120,7 @@ func (v *validator) policyClaims(policy string, r *Route) {
 		return slices.ContainsFunc(sources, func(name string) bool { return test(v.cfg.Sessions[name]) })
 	}
 	hasClaims := some(func(s Session) bool { return s.Type == "jwt" || s.Type == "keys" })
+	hasUsers := slices.ContainsFunc(sources, func(name string) bool { return v.cfg.Credentials[name].Type == "user" })
 	hasNames := some(func(s Session) bool { return s.Type != "forward" || s.SubjectHeader != "" })
 	eachClaim(policy, r.Policy, func(key, name string) {
 		switch {
@@ -127,8 +128,11 @@ func (v *validator) policyClaims(policy string, r *Route) {
 			v.fail(key, "needs a claim, and this route's visitors are anonymous; give its guard a session, or use fixed values")
 		case !hasNames:
 			v.fail(key, "needs a claim, and the guard's forward session does not name its visitors; set subject_header on it")
-		case name != "sub" && !hasClaims:
-			v.fail(key, "needs a claim that this route's visitors cannot have, since a forward session or an ArcGIS user has only sub; use sub, or a jwt or keys session")
+		case name == "sub" || hasClaims || hasUsers && isAccountClaim(name):
+		case hasUsers:
+			v.fail(key, "needs a claim that this route's visitors cannot have, since an ArcGIS user has only sub, groups, org and role; use one of those, or a jwt or keys session")
+		default:
+			v.fail(key, "needs a claim that this route's visitors cannot have, since a forward session has only sub; use sub, or a jwt or keys session")
 		}
 	})
 	for i, rule := range r.Policy {

@@ -64,6 +64,7 @@ type Gate struct {
 	// its rules that hide something: a visitor who lacked one might get a wider rule.
 	read, restricting claimset.Selection
 	fingerprint       string
+	userLogins        userLogins
 }
 
 // Gates holds the Gate of every mount.
@@ -84,6 +85,7 @@ func NewGate(cfg Config, r *route.Route, g *guard.Guard, login Login) *Gate {
 	if login.Personal() || len(g.Sessions) > 0 {
 		gate.Vary = strings.Join(append([]string{"Cookie, Authorization, X-Esri-Authorization"}, gate.TokenHeaders...), ", ")
 	}
+	gate.userLogins = newUserLogins(g, login, cfg.Settings.Routes[r.Name].Policy)
 	gate.fingerprint = gate.digest()
 	return gate
 }
@@ -164,10 +166,22 @@ func (g *Gate) identify(ctx context.Context, c Caller, v *Verdict, only guard.On
 	if err := g.checkBan(v.Who); err != nil {
 		return err
 	}
-	if err := g.Enforce(v, err); err != nil || g.Login.User == nil {
+	if err := g.Enforce(v, err); err != nil {
 		return err
 	}
-	name, err := g.useSignIn(ctx, v, proofs.Own)
+	if g.Login.User != nil {
+		if err := g.identifyUser(ctx, v, proofs.Own); err != nil {
+			return err
+		}
+	}
+	v.Who.SignIn = g.userLogins.signIn(v.Who, proofs.Own)
+	err = g.userLogins.addAccount(ctx, &v.Who)
+	return g.Enforce(v, err)
+}
+
+// identifyUser names the visitor of a route that calls ArcGIS with their own sign-in.
+func (g *Gate) identifyUser(ctx context.Context, v *Verdict, cookies []*http.Cookie) error {
+	name, err := g.useSignIn(ctx, v, cookies)
 	if err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/ticket"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
@@ -40,7 +41,8 @@ func (g *Gate) digest() string {
 
 // Grant records that a visitor has passed the gate.
 func (g *Gate) Grant(in *http.Request, who visitor.Identity) ticket.Grant {
-	grant := ticket.Grant{Policy: g.fingerprint, Visitor: who.Name(), Key: who.Key, Unnamed: who.Unnamed, Claims: g.read.Of(who.Claims)}
+	grant := ticket.Grant{Policy: g.fingerprint, Visitor: who.Name(), Key: who.Key, Unnamed: who.Unnamed, Claims: g.read.Of(lasting(who))}
+	grant.Member = who.SignIn.Reveal()
 	if g.Login.User != nil {
 		grant.Session, grant.Subject = who.Session, who.Subject
 		grant.SignIn = g.Login.User.User.Session(in.Cookies())
@@ -54,6 +56,7 @@ func identityOf(grant ticket.Grant) visitor.Identity {
 		who.Session, who.Subject, who.User = grant.Session, grant.Subject, grant.Visitor
 	}
 	who.Key, who.Unnamed, who.Claims, who.Sent = grant.Key, grant.Unnamed, grant.Claims, true
+	who.SignIn = secret.New(grant.Member)
 	return who
 }
 
@@ -68,6 +71,10 @@ func (g *Gate) Redeem(ctx context.Context, grant ticket.Grant, v Verdict) Verdic
 	v.Err = g.checkBan(v.Who)
 	if v.Err == nil && g.Login.User != nil {
 		_, v.Err = g.useSignIn(ctx, &v, []*http.Cookie{g.Login.User.User.Cookie(grant.SignIn)})
+	}
+	if v.Err == nil {
+		err := g.userLogins.addAccount(ctx, &v.Who)
+		v.Err = g.Enforce(&v, err)
 	}
 	return v
 }

@@ -25,6 +25,8 @@ const (
 	// usualRefreshLifetime is what ArcGIS grants when it is not asked.
 	usualRefreshLifetime = 14 * 24 * time.Hour
 	maxUsernameLength    = 256
+	// maxSelfSize allows for the descriptions of the 512 groups that a user may be in.
+	maxSelfSize = 8 << 20
 )
 
 // User makes the grants of the authorization-code flow. It holds no tokens.
@@ -54,9 +56,11 @@ func NewUser(c config.Credential, redirectURI string, client *http.Client) *User
 	endpoint := func(address string) tokenendpoint.Endpoint {
 		return tokenendpoint.Endpoint{Client: client, URL: address, Referer: c.Referer}
 	}
+	self := endpoint(rest + "/community/self")
+	self.MaxAnswer = maxSelfSize
 	return &User{
 		cfg: c, authorize: rest + "/oauth2/authorize", redirectURI: redirectURI,
-		token: endpoint(c.TokenURL), revoke: endpoint(revokeURL), self: endpoint(rest + "/community/self"),
+		token: endpoint(c.TokenURL), revoke: endpoint(revokeURL), self: self,
 	}
 }
 
@@ -113,19 +117,40 @@ func (u *User) Revoke(ctx context.Context, refresh secret.Value) error {
 	return nil
 }
 
-// Self asks whose token access is. A public account has no organization.
-func (u *User) Self(ctx context.Context, access secret.Value) (username, organization string, err error) {
+// Account is what the portal says of a user.
+type Account struct {
+	Username string
+	// Organization is empty for a public account.
+	Organization string
+	// Role is a custom role's ID, or else a built-in role's name.
+	Role string
+	// Groups are IDs. Titles prove nothing, since members choose them.
+	Groups []string
+}
+
+// Self asks whose token access is.
+func (u *User) Self(ctx context.Context, access secret.Value) (Account, error) {
 	var answer struct {
 		Username string `json:"username"`
 		OrgID    string `json:"orgId"`
+		Role     string `json:"role"`
+		RoleID   string `json:"roleId"`
+		Groups   []struct {
+			ID string `json:"id"`
+		} `json:"groups"`
 	}
 	if err := u.self.Post(ctx, nil, tokenendpoint.Secrets{"token": access}, &answer); err != nil {
-		return "", "", err
+		return Account{}, err
 	}
 	if !fitUsername(answer.Username) {
-		return "", "", errors.New("the portal gave no usable name for the user")
+		return Account{}, errors.New("the portal gave no usable name for the user")
 	}
-	return answer.Username, answer.OrgID, nil
+	// A custom role with one administrative privilege may report org_admin too.
+	account := Account{Username: answer.Username, Organization: answer.OrgID, Role: cmp.Or(answer.RoleID, answer.Role)}
+	for _, group := range answer.Groups {
+		account.Groups = append(account.Groups, group.ID)
+	}
+	return account, nil
 }
 
 // RefreshRefused reports whether err, from Refresh, says that the refresh token

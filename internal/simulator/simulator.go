@@ -93,6 +93,7 @@ type Server struct {
 	faults   Faults
 	info     Info
 	clients  map[string]Client
+	groups   []Group
 	requests []Request
 }
 

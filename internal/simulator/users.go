@@ -10,6 +10,8 @@ type User struct {
 	Name, Password string
 	// OrgID defaults to that of the simulated organisation.
 	OrgID string
+	// Role defaults to org_user. RoleID is a custom role, which reports Role too.
+	Role, RoleID string
 }
 
 // Client is a registered app.
@@ -54,10 +56,14 @@ func (s *Server) knowsPassword(c *call) bool {
 
 func (s *Server) describeUser(name string) object {
 	u, _ := s.user(name)
-	return object{
-		"username": name, "fullName": name, "email": name + "@example.com", "role": "org_user",
-		"orgId": cmp.Or(u.OrgID, orgID), "groups": []object{}, "privileges": []string{"features:user:edit"},
+	v := object{
+		"username": name, "fullName": name, "email": name + "@example.com", "role": cmp.Or(u.Role, "org_user"),
+		"orgId": cmp.Or(u.OrgID, orgID), "groups": s.groupsOf(name), "privileges": []string{"features:user:edit"},
 	}
+	if u.RoleID != "" {
+		v["roleId"] = u.RoleID
+	}
+	return v
 }
 
 // asCaller makes a portal's description that of the token's user, if it has one.
@@ -77,6 +83,7 @@ func (s *Server) mountUsers() {
 			s.restricted(PortalPath+"/community/users/"+u.Name, anyUser, func(c *call) { c.json(s.describeUser(u.Name)) })
 		}
 	}
+	s.secured(PortalPath+"/community/groups/{id}", RefuseEnvelope, s.serveGroup)
 	s.mountNotes(NotesPath, anyUser)
 	s.mountNotes(PrivatePath, func(name string) bool { return len(s.cfg.Users) > 0 && name == s.cfg.Users[0].Name })
 }

@@ -58,6 +58,8 @@ type setup struct {
 	replicas                 int
 	app                      string
 	credential, guard, route string
+	// configuration, if set, replaces the usual one.
+	configuration string
 }
 
 // rig is a fleet in front of a simulated ArcGIS. The first replica has the
@@ -78,8 +80,11 @@ func start(t *testing.T, s setup) *rig {
 	addr := proxytest.FreeAddr(t)
 	r := &rig{t: t, app: cmp.Or(s.app, "https://app.example.com")}
 	r.Rig = proxytest.NewRig(t, simulator.Config{
-		RedirectURIs:   []string{"http://" + addr + "/_proxy/callback"},
-		Users:          []simulator.User{{Name: "ada", Password: "pw", OrgID: "ours0123456789ab"}, {Name: "bo", Password: "pw"}},
+		RedirectURIs: []string{"http://" + addr + "/_proxy/callback"},
+		Users: []simulator.User{
+			{Name: "ada", Password: "pw", OrgID: "ours0123456789ab"}, {Name: "bo", Password: "pw"},
+			{Name: "cy", Password: "pw", Role: "org_admin", RoleID: "cUsT0mR0Le123456"},
+		},
 		FederatedSites: []string{"gis"},
 	})
 	var redis string
@@ -87,7 +92,7 @@ func start(t *testing.T, s setup) *rig {
 		r.redis = redistest.Start(t)
 		redis = fmt.Sprintf("redis: {url: %q}", r.redis.URL())
 	}
-	yaml := strings.NewReplacer("{credential}", s.credential, "{guard}", s.guard, "{route}", s.route).Replace(configuration)
+	yaml := strings.NewReplacer("{credential}", s.credential, "{guard}", s.guard, "{route}", s.route).Replace(cmp.Or(s.configuration, configuration))
 	yaml = strings.NewReplacer(
 		"{public}", "http://"+addr, "{secret}", proxytest.ClientSecret, "{app}", r.app, "{redis}", redis,
 	).Replace(yaml)

@@ -126,6 +126,9 @@ func (e *exam) plan(ctx context.Context) (checks []check) {
 				onRoute(r, fmt.Sprintf("policy layer %d", id), func() Finding { return e.layer(ctx, m, id) })
 			}
 		}
+		for _, g := range e.groupsOf(r) {
+			onRoute(r, "policy group "+g.id, func() Finding { return e.group(ctx, g, e.accounts[r.Credential]) })
+		}
 		if needed := e.routePrivilege(r); needed != "" && r.Credential != "" {
 			onRoute(r, "privilege", func() Finding { return e.accounts[r.Credential].holds(needed) })
 		}

@@ -33,13 +33,17 @@ type Endpoint struct {
 	URL    string
 	// Referer, if set, is sent with each call.
 	Referer string
+	// MaxAnswer, if set, takes the place of MaxAnswerSize.
+	MaxAnswer int
 }
+
+func (e Endpoint) maxAnswer() int { return cmp.Or(e.MaxAnswer, MaxAnswerSize) }
 
 // Answer is an endpoint's response, whatever it says.
 type Answer struct {
 	Status int
 	Header http.Header
-	// Body has no byte-order mark. If it is longer than MaxAnswerSize, it was cut short.
+	// Body has no byte-order mark. If it is longer than the limit, it was cut short.
 	Body []byte
 }
 
@@ -63,8 +67,8 @@ func (e Endpoint) Post(ctx context.Context, form url.Values, hidden Secrets, out
 		return &Error{Code: status, Message: "a redirect, which a login never follows; configure the final token URL"}
 	case status != http.StatusOK:
 		return &Error{Code: status, Message: cmp.Or(http.StatusText(status), "unknown HTTP status")}
-	case len(body) > MaxAnswerSize:
-		return fmt.Errorf("the token endpoint's answer is larger than %d KiB", MaxAnswerSize>>10)
+	case len(body) > e.maxAnswer():
+		return fmt.Errorf("the token endpoint's answer is larger than %d KiB", e.maxAnswer()>>10)
 	case json.Unmarshal(body, out) != nil:
 		return errors.New("the token endpoint's answer is not the expected JSON; check the portal or token URL")
 	}
@@ -102,6 +106,6 @@ func (e Endpoint) Do(req *http.Request, hidden Secrets) (Answer, error) {
 		hidden["Authorization"] = login
 	}
 	// One byte past the limit shows that it was passed, byte-order mark or not.
-	body, err := io.ReadAll(io.LimitReader(resp.Body, MaxAnswerSize+4))
+	body, err := io.ReadAll(io.LimitReader(resp.Body, int64(e.maxAnswer())+4))
 	return Answer{Status: resp.StatusCode, Header: resp.Header, Body: bytes.TrimPrefix(body, []byte("\ufeff"))}, err
 }

@@ -127,15 +127,15 @@ func (l *Login) openState(cookies []*http.Cookie, state string) (a attempt, slot
 // start stores r if its user may sign in, and returns the cookie's value.
 func (l *Login) start(ctx context.Context, r *record) (string, error) {
 	if r.Username == "" || l.cfg.Organization != "" {
-		name, organization, err := l.oauth.Self(ctx, r.Access[portal].secret())
+		account, err := l.oauth.Self(ctx, r.Access[portal].secret())
 		if err != nil {
 			return "", loginFailed(err)
 		}
-		if l.cfg.Organization != "" && organization != l.cfg.Organization {
+		if l.cfg.Organization != "" && account.Organization != l.cfg.Organization {
 			return "", refusal.New(refusal.LoginRequired, "This account is not in the organization that may sign in here.").
-				Because(fmt.Errorf("user %q is in organization %.64q", name, organization))
+				Because(fmt.Errorf("user %q is in organization %.64q", account.Username, account.Organization))
 		}
-		r.Username = name
+		r.Username = account.Username
 	}
 	cookie := l.newCookie()
 	key := l.key(cookie)

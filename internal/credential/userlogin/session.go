@@ -23,6 +23,7 @@ type session struct {
 	reading sync.Mutex
 	// lastForced is when each route last forced a renewal. Only the flight uses it.
 	lastForced map[string]time.Time
+	membership membership
 
 	mu      sync.Mutex
 	held    *record // nil if there is none that opens

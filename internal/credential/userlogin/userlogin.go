@@ -26,6 +26,12 @@
 // seconds on the others. If ArcGIS cannot be told, the session still ends and a
 // warning is logged. The user stays signed in to the portal's own site.
 //
+// # Groups
+//
+// A replica asks the portal for a user's groups, organization and role when it
+// first needs them, and trusts the answer for at most five minutes. They are
+// never stored, so they are in no record, cookie or ticket.
+//
 // # Storage and outages
 //
 // Without Redis, up to 100,000 sessions are kept in memory, and a restart

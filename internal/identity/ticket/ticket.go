@@ -47,6 +47,9 @@ type Grant struct {
 	Session string `json:"session,omitempty"`
 	Subject string `json:"subject,omitempty"`
 	SignIn  string `json:"user,omitempty"`
+	// Member is the ArcGIS sign-in that the visitor passed the guard with. Their groups,
+	// organization and role are not among Claims, but are looked up by it at each use.
+	Member string `json:"member,omitempty"`
 	// Claims are those of the visitor's that the route's policy reads.
 	Claims claimset.Set `json:"claims,omitempty"`
 }

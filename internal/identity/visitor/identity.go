@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
 )
 
 // Identity says who is calling. A request has one. The zero Identity is an
@@ -15,6 +16,8 @@ type Identity struct {
 	Subject string
 	// User is the visitor's name on a route that calls ArcGIS with their own sign-in.
 	User string
+	// SignIn is the cookie of the ArcGIS sign-in that Session stands for, if it does.
+	SignIn secret.Value
 	// Key is the fingerprint of the visitor's access key, if there is one.
 	Key string
 	// Claims are for a route's policy. They are nil unless a session names the visitor.
