@@ -140,3 +140,33 @@ func TestShapesAreAnsweredAndEdited(t *testing.T) {
 	f.ask(lots+"/deleteFeatures", "geometry=-119,33,-118,35").want(t, 200, `"success":true`)
 	f.ask(lots+"/query", "where=1=1", "returnIdsOnly=true").want(t, 200, "[2,3]")
 }
+
+func TestAQueryMayHaveFiftyThousandVertices(t *testing.T) {
+	grid := Layer{WKID: WebMercator}
+	for i := range 2500 {
+		at := course(float64(i%50), float64(i/50))[0]
+		x, y := Project(at[0], at[1], WGS84, WebMercator)
+		grid.Rows = append(grid.Rows, Row{X: x, Y: y})
+	}
+	var circle []float64
+	for i := range 50_000 {
+		sin, cos := math.Sincos(2 * math.Pi * float64(i) / 50_000)
+		circle = append(circle, 25+10.01*sin, 25+10.01*cos)
+	}
+	// A circle of radius 10 has 317 points of a grid.
+	start(t, Config{}).publishes(Service{Name: "Grid", Layers: []Layer{grid}}).ask(FeaturePath("Grid")+"/0/query",
+		"returnCountOnly=true", "inSR=4326", "geometryType="+Polygon, "geometry="+shapeJSON(Polygon, wgs84, course(circle...))).want(t, 200, `{"count":317}`)
+}
+
+func FuzzFigure(f *testing.F) {
+	for _, seed := range []string{"1,2", "0,0,0,0", `{"x":null}`, `{"points":[[]]}`, `{"paths":[[],[[1,1],[1,1]]]}`, `{"rings":[[[0,0],[1,1],[1,0],[0,1]],[[0,0],[0,0],[0,0],[0,0]]]}`} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		for _, kind := range []string{Point, Multipoint, Polyline, Polygon, envelopeKind} {
+			if shape, ok := parseFigure(text, kind, wgs84); ok && !shape.bounds().Covers(shape.geometry().Envelope()) && !shape.geometry().IsEmpty() {
+				t.Errorf("as %s, %s reaches past its vertices", kind, text)
+			}
+		}
+	})
+}
