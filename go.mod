@@ -4,6 +4,7 @@ go 1.26.0
 
 require (
 	github.com/Azure/go-ntlmssp v0.1.1
+	github.com/DeRuina/timberjack v1.4.11
 	github.com/MicahParks/jwkset v0.11.4
 	github.com/alicebob/miniredis/v2 v2.41.0
 	github.com/altcha-org/altcha-lib-go/v2 v2.4.1

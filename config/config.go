@@ -104,8 +104,13 @@ type Admin struct {
 	OnlyHost string `yaml:"-"`
 }
 
-// Log configures the log on standard error.
+// Log configures the log.
 type Log struct {
+	// File receives the log, and is rotated and compressed daily. Each replica needs
+	// its own. Default: standard error.
+	File string `yaml:"file"`
+	// Keep is how long rotated files are kept, in whole days. Default 400d.
+	Keep time.Duration `yaml:"keep"`
 	// Format is json, console for people to read, or auto. Default auto: console
 	// on a terminal, and json elsewhere.
 	Format string `yaml:"format"`

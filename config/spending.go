@@ -2,8 +2,11 @@ package config
 
 // Budget bounds estimated spending in a calendar period, in UTC.
 type Budget struct {
-	// Per says who has this budget: the whole guard, each visitor or each ip. Default guard.
+	// Per says who has this budget: the whole guard, each visitor, each ip or each
+	// value of a claim. Default guard.
 	Per string `yaml:"per"`
+	// Claim, with per: claim, names the claim whose values each have their own, such as tenant.
+	Claim string `yaml:"claim"`
 	// Credits or USD is the limit. Exactly one is set.
 	Credits float64 `yaml:"credits"`
 	USD     float64 `yaml:"usd"`

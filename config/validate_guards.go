@@ -28,8 +28,8 @@ func (v *validator) guards() {
 		if g.Captcha && v.cfg.Captcha == nil && !v.failed("captcha") {
 			v.fail(key+".captcha", "needs a provider; add `captcha: {provider: altcha}` at the top level")
 		}
-		v.rateLimits(key+".rate_limits", g.RateLimits)
-		v.budgets(key+".budgets", g.Budgets)
+		v.rateLimits(key+".rate_limits", g)
+		v.budgets(key+".budgets", g)
 		switch {
 		case strings.EqualFold(name, none):
 			v.fail(key, "is a reserved name, since `guard: none` means no guard; choose another")
@@ -92,16 +92,39 @@ func (v *validator) origins(key string, origins []string) {
 	}
 }
 
-func (v *validator) rateLimits(key string, limits []RateLimit) {
+func (v *validator) rateLimits(key string, g *Guard) {
+	limits := g.RateLimits
 	v.notEmpty(key, len(limits), "add a limit, or remove the key to have none")
 	for i := range limits {
 		key, l := item(key, i), &limits[i]
-		v.oneOf(key+".per", &l.Per, "ip", "ip", "visitor", "guard")
+		v.oneOf(key+".per", &l.Per, "ip", "ip", "visitor", "claim", "guard")
+		v.perClaim(key, l.Per, l.Claim, g)
 		v.require(key+".requests", "say how many requests are allowed in each window, such as 600")
 		positive(v, key+".requests", &l.Requests, 0)
 		v.require(key+".window", "give a duration, such as 1m")
 		if l.Window < time.Second {
 			v.fail(key+".window", "is under a second; use 1s or more")
 		}
+	}
+}
+
+// perClaim checks the claim of a rate limit or a budget.
+func (v *validator) perClaim(key, per, claim string, g *Guard) {
+	canHave := func(name string) bool {
+		s, isSession := v.cfg.Sessions[name]
+		if !isSession { // a user login
+			return claim == "sub" || isAccountClaim(claim)
+		}
+		return s.Type != "forward" || claim == "sub" && s.SubjectHeader != ""
+	}
+	switch {
+	case v.failed(key + ".per"):
+	case per != "claim" && v.given(key+".claim"):
+		v.fail(key+".claim", "applies only to a count for each claim; add `per: claim`, or remove it")
+	case per != "claim":
+	case claim == "":
+		v.fail(key+".claim", "is missing; name the claim whose values are counted apart, as in `claim: tenant`")
+	case !slices.ContainsFunc(g.SessionNames(), canHave):
+		v.fail(key+".claim", "is a claim that this guard's visitors cannot have; give the guard a jwt or keys session, or count per visitor or ip")
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/loopback"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
@@ -28,10 +29,25 @@ func (v *validator) log() {
 	if !v.given("log.access") {
 		v.cfg.Log.Access = true
 	}
+	v.logFile()
 	for i, name := range v.cfg.Log.Params {
 		if secretParam.MatchString(name) {
 			v.fail(item("log.params", i), "names a parameter that carries a secret; remove it")
 		}
+	}
+}
+
+func (v *validator) logFile() {
+	const day = 24 * time.Hour
+	l := &v.cfg.Log
+	positive(v, "log.keep", &l.Keep, 400*day)
+	if l.Keep%day != 0 {
+		v.fail("log.keep", "must be a whole number of days, such as 90d")
+	}
+	if l.File != "" {
+		l.File = resolve(v.dir, l.File)
+	} else if v.given("log.keep") && v.nodes["log.file"] == nil {
+		v.fail("log.keep", "applies only to a log file; add `file: logs/proxy.log` to log, or remove it")
 	}
 }
 

@@ -16,11 +16,13 @@ import (
 // Amounts are counted in millionths, and must stay exact in Redis's floats.
 const minAmount, maxAmount = 1e-6, 1e9
 
-func (v *validator) budgets(key string, budgets []Budget) {
+func (v *validator) budgets(key string, g *Guard) {
+	budgets := g.Budgets
 	v.notEmpty(key, len(budgets), "add a budget, or remove the key to have none")
 	for i := range budgets {
 		key, b := item(key, i), &budgets[i]
-		v.oneOf(key+".per", &b.Per, "guard", "guard", "visitor", "ip")
+		v.oneOf(key+".per", &b.Per, "guard", "guard", "visitor", "claim", "ip")
+		v.perClaim(key, b.Per, b.Claim, g)
 		v.require(key+".period", "write hour, day or month")
 		v.oneOf(key+".period", &b.Period, "", "hour", "day", "month")
 		unit := "credits"
@@ -32,7 +34,10 @@ func (v *validator) budgets(key string, budgets []Budget) {
 		if amount := b.Credits + b.USD; amount < minAmount || amount > maxAmount {
 			v.fail(key+"."+unit, "must be from 0.000001 to 1000000000")
 		}
-		if slices.ContainsFunc(budgets[:i], func(o Budget) bool { return o.Per == b.Per && o.Period == b.Period && (o.USD > 0) == (b.USD > 0) }) && !v.faultWithin(key) {
+		same := func(o Budget) bool {
+			return o.Per == b.Per && o.Claim == b.Claim && o.Period == b.Period && (o.USD > 0) == (b.USD > 0)
+		}
+		if slices.ContainsFunc(budgets[:i], same) && !v.faultWithin(key) {
 			v.fail(key, "repeats an earlier budget's per, period and unit; keep the smaller")
 		}
 	}

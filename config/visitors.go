@@ -51,8 +51,11 @@ type IPLists struct {
 
 // RateLimit bounds requests in a sliding window.
 type RateLimit struct {
-	// Per says who has this limit: each ip, each visitor or the whole guard. Default ip.
+	// Per says who has this limit: each ip, each visitor, each value of a claim or the
+	// whole guard. Default ip.
 	Per string `yaml:"per"`
+	// Claim, with per: claim, names the claim whose values each have their own, such as tenant.
+	Claim string `yaml:"claim"`
 	// Requests is how many are allowed in each Window, such as 600 in 1m.
 	Requests int           `yaml:"requests"`
 	Window   time.Duration `yaml:"window"`

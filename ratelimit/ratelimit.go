@@ -80,7 +80,7 @@ func New(cfg Config) (*Limiter, error) {
 	}
 	settings := limiter.Config{Name: cfg.Name}
 	for _, limit := range cfg.Limits {
-		settings.Limits = append(settings.Limits, limiter.Limit(limit))
+		settings.Limits = append(settings.Limits, limiter.Limit{Per: limit.Per, Requests: limit.Requests, Window: limit.Window})
 	}
 	if s := cfg.Store; s != nil {
 		if s.counts == nil {
@@ -110,7 +110,7 @@ func (l *Limiter) Handler(next http.Handler) http.Handler {
 			refusal.New(refusal.Malformed, "The client's address cannot be read.").ServeHTTP(w, r)
 			return
 		}
-		if err := l.limits.Admit(w, r, addr, "", nil); err != nil {
+		if err := l.limits.Admit(w, r, limiter.Caller{Address: addr}, nil); err != nil {
 			refusal.From(err).ServeHTTP(w, r)
 			return
 		}

@@ -9,6 +9,9 @@ trusted_proxies: [127.0.0.1]
 legacy: {paths: [/proxy.ashx]}
 # Budgets and bans. The service may not write under Program Files.
 state_file: C:\ProgramData\arcgis-proxy\proxy.state
+# The event log cuts long lines and overwrites old ones.
+log:
+  file: C:\ProgramData\arcgis-proxy\logs\proxy.log
 
 credentials:
   app:

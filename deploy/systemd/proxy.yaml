@@ -1,9 +1,11 @@
 # /etc/arcgis-proxy/proxy.yaml, shared by the replicas. The unit sets the two
-# addresses, and /etc/arcgis-proxy/secrets.env the other variables.
+# addresses and the log file, and /etc/arcgis-proxy/secrets.env the other variables.
 version: 1
 listen: ${ARCGIS_PROXY_LISTEN}
 public_url: https://maps.example.com
 admin: {listen: "${ARCGIS_PROXY_ADMIN_LISTEN}"}
+# The journal drops lines when a service is busy, and the log records every edit.
+log: {file: "${ARCGIS_PROXY_LOG_FILE:-}"}
 trusted_proxies: [127.0.0.1]
 redis: {url: "${ARCGIS_PROXY_REDIS_URL}"}
 secret_keys: ${ARCGIS_PROXY_SECRET_KEYS}

@@ -42,6 +42,7 @@ func newUserLogins(g *guard.Guard, login Login, policy []config.PolicyRule) user
 		}
 		forOthers := func(rule config.PolicyRule) bool { return rule.Session != "" && rule.Session != s.Name }
 		read := claimset.Select(slices.DeleteFunc(slices.Clone(policy), forOthers))
+		maps.Copy(read, g.Counted)
 		logins[s.Name] = userLogin{s, slices.ContainsFunc([]string{groupsClaim, orgClaim, roleClaim}, read.Has)}
 	}
 	return logins

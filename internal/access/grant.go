@@ -2,11 +2,13 @@ package access
 
 import (
 	"context"
+	"maps"
 	"net/http"
 	"slices"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/ticket"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
@@ -36,12 +38,18 @@ func (g *Gate) digest() string {
 	if g.ReadsClaims() { // a ticket from before a change of policy would seem to lack a claim
 		rules = append(rules, g.read)
 	}
+	if len(g.Guard.Counted) > 0 {
+		rules = append(rules, g.Guard.Counted)
+	}
 	return guard.Fingerprint(rules...)
 }
 
 // Grant records that a visitor has passed the gate.
 func (g *Gate) Grant(in *http.Request, who visitor.Identity) ticket.Grant {
-	grant := ticket.Grant{Policy: g.fingerprint, Visitor: who.Name(), Key: who.Key, Unnamed: who.Unnamed, Claims: g.read.Of(lasting(who))}
+	needed := claimset.Selection{}
+	maps.Copy(needed, g.read)
+	maps.Copy(needed, g.Guard.Counted)
+	grant := ticket.Grant{Policy: g.fingerprint, Visitor: who.Name(), Key: who.Key, Unnamed: who.Unnamed, Claims: needed.Of(lasting(who))}
 	grant.Member = who.SignIn.Reveal()
 	if g.Login.User != nil {
 		grant.Session, grant.Subject = who.Session, who.Subject

@@ -9,6 +9,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/access"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/userlogin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/visitor"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
@@ -100,5 +101,21 @@ func TestAFileTicketOpensOneFile(t *testing.T) {
 		if _, ok := c.gate.OpenFileTicket([]string{c.ticket}, file(c.file)); ok {
 			t.Errorf("%s: it opens", name)
 		}
+	}
+}
+
+func TestAGrantCarriesTheClaimsThatLimitsCountBy(t *testing.T) {
+	r, settings := newRig(t), signedIn()
+	caller, who := r.caller(""), visitor.Identity{Session: "staff", Subject: "ana", Claims: claimset.Set{"tenant": "acme", "role": "admin"}}
+	earlier := r.trees().Grant(caller.In, who)
+	settings.Budgets = []config.Budget{{Per: "claim", Claim: "tenant", USD: 1, Period: "day"}}
+	gate := r.gate("trees", settings, access.Login{})
+	grant := gate.Grant(caller.In, who)
+	counted, err := gate.Guard.Caller(caller.Address, gate.Redeem(t.Context(), grant, access.Verdict{}).Who)
+	if err != nil || counted.Claims["tenant"] != "staff:acme" || len(grant.Claims) != 1 {
+		t.Errorf("%+v is counted as %+v (%v)", grant, counted, err)
+	}
+	if gate.Honours(earlier) {
+		t.Error("a grant from before the budget holds")
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 )
 
 func check(flags *flag.FlagSet) action {
@@ -16,6 +17,9 @@ func check(flags *flag.FlagSet) action {
 			return err
 		}
 		src.reportWarnings(c, cfg) // first, since one may explain an error below
+		if err := telemetry.CheckFile(cfg.Log.File); err != nil {
+			warn(c, []string{err.Error()}) // the proxy may run under another account
+		}
 		table, err := route.NewTable(cfg)
 		if err == nil {
 			err = table.CheckUsable()

@@ -204,14 +204,14 @@ func (e explainer) guard(name string) {
 		e.say("", "captcha: "+e.cfg.Captcha.Provider)
 	}
 	for _, l := range g.RateLimits {
-		e.say("", fmt.Sprintf("rate limit: %d requests in %s per %s", l.Requests, l.Window, l.Per))
+		e.say("", fmt.Sprintf("rate limit: %d requests in %s per %s", l.Requests, l.Window, strings.TrimSpace(l.Per+" "+l.Claim)))
 	}
 	for _, b := range g.Budgets {
 		limit := fmt.Sprintf("%v credits", b.Credits)
 		if b.USD > 0 {
 			limit = fmt.Sprintf("%v usd", b.USD)
 		}
-		e.say("", fmt.Sprintf("budget: %s each %s per %s", limit, b.Period, b.Per))
+		e.say("", fmt.Sprintf("budget: %s each %s per %s", limit, b.Period, strings.TrimSpace(b.Per+" "+b.Claim)))
 	}
 }
 

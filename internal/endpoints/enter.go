@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/limiter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
@@ -52,7 +53,7 @@ func (g *Handler) admit(c *Call, serves func(*guard.Guard) bool, anyOrigin bool)
 		origin.Preflight(c.W, c.In)
 		return nil, nil
 	}
-	if err := g.limiter.Admit(c.W, c.In, c.Address, "", nil); err != nil {
+	if err := g.limiter.Admit(c.W, c.In, limiter.Caller{Address: c.Address}, nil); err != nil {
 		return nil, err
 	}
 	if err := c.Request.ReadBody(c.In.Header, c.Body, c.In.ContentLength, request.Limits{Form: maxBody, Upload: maxBody, Reserve: c.Reserve}); err != nil {

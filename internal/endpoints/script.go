@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/limiter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/origin"
 )
 
@@ -28,7 +29,7 @@ func (g *Handler) script() func(*Call) error {
 			origin.Preflight(c.W, c.In)
 			return nil
 		}
-		if err := g.downloads.Admit(c.W, c.In, c.Address, "", nil); err != nil {
+		if err := g.downloads.Admit(c.W, c.In, limiter.Caller{Address: c.Address}, nil); err != nil {
 			return err
 		}
 		h.Set("Content-Type", "text/javascript; charset=utf-8")

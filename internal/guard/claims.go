@@ -67,19 +67,23 @@ func (g *Guard) Revoked(who visitor.Identity) bool {
 // dropOutdatedClaims removes from a visitor token what was issued when policies read
 // other claims, if it might lack one of those in needs. A visitor who seemed to lack
 // a claim could miss a narrow rule, and get a wide one. A token from a release
-// without policies stays, and counts as lacking every claim.
+// without policies stays, and counts as lacking every claim, unless the guard counts
+// by one: its holder is then sent for a new token, where they would be refused.
 func (g *Guard) dropOutdatedClaims(t visitor.Token, needs claimset.Selection) visitor.Token {
-	if len(needs) == 0 {
+	if len(needs) == 0 && len(g.Counted) == 0 {
 		return t
 	}
 	return visitor.Token{Claims: slices.DeleteFunc(slices.Clone(t.Claims), func(c visitor.Claim) bool {
-		if s := g.Session(c.Source); s != nil && c.Selection != "" && c.Selection != s.Selection {
-			for name := range needs {
-				if s.Carries.Has(name) {
-					return true
-				}
-			}
-		}
-		return false
+		s := g.Session(c.Source)
+		return s != nil && c.Selection != s.Selection && (s.carriesAny(g.Counted) || c.Selection != "" && s.carriesAny(needs))
 	})}
+}
+
+func (s *Session) carriesAny(claims claimset.Selection) bool {
+	for name := range claims {
+		if s.Carries.Has(name) {
+			return true
+		}
+	}
+	return false
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/budget"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/limiter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/origin"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/clientip"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/counter"
@@ -43,6 +44,8 @@ type Guard struct {
 	Sessions []*Session
 	Captcha  *Captcha
 	Budgets  *budget.Set
+	// Counted has the claims that limits and budgets count by.
+	Counted claimset.Selection
 
 	addresses *ipfilter.Filter // nil admits all
 	balancers clientip.Resolver
@@ -55,7 +58,7 @@ func New(cfg Config) (_ *Guard, err error) {
 	if s.Captcha && cfg.Captcha == nil {
 		return nil, fmt.Errorf("guard %s lacks its CAPTCHA", cfg.Name)
 	}
-	g := &Guard{Name: cfg.Name, Report: s.Mode == "report"}
+	g := &Guard{Name: cfg.Name, Report: s.Mode == "report", Counted: CountedClaims(s)}
 	for _, name := range s.SessionNames() {
 		if cfg.Sessions[name] == nil {
 			return nil, fmt.Errorf("guard %s lacks its session %s", cfg.Name, name)
@@ -78,7 +81,7 @@ func New(cfg Config) (_ *Guard, err error) {
 	g.Budgets = budget.New(budget.Config{Budgets: s.Budgets, Scope: scope, Store: cfg.Counts, Report: g.Report})
 	limits := make([]limiter.Limit, len(s.RateLimits))
 	for i, l := range s.RateLimits {
-		limits[i] = limiter.Limit{Per: l.Per, Requests: l.Requests, Window: l.Window}
+		limits[i] = limiter.Limit{Per: l.Per, Requests: l.Requests, Window: l.Window, Claim: l.Claim}
 	}
 	if g.limiter, err = limiter.New(limiter.Config{Name: scope, Limits: limits, Store: cfg.Counts}); err != nil {
 		return nil, fmt.Errorf("rate_limits: %w", err)
@@ -88,9 +91,9 @@ func New(cfg Config) (_ *Guard, err error) {
 
 // Admit counts a request against the rate limits, sets their headers, and
 // reserves its cost. It returns the reservation, if there is one to refund.
-func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, who budget.Spender, cost price.Amount, riders ...counter.Rider) (*counter.Charge, error) {
+func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, who limiter.Caller, cost price.Amount, riders ...counter.Rider) (*counter.Charge, error) {
 	charge := g.Budgets.Charge(cost, who)
-	err := g.limiter.Admit(w, r, who.Address, who.Visitor, charge, riders...)
+	err := g.limiter.Admit(w, r, who, charge, riders...)
 	if charge != nil && (err == nil || errors.Is(err, counter.ErrSpent)) {
 		err = cmp.Or(g.Budgets.Refusal(charge), err)
 	} else if charge != nil && g.Report && refusal.From(err).Reason == refusal.RateLimited {

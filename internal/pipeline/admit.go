@@ -8,7 +8,6 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/budget"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/counter"
 )
 
@@ -36,6 +35,10 @@ func (x *exchange) admit() error {
 	if x.asksInfo() {
 		return nil // anyone may ask, so it must not spend what identified visitors need
 	}
+	who, err := x.gate.Guard.Caller(x.address, x.verdict.Who)
+	if err := x.gate.Enforce(&x.verdict, err); err != nil {
+		return err
+	}
 	var riders []counter.Rider
 	if front := x.Caches[x.target.Mount]; front != nil {
 		reusable := front.Rules != nil && cache.Reusable(x.conn.in.Header) && !x.gate.Login.Personal() &&
@@ -45,7 +48,7 @@ func (x *exchange) admit() error {
 			riders = append(riders, reading)
 		}
 	}
-	charge, err := x.gate.Guard.Admit(x.conn, x.conn.in, budget.Spender{Address: x.address, Visitor: x.verdict.Who.Owner()}, x.quote.Amount, riders...)
+	charge, err := x.gate.Guard.Admit(x.conn, x.conn.in, who, x.quote.Amount, riders...)
 	if err := x.gate.Enforce(&x.verdict, err); err != nil {
 		return err
 	}

@@ -22,6 +22,7 @@ const (
 	CaptchaRejected  Reason = "PROXY_CAPTCHA_REJECTED"
 	TicketRejected   Reason = "PROXY_TICKET_REJECTED"
 	ClaimsTooLarge   Reason = "PROXY_CLAIMS_TOO_LARGE"
+	ClaimRequired    Reason = "PROXY_CLAIM_REQUIRED"
 	AddressDenied    Reason = "PROXY_ADDRESS_NOT_ALLOWED"
 	Banned           Reason = "PROXY_BANNED"
 	OriginDenied     Reason = "PROXY_ORIGIN_NOT_ALLOWED"
@@ -53,7 +54,7 @@ func (r Reason) Status() int {
 		return http.StatusBadRequest
 	case SessionRequired, LoginRequired, CaptchaRequired, CaptchaRejected, TicketRejected:
 		return http.StatusUnauthorized
-	case AddressDenied, Banned, OriginDenied, OperationDenied, ItemDenied, ParamDenied, PolicyDenied, Unpriced, GrantDenied, UpstreamDenied:
+	case AddressDenied, Banned, ClaimRequired, OriginDenied, OperationDenied, ItemDenied, ParamDenied, PolicyDenied, Unpriced, GrantDenied, UpstreamDenied:
 		return http.StatusForbidden
 	case NoRoute:
 		return http.StatusNotFound

@@ -36,7 +36,7 @@ type body struct {
 	kind        bodyKind
 	contentType string
 	xmlRoot     string
-	spool       spool // uploaded files, or the whole of a JSON, XML or opaque body
+	spool       Spool // uploaded files, or the whole of a JSON, XML or opaque body
 }
 
 // Parse reads a request's path and query, as they came off the wire.

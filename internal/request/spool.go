@@ -15,9 +15,9 @@ const spoolMemory = 256 << 10
 // whatever was being copied into it.
 var errStorage = errors.New("cannot spool to the temporary directory")
 
-// spool keeps a body so that it can be read more than once: in memory while it is
+// A Spool keeps a body so that it can be read more than once: in memory while it is
 // small, and in a temporary file after that. The zero value is empty and ready.
-type spool struct {
+type Spool struct {
 	memory []byte
 	file   *os.File
 	linked bool // the file still has a name
@@ -25,10 +25,10 @@ type spool struct {
 }
 
 // spoolOf returns a spool that holds data, which is in memory already.
-func spoolOf(data []byte) spool { return spool{memory: data, size: int64(len(data))} }
+func spoolOf(data []byte) Spool { return Spool{memory: data, size: int64(len(data))} }
 
 // Write appends p.
-func (s *spool) Write(p []byte) (int, error) {
+func (s *Spool) Write(p []byte) (int, error) {
 	if s.file == nil && len(s.memory)+len(p) <= spoolMemory {
 		s.memory = append(s.memory, p...)
 		s.size += int64(len(p))
@@ -47,7 +47,7 @@ func (s *spool) Write(p []byte) (int, error) {
 	return n, nil
 }
 
-func (s *spool) spill() error {
+func (s *Spool) spill() error {
 	file, err := os.CreateTemp("", "arcgis-proxy-*")
 	if err != nil {
 		return err
@@ -61,10 +61,10 @@ func (s *spool) spill() error {
 }
 
 // Size returns the number of bytes written.
-func (s *spool) Size() int64 { return s.size }
+func (s *Spool) Size() int64 { return s.size }
 
 // Section returns an independent reader of n bytes from offset.
-func (s *spool) Section(offset, n int64) io.Reader {
+func (s *Spool) Section(offset, n int64) io.Reader {
 	if s.file != nil {
 		return io.NewSectionReader(s.file, offset, n)
 	}
@@ -72,7 +72,7 @@ func (s *spool) Section(offset, n int64) io.Reader {
 }
 
 // Close releases the file, if there is one.
-func (s *spool) Close() {
+func (s *Spool) Close() {
 	if s.file == nil {
 		return
 	}

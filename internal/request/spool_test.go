@@ -23,7 +23,7 @@ func TestSectionsReadWhatWasWritten(t *testing.T) {
 		for _, piece := range []int{1000, 2 * spoolMemory} {
 			want := make([]byte, size)
 			_, _ = rand.NewChaCha8([32]byte{}).Read(want) // it cannot fail
-			var s spool
+			var s Spool
 			t.Cleanup(s.Close)
 			for p := range slices.Chunk(want, piece) {
 				if n, err := s.Write(p); n != len(p) || err != nil {
@@ -52,7 +52,7 @@ func TestNothingIsLeftOnDisk(t *testing.T) {
 			t.Errorf("%s Close, the directory holds %v, %v", when, names, err)
 		}
 	}
-	var s spool
+	var s Spool
 	if _, err := s.Write(make([]byte, spoolMemory+1)); err != nil {
 		t.Fatal(err)
 	}
@@ -68,7 +68,7 @@ func TestNothingIsLeftOnDisk(t *testing.T) {
 
 func TestOnlyALargeBodyNeedsTheDirectory(t *testing.T) {
 	useTempDir(t, filepath.Join(t.TempDir(), "missing"))
-	var s spool
+	var s Spool
 	defer s.Close()
 	if _, err := s.Write(make([]byte, spoolMemory)); err != nil {
 		t.Fatal(err)

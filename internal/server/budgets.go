@@ -3,8 +3,9 @@ package server
 import (
 	"encoding/json"
 	"net/http"
+	"strings"
 
-	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/budget"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/limiter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/clientip"
 )
 
@@ -13,7 +14,7 @@ import (
 func (s *Server) requireTokenForSpender(next http.Handler) http.Handler {
 	guarded := s.requireToken(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if query := r.URL.Query(); query.Has("visitor") || query.Has("address") {
+		if query := r.URL.Query(); query.Has("visitor") || query.Has("address") || query.Has("claim") {
 			guarded.ServeHTTP(w, r)
 			return
 		}
@@ -21,8 +22,8 @@ func (s *Server) requireTokenForSpender(next http.Handler) http.Handler {
 	})
 }
 
-// serveBudgets answers with the budgets of whole guards and, given ?visitor= or
-// ?address=, with that spender's too.
+// serveBudgets answers with the budgets of whole guards and, given ?visitor=,
+// ?address=, or ?claim= and ?value=, with that spender's too.
 func (s *Server) serveBudgets(w http.ResponseWriter, r *http.Request) {
 	query := r.URL.Query()
 	addr, ok := clientip.Parse(query.Get("address"))
@@ -30,7 +31,12 @@ func (s *Server) serveBudgets(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "address is not an IP address", http.StatusBadRequest)
 		return
 	}
-	all, err := s.current.Load().Budgets(r.Context(), budget.Spender{Address: addr, Visitor: query.Get("visitor")})
+	if query.Has("claim") != strings.Contains(query.Get("value"), ":") {
+		http.Error(w, "give claim and value together, as in ?claim=tenant&value=SESSION:VALUE", http.StatusBadRequest)
+		return
+	}
+	who := limiter.Caller{Address: addr, Visitor: query.Get("visitor"), Claims: map[string]string{query.Get("claim"): query.Get("value")}}
+	all, err := s.current.Load().Budgets(r.Context(), who)
 	if err != nil {
 		http.Error(w, "cannot read the budgets: "+err.Error(), http.StatusServiceUnavailable)
 		return

@@ -12,6 +12,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/pipeline"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 )
 
 // pollEvery is how often the files are looked at. Polling follows symbolic
@@ -113,6 +114,11 @@ func (s *Server) replace(ctx context.Context, settings *config.Config) error {
 	}
 	if now, was := settings.Limits, s.listenerLimits; now.HeaderTimeout != was.HeaderTimeout || now.URL > was.URL {
 		return errors.New("a change to limits.header_timeout, or raising limits.url, needs a restart")
+	}
+	if file := settings.Log.File; file != old.Settings.Log.File {
+		if err := telemetry.CheckFile(file); err != nil {
+			return err
+		}
 	}
 	next, err := s.build(settings)
 	if err != nil {

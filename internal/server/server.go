@@ -27,7 +27,7 @@ import (
 // Config describes a Server.
 type Config struct {
 	Settings *config.Config
-	// Log receives the log, in the format that Settings asks for.
+	// Log receives the log, in the format that Settings asks for, unless they name a file.
 	Log io.Writer
 	// Name says in the log where Settings came from, and Warnings are logged
 	// after it.
@@ -65,11 +65,19 @@ type Server struct {
 
 // New opens the listeners and starts logging in. Call Run next.
 func New(cfg Config) (_ *Server, err error) {
+	if err := telemetry.CheckFile(cfg.Settings.Log.File); err != nil {
+		return nil, err
+	}
 	s := &Server{level: zap.NewAtomicLevel(), source: cfg.Source, selfSigned: cfg.SelfSigned}
 	s.startedAt = time.Now()
 	s.listenerLimits = cfg.Settings.Limits
 	s.closing, s.closeSockets = context.WithCancel(context.Background())
 	secrets := scrub.NewRegistry()
+	if log := cfg.Settings.Log; log.File != "" { // or whoever started the proxy would see nothing
+		console := telemetry.NewOutput(cfg.Log)
+		console.SetFormat(log.Format)
+		telemetry.NewLogger(console, zap.InfoLevel, secrets).Info("logging to a file", zap.String("file", log.File))
+	}
 	s.output = telemetry.NewLog(cfg.Log, s.level, secrets)
 	s.log = s.output.Logger
 	s.configureLog(cfg.Settings.Log)
@@ -175,5 +183,5 @@ func (s *Server) activate(next *instance) {
 
 func (s *Server) configureLog(settings config.Log) {
 	_ = s.level.UnmarshalText([]byte(settings.Level)) // the loader checked it
-	s.output.SetFormat(settings.Format)
+	s.output.Configure(settings)
 }

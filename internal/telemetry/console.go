@@ -9,10 +9,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 	"unicode"
 
+	"github.com/DeRuina/timberjack"
 	"golang.org/x/term"
 )
 
@@ -22,7 +24,10 @@ import (
 type Output struct {
 	w        io.Writer
 	terminal bool
-	console  atomic.Bool
+	format   atomic.Value // a string
+	// file, if not nil, takes w's place.
+	file    atomic.Pointer[timberjack.Logger]
+	closing sync.WaitGroup
 }
 
 // NewOutput returns an Output that writes JSON until SetFormat says otherwise.
@@ -33,17 +38,21 @@ func NewOutput(w io.Writer) *Output {
 
 // SetFormat takes a value of log.format.
 func (o *Output) SetFormat(format string) {
-	o.console.Store(format == "console" || format == "auto" && o.terminal)
+	o.format.Store(format)
 }
 
 // Write takes whole lines.
 func (o *Output) Write(lines []byte) (int, error) {
-	if !o.console.Load() {
-		return o.w.Write(lines)
+	w, terminal := o.w, o.terminal
+	if file := o.file.Load(); file != nil {
+		w, terminal = file, false
+	}
+	if format := o.format.Load(); format != "console" && (format != "auto" || !terminal) {
+		return w.Write(lines)
 	}
 	written := 0
 	for line := range bytes.Lines(lines) {
-		if _, err := io.WriteString(o.w, o.layOut(parseLine(line))); err != nil {
+		if _, err := io.WriteString(w, o.layOut(parseLine(line))); err != nil {
 			return written, err
 		}
 		written += len(line)

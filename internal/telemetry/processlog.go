@@ -7,6 +7,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
 )
@@ -34,8 +35,11 @@ func NewLog(w io.Writer, level zapcore.LevelEnabler, secrets *scrub.Registry) *L
 	}
 }
 
-// SetFormat takes a value of log.format.
-func (l *Log) SetFormat(format string) { l.output.SetFormat(format) }
+// Configure sets the format, and the file, which [CheckFile] must have passed.
+func (l *Log) Configure(settings config.Log) {
+	l.output.SetFormat(settings.Format)
+	l.output.SetFile(settings.File, settings.Keep)
+}
 
 // Reserve promises room for the lines about one edit: the logger that it returns
 // drops none. It refuses if the reader has stopped, or is too far behind.
@@ -50,4 +54,7 @@ func (l *Log) Reserve() (*zap.Logger, error) {
 }
 
 // Close writes the lines that are waiting, unless the reader keeps it for seconds.
-func (l *Log) Close() { l.queue.close() }
+func (l *Log) Close() {
+	l.queue.close()
+	l.output.closeFile()
+}

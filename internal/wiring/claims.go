@@ -1,14 +1,16 @@
 package wiring
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
 )
 
 // carried returns what a session's visitor tokens must hold of a JWT's claims, for
-// the policies of the routes that it opens. Other sessions' tokens hold none.
+// the policies, limits and budgets of the routes that it opens. Other sessions' tokens hold none.
 func carried(cfg *config.Config, session string) claimset.Selection {
 	s := cfg.Sessions[session]
 	if s.Type != "jwt" {
@@ -21,6 +23,11 @@ func carried(cfg *config.Config, session string) claimset.Selection {
 		}
 	}
 	sel := claimset.Select(rules)
+	for _, g := range cfg.Guards {
+		if slices.Contains(g.SessionNames(), session) {
+			maps.Copy(sel, guard.CountedClaims(g))
+		}
+	}
 	if s.SubjectClaim == claimset.Subject {
 		delete(sel, claimset.Subject) // every token has it, a released one too
 	}

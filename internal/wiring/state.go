@@ -7,6 +7,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/ban"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/budget"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/limiter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
 )
@@ -24,7 +25,7 @@ func (in *Instance) State() telemetry.State {
 	if in.redisConn != nil {
 		state.RedisUp = new(in.redisConn.Up())
 	}
-	state.Budgets, _ = in.Budgets(context.Background(), budget.Spender{}) // an outage shows in RedisUp
+	state.Budgets, _ = in.Budgets(context.Background(), limiter.Caller{}) // an outage shows in RedisUp
 	return state
 }
 
@@ -34,7 +35,7 @@ func (in *Instance) Mounts() []*route.Mount {
 }
 
 // Budgets reads every guard's budgets, by the guard's name.
-func (in *Instance) Budgets(ctx context.Context, who budget.Spender) (map[string][]budget.Status, error) {
+func (in *Instance) Budgets(ctx context.Context, who limiter.Caller) (map[string][]budget.Status, error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
 	all := map[string][]budget.Status{}

@@ -67,7 +67,8 @@ func TestIIS(t *testing.T) {
 	var iis webConfig
 	must(t, xml.Unmarshal([]byte(shipped(t, "deploy/iis/web.config", "127.0.0.1:8080", listen)), &iis))
 	yaml := shipped(t, "deploy/iis/proxy.yaml", "127.0.0.1:8080", listen, "https://www.arcgis.com", a.Base, "https://services3.arcgis.com/ORG", a.Base,
-		"${ARCGIS_CLIENT_ID}", proxytest.ClientID, "${ARCGIS_CLIENT_SECRET}", proxytest.ClientSecret)
+		"${ARCGIS_CLIENT_ID}", proxytest.ClientID, "${ARCGIS_CLIENT_SECRET}", proxytest.ClientSecret,
+		`file: C:\ProgramData\arcgis-proxy\logs\proxy.log`, "format: json") // the test reads standard error
 	p := proxytest.Start(t, yaml)
 
 	cfg, err := config.Parse([]byte(yaml), "", func(string) (string, bool) { return "", false })

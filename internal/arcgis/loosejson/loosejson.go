@@ -60,11 +60,14 @@ func (v Value) Members(visit func(name string, member Value)) {
 	}
 }
 
-// Elements visits an array's elements. Other values have none.
-func (v Value) Elements(visit func(element Value)) {
-	if v.IsArray() {
-		scan(string(v), 0, 0, func(_ string, element Value) { visit(element) })
+// Elements visits an array's elements. Other values have none. It reports whether v
+// is exactly one array, so a text that is only walked needs no Parse.
+func (v Value) Elements(visit func(element Value)) bool {
+	if !v.IsArray() {
+		return false
 	}
+	end, ok := scan(string(v), 0, 0, func(_ string, element Value) { visit(element) })
+	return ok && end == len(v)
 }
 
 // Fold brings together every name that a server could take for the same one.

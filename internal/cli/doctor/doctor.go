@@ -147,6 +147,9 @@ func (e *exam) plan(ctx context.Context) (checks []check) {
 	if path := e.cfg.StateFile; path != "" {
 		one("state file "+path, func() Finding { return stateFile(path) })
 	}
+	if path := e.cfg.Log.File; path != "" {
+		one("log file "+path, func() Finding { return logFile(path) })
+	}
 	if e.cfg.Redis != nil {
 		checks = append(checks, func() []Finding { return e.redis(ctx) })
 	}

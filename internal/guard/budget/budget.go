@@ -3,13 +3,14 @@
 package budget
 
 import (
+	"cmp"
 	"context"
 	"math"
-	"net/netip"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/limiter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/clientip"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/counter"
@@ -37,12 +38,6 @@ type Set struct{ cfg Config }
 // New returns a Set, which may be empty.
 func New(cfg Config) *Set { return &Set{cfg: cfg} }
 
-// Spender is who a call is charged to.
-type Spender struct {
-	Address netip.Addr
-	Visitor string // empty counts by address
-}
-
 func unitOf(b config.Budget) (unit string, limit int64) {
 	if b.USD > 0 {
 		return usd, int64(math.Round(b.USD * 1e6))
@@ -52,11 +47,13 @@ func unitOf(b config.Budget) (unit string, limit int64) {
 
 // allowance names a budget's counter. The limit is no part of the name, so that
 // changing it forgets nothing.
-func allowance(b config.Budget, who Spender) counter.Allowance {
+func allowance(b config.Budget, who limiter.Caller) counter.Allowance {
 	unit, limit := unitOf(b)
 	key := unit + "/" + b.Per
 	switch {
 	case b.Per == "guard":
+	case b.Per == "claim":
+		key += "/" + who.ClaimKey(b.Claim)
 	case b.Per == "visitor" && who.Visitor != "":
 		key += "/name/" + who.Visitor
 	default:
@@ -80,7 +77,7 @@ func (s *Set) Check(q price.Quote) error {
 }
 
 // Charge returns what to reserve for a call, or nil if it is free.
-func (s *Set) Charge(cost price.Amount, who Spender) *counter.Charge {
+func (s *Set) Charge(cost price.Amount, who limiter.Caller) *counter.Charge {
 	if cost == (price.Amount{}) || len(s.cfg.Budgets) == 0 {
 		return nil
 	}
@@ -111,7 +108,7 @@ func (s *Set) Refusal(charge *counter.Charge) error {
 	b, reset := s.cfg.Budgets[worst], charge.Balances[worst].Reset
 	unit, _ := unitOf(b)
 	return refusal.New(refusal.BudgetSpent, "This call costs %s %s, which is more than is left of this %s's budget per %s. It resets at %s.",
-		price.Format(charge.Allowances[worst].Cost), unit, b.Period, b.Per, reset.UTC().Format(time.RFC3339)).
+		price.Format(charge.Allowances[worst].Cost), unit, b.Period, cmp.Or(b.Claim, b.Per), reset.UTC().Format(time.RFC3339)).
 		After(max(time.Second, time.Until(reset)))
 }
 
@@ -129,6 +126,7 @@ func (s *Set) Refund(ctx context.Context, charge *counter.Charge) error {
 // Status is the state of one budget.
 type Status struct {
 	Per       string    `json:"per"`
+	Claim     string    `json:"claim,omitempty"`
 	Period    string    `json:"period"`
 	Unit      string    `json:"unit"`
 	Limit     float64   `json:"limit"`
@@ -139,10 +137,10 @@ type Status struct {
 
 // Status reads the budgets of the whole guard, and those of who as far as it is
 // named.
-func (s *Set) Status(ctx context.Context, who Spender) ([]Status, error) {
+func (s *Set) Status(ctx context.Context, who limiter.Caller) ([]Status, error) {
 	var all []Status
 	for _, b := range s.cfg.Budgets {
-		if b.Per != "guard" && !who.Address.IsValid() && (b.Per == "ip" || who.Visitor == "") {
+		if !names(who, b) {
 			continue
 		}
 		a := allowance(b, who)
@@ -152,9 +150,22 @@ func (s *Set) Status(ctx context.Context, who Spender) ([]Status, error) {
 		}
 		unit, _ := unitOf(b)
 		all = append(all, Status{
-			Per: b.Per, Period: b.Period, Unit: unit, Resets: balance.Reset.UTC(),
+			Per: b.Per, Claim: b.Claim, Period: b.Period, Unit: unit, Resets: balance.Reset.UTC(),
 			Limit: float64(a.Limit) / 1e6, Spent: float64(balance.Spent) / 1e6, Remaining: float64(max(0, a.Limit-balance.Spent)) / 1e6,
 		})
 	}
 	return all, nil
+}
+
+// names reports whether who says whose budget b is.
+func names(who limiter.Caller, b config.Budget) bool {
+	switch b.Per {
+	case "ip":
+		return who.Address.IsValid()
+	case "visitor":
+		return who.Address.IsValid() || who.Visitor != ""
+	case "claim":
+		return who.Claims[b.Claim] != ""
+	}
+	return true
 }

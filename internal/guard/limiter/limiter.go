@@ -3,11 +3,13 @@
 package limiter
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/netip"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/clientip"
@@ -18,6 +20,7 @@ import (
 const (
 	perIP      = "ip"
 	perVisitor = "visitor"
+	perClaim   = "claim"
 	perGuard   = "guard"
 )
 
@@ -26,7 +29,21 @@ type Limit struct {
 	Per      string
 	Requests int
 	Window   time.Duration
+	// Claim is set only if Per is claim, which the public type does not offer.
+	Claim string
 }
+
+// Caller is who a request is counted against.
+type Caller struct {
+	Address netip.Addr
+	Visitor string // empty counts by address
+	// Claims has, by the claim's name, SESSION:VALUE. Each session's issuer can say
+	// anything, so one must not be able to spend what another's tenant has.
+	Claims map[string]string
+}
+
+// ClaimKey names the caller's count for a claim. The quotes keep name and value apart.
+func (c Caller) ClaimKey(claim string) string { return strconv.Quote(claim) + c.Claims[claim] }
 
 // Config describes a Limiter.
 type Config struct {
@@ -51,7 +68,7 @@ type Limiter struct {
 // New returns a Limiter, or says what is wrong with cfg.
 func New(cfg Config) (*Limiter, error) {
 	for i, limit := range cfg.Limits {
-		if limit.Per != perIP && limit.Per != perVisitor && limit.Per != perGuard {
+		if limit.Per != perIP && limit.Per != perVisitor && limit.Per != perGuard && (limit.Per != perClaim || limit.Claim == "") {
 			return nil, fmt.Errorf("rate limit %d: per must be ip, visitor or guard, not %q", i+1, limit.Per)
 		}
 		if err := (counter.Window{Limit: limit.Requests, Length: limit.Window}).Validate(); err != nil {
@@ -78,17 +95,17 @@ func New(cfg Config) (*Limiter, error) {
 
 // Admit counts a request and reserves its charge, which may be nil, in one
 // step. It sets the X-RateLimit headers of the tightest limit, and writes no
-// response. An empty visitor is counted by address.
+// response.
 //
 // The error is a *refusal.Error if a limit refused, counter.ErrSpent if only an
 // allowance did, and any other if Admit could not decide.
-func (l *Limiter) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr, visitor string, charge *counter.Charge, riders ...counter.Rider) error {
+func (l *Limiter) Admit(w http.ResponseWriter, r *http.Request, who Caller, charge *counter.Charge, riders ...counter.Rider) error {
 	if len(l.limits) == 0 && charge == nil {
 		return nil
 	}
 	windows := make([]counter.Window, 0, 4)
 	for _, limit := range l.limits {
-		key, err := counterKey(limit.Per, addr, visitor)
+		key, err := counterKey(limit, who)
 		if err != nil {
 			return err
 		}
@@ -101,7 +118,7 @@ func (l *Limiter) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr,
 	if len(l.limits) > 0 {
 		if limit, usage := l.tightest(&verdict); l.onLimit(w, limit, usage) {
 			return refusal.New(refusal.RateLimited, "Too many requests: the limit is %d in %s per %s.",
-				limit.Requests, limit.Window, limit.Per).After(verdict.RetryAfter)
+				limit.Requests, limit.Window, cmp.Or(limit.Claim, limit.Per)).After(verdict.RetryAfter)
 		}
 	}
 	if !verdict.Admitted {
@@ -112,12 +129,15 @@ func (l *Limiter) Admit(w http.ResponseWriter, r *http.Request, addr netip.Addr,
 
 // counterKey starts each kind of key with its own letter, so that no visitor's
 // name can stand for an address.
-func counterKey(per string, addr netip.Addr, visitor string) (string, error) {
+func counterKey(limit Limit, who Caller) (string, error) {
+	per, addr := limit.Per, who.Address
 	switch {
 	case per == perGuard:
 		return "", nil
-	case per == perVisitor && visitor != "":
-		return "v" + visitor, nil
+	case per == perClaim:
+		return "c" + who.ClaimKey(limit.Claim), nil
+	case per == perVisitor && who.Visitor != "":
+		return "v" + who.Visitor, nil
 	case !addr.IsValid():
 		return "", errors.New("the request has no address to count by")
 	}

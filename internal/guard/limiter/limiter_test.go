@@ -47,7 +47,7 @@ func admit(t *testing.T, l *Limiter, addr, visitor string, charge *counter.Charg
 	ctx := httprate.WithRequestLimit(httprate.WithIncrement(t.Context(), 0), 999)
 	w := httptest.NewRecorder()
 	ip, _ := netip.ParseAddr(addr)
-	err := l.Admit(w, httptest.NewRequestWithContext(ctx, http.MethodGet, "/", nil), ip, visitor, charge)
+	err := l.Admit(w, httptest.NewRequestWithContext(ctx, http.MethodGet, "/", nil), Caller{Address: ip, Visitor: visitor}, charge)
 	if w.Body.Len() != 0 || w.Code != http.StatusOK {
 		t.Error("Admit wrote a response")
 	}
@@ -97,7 +97,7 @@ func TestHeadersFollowTheTightestLimit(t *testing.T) {
 			{"192.0.2.2", "0/3", false},
 			{"192.0.2.1", "0/3", true},
 		} {
-			if got, err := admit(t, l, step.addr, "", nil); got != step.want || limited(err) != step.limited {
+			if got, err := admit(t, l, step.Caller{Address: addr}, nil); got != step.want || limited(err) != step.limited {
 				t.Errorf("step %d: got %s and %v, want %v", i, got, err, step)
 			}
 		}
