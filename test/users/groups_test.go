@@ -149,3 +149,15 @@ func TestDoctorNamesGroups(t *testing.T) {
 		}
 	}
 }
+
+func TestALimitCountsByOrganization(t *testing.T) {
+	t.Parallel()
+	r := start(t, setup{
+		guard: `thrifty: {origins: ["{app}"], session: person, rate_limits: [{per: claim, claim: org, requests: 1, window: 24h}]}`,
+		route: `few: {upstream: "<arcgis>/arcgis/rest/services", credential: app, guard: thrifty}`,
+	})
+	few := strings.Replace(trees, "/gated/", "/few/", 1)
+	proxytest.WantServed(t, r.signIn("ada").fetch(r.Proxy, few), `"count":25`)
+	proxytest.WantServed(t, r.signIn("bo").fetch(r.Proxy, few), `"count":25`)
+	proxytest.WantRefused(t, r.signIn("cy").fetch(r.Proxy, few), refusal.RateLimited) // who is in bo's
+}
