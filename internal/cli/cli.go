@@ -25,6 +25,9 @@ type command struct {
 	prepare  func(*flag.FlagSet) action
 }
 
+// anyFiles, as a command's only operand, stands for any number of them.
+const anyFiles = "[FILE...]"
+
 type action func(ctx context.Context, c console, operands []string) error
 
 // console is where a command prints: its result to out, all else to err.
@@ -42,6 +45,7 @@ func commands() []command {
 		{"explain", []string{"URL"}, "Show what the proxy would do with a request, and why.", explain},
 		{"init", nil, "Print a starter configuration, or one for your service or web map.", initialise},
 		{"import", []string{"FILE"}, "Convert the proxy.config of Esri's resource-proxy, and print the configuration.", importConfig},
+		{"report", []string{anyFiles}, "Sum the logs in files or on standard input, or list the edits of one feature.", reportOnLogs},
 		{"key", []string{"NAME"}, "Print a new access key, and the lines that add it to a configuration.", makeKey},
 		{"schema", nil, "Print the configuration's JSON Schema, for completion in an editor.", printSchema},
 		{"healthcheck", nil, "Ask a running proxy whether it is alive.", healthcheck},
@@ -160,6 +164,7 @@ func (c command) parse(flags *flag.FlagSet, args []string) (operands []string, _
 		return nil, usageError("--" + name + " is given twice, and takes only one value")
 	}
 	switch n := len(operands); {
+	case slices.Contains(c.operands, anyFiles):
 	case n < len(c.operands):
 		return nil, usageError(c.operands[n] + " is missing")
 	case n > len(c.operands) && flags.Lookup("config") != nil:

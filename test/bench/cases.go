@@ -60,6 +60,7 @@ func (b *bench) tables() []table {
 				return err
 			})},
 		}},
+		b.reportTable(),
 		{[]string{"Hostile request", "Which", "CPU"}, []row{{"The costliest to refuse", b.costliest}}},
 		{[]string{"Hostile callers", "Most resident", "The visitor's queries served", "Time for each"}, []row{
 			{"200", b.flooded(200)},

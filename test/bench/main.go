@@ -1,6 +1,6 @@
 // Command bench measures the built proxy beside Caddy and nginx, and prints the
 // tables of docs/performance.md. It needs Linux, two cores, and caddy, nginx, wrk,
-// redis-server, curl and taskset on PATH. Run it with "make bench".
+// redis-server, curl, jq and taskset on PATH. Run it with "make bench".
 //
 // Each proxy has core 0 to itself. This program, the upstream, Redis and wrk share
 // core 1. Rounds alternate between the contenders, and medians are reported.
