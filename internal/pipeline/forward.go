@@ -11,9 +11,9 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/rewrite"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/audit"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/ticket"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/printing"
-	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/relay"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
@@ -21,7 +21,13 @@ import (
 
 // forward sends the call to the cache or to ArcGIS, and its answer to the visitor.
 func (x *exchange) forward() error {
-	r, err := x.send(x.asked.Request, x.relay.Validators(x.plan.Header(x.conn.in.Header, x.op)))
+	send := x.send
+	if audit.IsEdit(x.op, x.asked.Request) {
+		t := &trail{x: x}
+		defer t.close()
+		send = t.send
+	}
+	r, err := send(x.asked.Request, x.relay.Validators(x.plan.Header(x.conn.in.Header, x.op)))
 	x.turn.End() // a slow reader must not hold up the next edit
 	if err != nil {
 		return err
@@ -69,8 +75,8 @@ func (x *exchange) respond(r *upstream.Response) error {
 		return err
 	}
 	err := cmp.Or(x.applyPlan(r), x.job.bind(r))
-	if err != nil && x.op.Class == arcgis.Edit { // a 503 would invite the client to do it again
-		return refusal.New(refusal.UpstreamInvalid, "The edit was sent, but the proxy cannot relay the answer.").Because(err)
+	if err != nil && x.op.Class == arcgis.Edit {
+		return unrelayed(err)
 	} else if err != nil {
 		return err
 	}

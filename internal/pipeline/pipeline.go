@@ -6,6 +6,7 @@
 package pipeline
 
 import (
+	"context"
 	"net/http"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
@@ -44,6 +45,8 @@ type Config struct {
 	Ring *seal.Keyring
 	// Closing, if not nil, ends the open WebSockets when it is closed.
 	Closing <-chan struct{}
+	// Running ends when the edits in flight are to be cut off.
+	Running context.Context
 	// Secrets holds the tokens to keep out of responses.
 	Secrets *scrub.Registry
 	// Observer receives one record for each request.

@@ -26,9 +26,8 @@ func (s *Server) Run(ctx context.Context) error {
 	public.MaxHeaderBytes = int(s.listenerLimits.URL) + 128<<10
 	public.ConnContext = withConn
 	public.ConnState = noteIdle
-	requests, cutOff := context.WithCancel(context.WithoutCancel(ctx))
-	defer cutOff()
-	public.BaseContext = func(net.Listener) context.Context { return requests }
+	defer s.cutOff()
+	public.BaseContext = func(net.Listener) context.Context { return s.builder.Running }
 	public.TLSConfig = s.tlsConfig()
 	if public.TLSConfig != nil {
 		if err := meterHTTP2(public); err != nil {
@@ -58,7 +57,7 @@ func (s *Server) Run(ctx context.Context) error {
 		s.watch(ctx)
 	}
 	<-ctx.Done()
-	s.drain(public, cutOff)
+	s.drain(public)
 	_ = admin.Close() // its listener is all that could fail to close
 	return group.Wait()
 }
@@ -108,8 +107,8 @@ func (s *Server) serve(server *http.Server, l net.Listener) (err error) {
 // cutOffTimeout is how long requests that were cut off have to settle and be logged.
 const cutOffTimeout = 3 * time.Second
 
-// drain stops serving without losing a request. cutOff cancels those that take too long.
-func (s *Server) drain(public *http.Server, cutOff func()) {
+// drain stops serving without losing a request. It cuts off those that take too long.
+func (s *Server) drain(public *http.Server) {
 	settings := s.current.Load().Settings.Shutdown
 	s.draining.Store(true)
 	s.log.Info("draining")
@@ -130,7 +129,7 @@ func (s *Server) drain(public *http.Server, cutOff func()) {
 	if n := s.inFlight(); n > 0 {
 		s.log.Warn("shutdown.timeout has passed; cutting off the requests in flight", zap.Int64("requests", n))
 	}
-	cutOff()
+	s.cutOff()
 	_ = public.Close()
 	settling, stop := context.WithTimeout(context.Background(), cutOffTimeout)
 	defer stop()

@@ -61,6 +61,8 @@ type Server struct {
 	// closing ends when the listener stops accepting.
 	closing      context.Context
 	closeSockets context.CancelFunc
+	// cutOff ends the requests in flight.
+	cutOff context.CancelFunc
 }
 
 // New opens the listeners and starts logging in. Call Run next.
@@ -83,6 +85,7 @@ func New(cfg Config) (_ *Server, err error) {
 	s.configureLog(cfg.Settings.Log)
 	s.builder = wiring.NewBuilder(s.log, secrets)
 	s.builder.OwnLog = s.output
+	s.builder.Running, s.cutOff = context.WithCancel(context.Background())
 	s.builder.Metrics.WatchLog(s.output)
 	defer func() {
 		if err != nil {

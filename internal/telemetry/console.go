@@ -76,7 +76,7 @@ func (o *Output) layOut(f fields) string {
 		for _, key := range []string{"outcome", "bytes", "attempts", "upstream_seconds"} {
 			f.take(key)
 		}
-		f = append(f, field{"request_id", f.take("request_id")})
+		f = append(f, field{key: "request_id", value: f.take("request_id")})
 	}
 	var sentences string
 	for _, key := range []string{"message", "warning", "cause", "error", "stack"} {
@@ -87,6 +87,8 @@ func (o *Output) layOut(f fields) string {
 	for _, each := range f {
 		if each.value != "" {
 			head = append(head, word(each.key)+"="+word(each.value))
+		} else if len(each.list) > 0 {
+			head = append(head, word(each.key)+"="+words(each.list))
 		}
 	}
 	return fmt.Sprintf("%s %-5s %s\n%s", at.Format(time.TimeOnly), plain(level), strings.Join(head, " "), sentences)
@@ -122,10 +124,26 @@ func word(text string) string {
 	return text
 }
 
-type (
-	field  struct{ key, value string }
-	fields []field
-)
+// words joins a list with commas. It cuts no element off, since an edit's are its record.
+func words(list []any) string {
+	all := make([]string, len(list))
+	for i, element := range list {
+		text := fmt.Sprint(element)
+		all[i] = word(text)
+		if strings.Contains(text, ",") {
+			all[i] = strconv.Quote(plain(text))
+		}
+	}
+	return strings.Join(all, ",")
+}
+
+// A field has a value or a list.
+type field struct {
+	key, value string
+	list       []any
+}
+
+type fields []field
 
 // parseLine keeps the fields in their order.
 func parseLine(line []byte) (all fields) {
@@ -136,9 +154,13 @@ func parseLine(line []byte) (all fields) {
 		var value any
 		key, err := d.Token()
 		if err != nil || d.Decode(&value) != nil {
-			return append(all, field{"error", string(line)}) // masking has cut through an escape
+			return append(all, field{key: "error", value: string(line)}) // masking has cut through an escape
 		}
-		all = append(all, field{fmt.Sprint(key), fmt.Sprint(value)})
+		if list, ok := value.([]any); ok {
+			all = append(all, field{key: fmt.Sprint(key), list: list})
+		} else {
+			all = append(all, field{key: fmt.Sprint(key), value: fmt.Sprint(value)})
+		}
 	}
 	return all
 }

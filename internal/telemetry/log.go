@@ -91,13 +91,19 @@ func (o *Observer) Observe(r *Record) {
 	} else if !o.Access && len(r.WouldRefuse) == 0 {
 		return
 	}
-	if entry := cmp.Or(r.reserved, o.Logger).Check(level, "request"); entry != nil {
-		entry.Write(zap.Inline(accessLine{r, outcome, elapsed}))
+	if o.Logger.Core().Enabled(level) { // a reserved logger has no level
+		cmp.Or(r.reserved, o.Logger).Log(level, "request", zap.Inline(accessLine{r, outcome, elapsed}))
 	}
 }
 
 // MaxText is where an access line's fields are cut: a visitor chooses some.
 const MaxText = 512
+
+func addText(e zapcore.ObjectEncoder, key, value string) {
+	if value != "" {
+		e.AddString(key, value[:min(len(value), MaxText)])
+	}
+}
 
 type accessLine struct {
 	*Record
@@ -106,11 +112,7 @@ type accessLine struct {
 }
 
 func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
-	text := func(key, value string) {
-		if value != "" {
-			e.AddString(key, value[:min(len(value), MaxText)])
-		}
-	}
+	text := func(key, value string) { addText(e, key, value) }
 	count := func(key string, value int) {
 		if value != 0 {
 			e.AddInt(key, value)

@@ -29,7 +29,7 @@ func NewLog(w io.Writer, level zapcore.LevelEnabler, secrets *scrub.Registry) *L
 	q := &queue{w: output}
 	return &Log{
 		Logger:   NewLogger(lineWriter{queue: q}, level, secrets),
-		reserved: NewLogger(lineWriter{queue: q, reserved: true}, level, secrets),
+		reserved: NewLogger(lineWriter{queue: q, reserved: true}, zap.DebugLevel, secrets),
 		output:   output,
 		queue:    q,
 	}
@@ -42,7 +42,7 @@ func (l *Log) Configure(settings config.Log) {
 }
 
 // Reserve promises room for the lines about one edit: the logger that it returns
-// drops none. It refuses if the reader has stopped, or is too far behind.
+// drops none, whatever their level. It refuses if the reader has stopped, or is too far behind.
 //
 // Only a call with a place in flight may reserve. That bounds the lines that are
 // promised and not yet queued.
@@ -54,6 +54,7 @@ func (l *Log) Reserve() (*zap.Logger, error) {
 }
 
 // Close writes the lines that are waiting, unless the reader keeps it for seconds.
+// For an edit's lines it waits as long as the reader takes any.
 func (l *Log) Close() {
 	l.queue.close()
 	l.output.closeFile()

@@ -29,6 +29,7 @@ type queue struct {
 	batches [][]byte // of whole lines
 	spare   []byte   // a written batch, to be filled again
 	backlog int      // bytes not yet written
+	owed    int      // those of them up to the end of the last reserved line
 	running bool
 	// writeBegan is zero between writes.
 	writeBegan time.Time
@@ -61,6 +62,9 @@ func (q *queue) add(line []byte, reserved bool) {
 	last := &q.batches[len(q.batches)-1]
 	*last = append(*last, line...)
 	q.backlog += len(line)
+	if reserved {
+		q.owed = q.backlog
+	}
 	if !q.running {
 		q.running = true
 		go q.run()
@@ -101,6 +105,7 @@ func (q *queue) write(rest *[]byte) (done bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.backlog -= n
+	q.owed = max(0, q.owed-n)
 	q.failing = err != nil
 	return err == nil || q.closed
 }
@@ -110,7 +115,9 @@ func (q *queue) recycle(batch []byte) (more bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.writeBegan = time.Time{}
-	q.spare = batch[:0]
+	if cap(batch) <= 2*batchSize { // an edit's line can have megabytes
+		q.spare = batch[:0]
+	}
 	return len(q.batches) > 1
 }
 
@@ -122,9 +129,16 @@ func (q *queue) state() (backlog int, moving bool) {
 	return q.backlog, !stalled && !q.failing && !q.closed
 }
 
-// close waits for the backlog to be written, for stalledAfter at most.
+func (q *queue) owes() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.owed > 0
+}
+
+// close waits for the backlog to be written while the reader is taking it, and
+// after stalledAfter only for reserved lines.
 func (q *queue) close() {
-	for start := time.Now(); time.Since(start) < stalledAfter; time.Sleep(gatherFor) {
+	for start := time.Now(); time.Since(start) < stalledAfter || q.owes(); time.Sleep(gatherFor) {
 		if backlog, moving := q.state(); backlog == 0 || !moving {
 			break
 		}

@@ -4,6 +4,7 @@
 package wiring
 
 import (
+	"context"
 	"crypto/rand"
 	"fmt"
 	"net/http"
@@ -38,6 +39,8 @@ type Builder struct {
 	Capacity pipeline.Capacity
 	// OwnLog is nil where the log is another program's.
 	OwnLog *telemetry.Log
+	// Running ends when the edits in flight are to be cut off. By default they never are.
+	Running context.Context
 
 	log        *zap.Logger
 	secrets    *scrub.Registry
@@ -50,7 +53,7 @@ type Builder struct {
 // NewBuilder returns a Builder. Every token is added to secrets, and log must mask what that holds.
 func NewBuilder(log *zap.Logger, secrets *scrub.Registry) *Builder {
 	return &Builder{
-		Metrics: telemetry.NewMetrics(), log: log, secrets: secrets,
+		Metrics: telemetry.NewMetrics(), Running: context.Background(), log: log, secrets: secrets,
 		ownKey: secret.New(rand.Text() + rand.Text()), routeLoads: map[string]*pipeline.InFlight{},
 	}
 }

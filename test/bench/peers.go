@@ -50,6 +50,7 @@ const upstreamConfig = nginxHead + `  open_file_cache max=100; default_type appl
     }
     location ~ /(Small|Medium|Large|Bulky|Zipped)/ { add_header Content-Encoding gzip; try_files /$1 =404; }
     location ~ /(Short|Long)/ { try_files /$1 =404; }
+    location ~ /Edited/ { return 200 '{"updateResults":[{"objectId":123,"success":true}]}'; }
     location ~ /Tiles/ { default_type image/png; try_files /Tiles =404; }
     location ~ /attachments/ { default_type application/zip; try_files /Files =404; }
     # Passing the upload on makes nginx read all of it before it answers.

@@ -67,5 +67,6 @@ func TestEditsCutOffAtShutdownAreLogged(t *testing.T) {
 		if got := len(p.Entries("request")); got != edits {
 			t.Errorf("with log.access %s, %d of %d edits were logged", access, got, edits)
 		}
+		wantEdit(t, p, edits, `"outcome":"unknown"`, `"deleted":[1]`)
 	}
 }

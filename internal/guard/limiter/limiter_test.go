@@ -97,7 +97,7 @@ func TestHeadersFollowTheTightestLimit(t *testing.T) {
 			{"192.0.2.2", "0/3", false},
 			{"192.0.2.1", "0/3", true},
 		} {
-			if got, err := admit(t, l, step.Caller{Address: addr}, nil); got != step.want || limited(err) != step.limited {
+			if got, err := admit(t, l, step.addr, "", nil); got != step.want || limited(err) != step.limited {
 				t.Errorf("step %d: got %s and %v, want %v", i, got, err, step)
 			}
 		}
@@ -153,7 +153,7 @@ func BenchmarkAdmit(b *testing.B) {
 	addr := netip.MustParseAddr("192.0.2.1")
 	b.ReportAllocs()
 	for b.Loop() {
-		if err := l.Admit(w, r, addr, "", nil); err != nil {
+		if err := l.Admit(w, r, Caller{Address: addr}, nil); err != nil {
 			b.Fatal(err)
 		}
 	}

@@ -1,0 +1,246 @@
+package audit
+
+import (
+	"cmp"
+	"path"
+	"strconv"
+	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/loosejson"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+)
+
+// named is what a call says of a layer's rows. It stays as text, since most answers
+// name the rows themselves.
+type named struct {
+	updates, deletes []loosejson.Value
+	// feature is the one in the path of a call on attachments.
+	feature id
+	// files are the attachments inside an applyEdits.
+	files []file
+	// doubt is the selector to record if the answer does not name the rows.
+	doubt string
+}
+
+// Begin reads a call as it will be sent to the upstream path segments.
+func Begin(op arcgis.Operation, segments []string, req *request.Request) *Edit {
+	p := arcgis.ParsePath(segments)
+	e := &Edit{op: op, params: &req.Params, byID: map[int]*layer{}, own: layerNumber(p.Layer), listsRows: true, room: maxRows}
+	if p.Type != "" {
+		e.Service = path.Join(p.Folder, p.Name, p.Type)
+	}
+	if op.Name == "applyEdits" && p.Layer == "" {
+		e.readEntries(loosejson.Value(e.param("edits")))
+		return e
+	}
+	l := e.layer(e.own)
+	switch op.Name {
+	case "applyEdits":
+		for _, kind := range [...]string{"adds", "updates", "deletes", "attachments"} {
+			e.readPart(l, kind, loosejson.Value(e.param(kind)))
+		}
+	case "addFeatures":
+		e.readPart(l, "adds", loosejson.Value(e.param("features")))
+	case "updateFeatures":
+		e.readPart(l, "updates", loosejson.Value(e.param("features")))
+	case "deleteFeatures":
+		e.readSelection(l)
+	case "addAttachment", "updateAttachment", "deleteAttachments":
+		if len(p.Rest) > 0 {
+			l.feature = parseID(p.Rest[0])
+		}
+	case "add", "update", "delete": // an image service's rasters
+		l.doubt = byOperation
+		loosejson.Value(e.param("attributes")).Members(l.noteField)
+	case "calculate":
+		l.Selector, e.listsRows = byWhere, false
+		l.readCalculation(loosejson.Value(e.param("calcExpression")))
+	default:
+		selectors := map[string]string{"truncate": allRows, "append": byUpload, "synchronizeReplica": byReplica}
+		l.Selector, e.listsRows = cmp.Or(selectors[op.Name], byOperation), false
+	}
+	return e
+}
+
+func layerNumber(text string) int {
+	n, err := strconv.ParseUint(text, 10, 31)
+	if err != nil {
+		return NoLayer
+	}
+	return int(n)
+}
+
+// readEntries reads a service's edits, which have an entry for each layer.
+func (e *Edit) readEntries(edits loosejson.Value) {
+	whole := edits.Elements(func(entry loosejson.Value) {
+		// The ID may come last.
+		number, parts := NoLayer, map[string]loosejson.Value{}
+		repeated := false
+		entry.Members(func(name string, value loosejson.Value) {
+			switch name = loosejson.Fold(name); name {
+			case "id":
+				number = layerNumber(value.Text())
+			case "adds", "updates", "deletes", "attachments":
+				repeated = repeated || parts[name] != ""
+				parts[name] = value
+			}
+		})
+		if len(e.layers) >= maxLayers && e.byID[number] == nil {
+			number = NoLayer
+		}
+		l := e.layer(number)
+		if repeated || number == NoLayer {
+			l.Selector = unreadable
+		}
+		for _, kind := range [...]string{"adds", "updates", "deletes", "attachments"} {
+			e.readPart(l, kind, parts[kind])
+		}
+	})
+	if !whole {
+		e.layer(NoLayer).Selector = unreadable
+	}
+}
+
+// readPart reads one kind of a layer's edits.
+func (e *Edit) readPart(l *layer, kind string, value loosejson.Value) {
+	if value == "" || value.IsNull() {
+		return
+	}
+	switch kind {
+	case "deletes":
+		l.deletes = append(l.deletes, value)
+		return
+	case "attachments":
+		e.readFiles(l, value)
+		return
+	case "updates":
+		l.updates = append(l.updates, value)
+	}
+	if !features(value, l.noteFeature) {
+		l.Selector = unreadable
+	}
+}
+
+// features visits a list of features, or one alone, and reports whether that was all.
+func features(value loosejson.Value, visit func(loosejson.Value)) bool {
+	if !value.IsObject() {
+		return value.Elements(visit)
+	}
+	visit(value)
+	_, whole := loosejson.Parse(string(value))
+	return whole
+}
+
+func (l *layer) noteFeature(feature loosejson.Value) {
+	feature.Members(func(name string, value loosejson.Value) {
+		if strings.EqualFold(name, "attributes") {
+			value.Members(l.noteField)
+		} else if strings.EqualFold(name, "geometry") && !value.IsNull() {
+			l.Geometry = true
+		}
+	})
+}
+
+func (l *layer) noteField(name string, _ loosejson.Value) {
+	name = name[:min(len(name), maxName)]
+	switch {
+	case l.fields[name]:
+	case len(l.Fields) == maxFields:
+		l.FieldsCut = true
+	default:
+		if l.fields == nil {
+			l.fields = map[string]bool{}
+		}
+		l.fields[name] = true
+		l.Fields = append(l.Fields, name)
+	}
+}
+
+func (l *layer) readCalculation(expressions loosejson.Value) {
+	features(expressions, func(expression loosejson.Value) {
+		expression.Members(func(name string, value loosejson.Value) {
+			if strings.EqualFold(name, "field") {
+				l.noteField(value.Text(), "")
+			}
+		})
+	})
+}
+
+// readSelection reads a deleteFeatures. Beside IDs, a filter may spare some of them.
+func (e *Edit) readSelection(l *layer) {
+	if e.param("where") != "" {
+		l.doubt = byWhere
+	} else if e.param("geometry") != "" {
+		l.doubt = byGeometry
+	}
+	if ids := e.param("objectIds"); ids != "" {
+		l.deletes = append(l.deletes, loosejson.Value(ids))
+	} else {
+		l.Selector = cmp.Or(l.doubt, unreadable)
+	}
+}
+
+// listNamed lists the rows that the call named, for want of an answer that does.
+func (e *Edit) listNamed(l *layer) {
+	updated, deleted, attached := &l.Updated, &l.Deleted, &l.Attached
+	if l.Outcome == Rejected {
+		updated, deleted, attached = &l.Failed, &l.Failed, &l.Failed
+	}
+	l.Selector = cmp.Or(l.Selector, l.doubt)
+	list := func(ids *IDs, row id, otherwise string) {
+		if !ids.add(row, &e.room) {
+			l.Selector = cmp.Or(l.Selector, otherwise)
+		}
+	}
+	byGlobalID := e.paramIs("useGlobalIds", "true")
+	for _, value := range l.updates {
+		features(value, func(feature loosejson.Value) { list(updated, keyOf(feature, byGlobalID), unreadable) })
+	}
+	for _, value := range l.deletes {
+		for text := range strings.FieldsFuncSeq(string(value), func(r rune) bool { return r <= ' ' || strings.ContainsRune(`[],"'`, r) }) {
+			list(deleted, parseID(text), unreadable)
+		}
+	}
+	attached.add(l.feature, &e.room)
+	for _, f := range l.files {
+		list(attached, f.parent, byFile)
+	}
+	for _, ids := range [...]*IDs{updated, deleted, attached} {
+		ids.dropRepeats()
+	}
+}
+
+// keyOf returns the ID of a feature that is to be updated. Only the layer's metadata
+// says which field holds it, and ArcGIS may just have failed. So it goes by the names
+// that ArcGIS gives such fields, and names nothing if two of them disagree.
+func keyOf(feature loosejson.Value, byGlobalID bool) (key id) {
+	unclear := false
+	feature.Members(func(name string, attributes loosejson.Value) {
+		if !strings.EqualFold(name, "attributes") {
+			return
+		}
+		attributes.Members(func(field string, value loosejson.Value) {
+			if isKeyName(field, byGlobalID) {
+				found := parseID(value.Text())
+				unclear = unclear || key != id{} && key != found
+				key = found
+			}
+		})
+	})
+	if unclear {
+		return id{}
+	}
+	return key
+}
+
+func isKeyName(field string, byGlobalID bool) bool {
+	// A copy of a layer gets OBJECTID_1, OBJECTID2 and so on.
+	switch strings.Trim(strings.ToLower(field), "_0123456789") {
+	case "globalid", "global_id":
+		return byGlobalID
+	case "objectid", "object_id", "oid", "fid", "esri_oid":
+		return !byGlobalID
+	}
+	return false
+}
