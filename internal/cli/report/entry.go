@@ -29,6 +29,7 @@ type entry struct {
 	service, layer, selector, job             string
 	added, updated, deleted, attached, failed []string
 	fields                                    []string
+	geometry, fieldsCut                       bool
 }
 
 func (e *entry) refused() bool { return e.outcome == "refused" }
@@ -50,6 +51,18 @@ func (e *entry) sentEdit() bool {
 		return e.attempts > 0 && !e.refused()
 	}
 	return false
+}
+
+// written returns the names of what an edit sent.
+func (e *entry) written() []string {
+	names := slices.Clone(e.fields)
+	if e.fieldsCut {
+		names = append(names, "(more)")
+	}
+	if e.geometry {
+		names = append(names, "(geometry)")
+	}
+	return names
 }
 
 // place returns the entry's service, such as "Parks/FeatureServer", and its

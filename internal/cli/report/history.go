@@ -63,7 +63,7 @@ func (h *history) edit(e *entry) {
 	}
 	cells := slices.Concat(
 		[]cell{timeCell(e.time)}, textCells(e.visitor, e.address, change, outcome),
-		[]cell{listCell(e.fields)}, textCells(e.operation, e.selector, e.job, e.requestID))
+		[]cell{listCell(e.written())}, textCells(e.operation, e.selector, e.job, e.requestID))
 	h.events = append(h.events, event{time: e.time, service: strings.Clone(service), cells: cells})
 }
 
@@ -97,7 +97,7 @@ func (h *history) mayHaveTouched(e *entry) bool {
 	namesNone := len(existing)+len(e.added)+len(e.failed) == 0
 	// The log does not say which object ID a global ID stands for.
 	byGlobalID := !isGlobalID(h.id) && slices.ContainsFunc(existing, isGlobalID)
-	return namesNone || byGlobalID
+	return namesNone || e.selector != "" || byGlobalID
 }
 
 func isGlobalID(id string) bool {

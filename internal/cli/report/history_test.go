@@ -13,27 +13,28 @@ func TestHistoryTellsOneFeaturesStory(t *testing.T) {
 		return editLine(fmt.Sprint(hour), fmt.Sprintf(`,"time":"2027-01-02T%02d:00:00Z",%s`, hour, more))
 	}
 	oneReplica := at(1, `"added":[122,123],"fields":["kind","phone"]`) + requestLine("1", applyEdits) +
-		at(3, `"updated":[123],"fields":["status"],"visitor":"bob"`) +
+		at(3, `"updated":[123],"fields":["status"],"fields_cut":true,"geometry":true,"visitor":"bob"`) +
 		at(5, `"operation":"calculate","selector":"where","job":"j1"`) +
 		at(9, `"deleted":[123],"outcome":"unknown"`)
 	another := at(2, `"attached":[123]`) +
 		at(4, `"updated":[7],"failed":[123],"outcome":"partial"`) +
 		at(6, `"layer":null,"operation":"synchronizeReplica"`) +
 		at(7, `"updated":["{`+globalID+`}"]`) +
+		at(8, `"updated":[7],"selector":"attachment"`) +
 		requestLine("old", applyEdits) +
 		at(11, `"updated":[1234,23]`) + at(12, `"layer":1,"updated":[123]`) + at(13, `"layer":1,"selector":"where"`) +
 		at(14, `"selector":"where","outcome":"rejected"`) + at(15, `"route":"staff","updated":[123]`)
 	for _, name := range []string{"parks/0/123", "parks/parks/featureserver/0/123"} {
 		out, notes := run(t, Options{Feature: name}, oneReplica+another)
 		wantColumns(t, out, "request_id visitor change outcome fields selector job",
-			"1|ann|added|applied|kind, phone||; 2|ann|attached|applied|||; 3|bob|updated|applied|status||; 4|ann|failed|partial|||; "+
+			"1|ann|added|applied|kind, phone||; 2|ann|attached|applied|||; 3|bob|updated|applied|status, (more), (geometry)||; 4|ann|failed|partial|||; "+
 				"5|ann|may have touched|applied||where|j1; 6|ann|may have touched|applied|||; 7|ann|may have touched|applied|||; "+
-				"9|ann|may have deleted|unknown|||; old|ann|may have touched|unknown|||")
+				"8|ann|may have touched|applied||attachment|; 9|ann|may have deleted|unknown|||; old|ann|may have touched|unknown|||")
 		if !strings.Contains(notes, "1 edit of what may be the same feature: see --feature staff/Parks/FeatureServer/0/123.") {
 			t.Errorf("the notes are %q", notes)
 		}
 	}
-	out, _ := run(t, Options{Feature: "parks/0/" + strings.ToLower(globalID), From: "2027-01-02T07:00", To: "2027-01-02T10:00"}, another)
+	out, _ := run(t, Options{Feature: "parks/0/" + strings.ToLower(globalID), From: "2027-01-02T07:00", To: "2027-01-02T08:00"}, another)
 	wantColumns(t, out, "request_id change", "7|updated")
 
 	out, _ = run(t, Options{Feature: "parks/0/122", Format: "json"}, oneReplica)

@@ -126,6 +126,10 @@ func (p *parser) readField(name string, e *entry) error {
 	case "time":
 		at, _ := time.Parse(time.RFC3339, unquote(value)) // zero marks the line as foreign
 		e.time = at.UTC()
+	case "geometry":
+		e.geometry = value == "true"
+	case "fields_cut":
+		e.fieldsCut = value == "true"
 	case "bytes":
 		e.bytes = p.number(value, 1)
 	case "attempts":
