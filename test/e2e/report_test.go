@@ -29,15 +29,20 @@ routes:
 	} {
 		sent += len(proxytest.Get(t, target).Body)
 	}
-	replica := r.Replica(config)
-	added := proxytest.Post(t, replica.RouteURL("trees", treeLayer+"/addFeatures"), "application/x-www-form-urlencoded", `f=json&features=[{"geometry":{"x":0,"y":51}}]`)
-	proxytest.WantServed(t, added, `"success":true`)
+	replica := r.Replica(config + "\nlog: {access: false}")
+	add := func(at *proxytest.Rig) proxytest.Response {
+		resp := proxytest.Post(t, at.RouteURL("trees", treeLayer+"/addFeatures"), "application/x-www-form-urlencoded", `f=json&features=[{"geometry":{"x":0,"y":51}}]`)
+		return proxytest.WantServed(t, resp, `"success":true`)
+	}
+	sent += len(add(r).Body)
+	add(replica)
 	r.Stop()
 	replica.Stop()
 
 	logs := []proxytest.Option{proxytest.File("a.log", r.Logs()), proxytest.File("b.log", replica.Logs()), proxytest.Args("report", "a.log", "b.log", "--format", "json")}
 	type row struct {
-		Route, Layer, Operation                 string
+		Route, Layer, Change                    string
+		Fields                                  []string
 		Requests, Refused, Edits, Cached, Bytes int
 	}
 	report := func(args ...string) (rows []row) {
@@ -47,11 +52,11 @@ routes:
 		}
 		return rows
 	}
-	want := []row{{Route: "trees", Layer: "Trees/FeatureServer/0", Requests: 6, Refused: 1, Edits: 1, Cached: 1, Bytes: sent + len(added.Body)}}
+	want := []row{{Route: "trees", Layer: "Trees/FeatureServer/0", Requests: 6, Refused: 1, Edits: 2, Cached: 1, Bytes: sent}}
 	if diff := cmp.Diff(want, report("--by", "route,layer")); diff != "" {
 		t.Error(diff)
 	}
-	if diff := cmp.Diff([]row{{Operation: "addFeatures"}}, report("--feature", "trees/0/26")); diff != "" {
+	if diff := cmp.Diff([]row{{Change: "added", Fields: []string{"(geometry)"}}}, report("--feature", "trees/0/27")); diff != "" {
 		t.Error(diff)
 	}
 }
