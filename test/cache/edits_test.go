@@ -91,10 +91,16 @@ func TestAnEditThatArcGISMayStillBeWorkingOn(t *testing.T) {
 		editor.later(ctx, t, "/plain"+edit)
 		<-arrived
 		leave()
-		editor.wantMetric(t, 0, "requests_in_flight")
 		r.reads(t, "/kept"+query, editing)
 		release()
-		proxytest.Eventually(t, "the edit", func() bool { return r.edits.Load() == 1 })
+		editor.wantMetric(t, 0, "requests_in_flight") // the proxy has waited for the answer
+		r.settles(t, "/kept"+query)
+
+		r.answer(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
+		<-editor.later(t.Context(), t, "/plain"+edit)
+		r.answer(nil)
+		r.reads(t, "/kept"+query, editing)
+		r.edits.Add(1)
 		r.reads(t, "/kept"+query, editing)
 	})
 }
