@@ -59,6 +59,9 @@ func (d *decoder) value(key string, n *yaml.Node, out reflect.Value) {
 		d.policyLayers(key, n, out.Addr().Interface().(*PolicyLayers))
 	case out.Type() == reflect.TypeFor[RowRule]():
 		d.rowRule(key, n, out.Addr().Interface().(*RowRule))
+	case out.Type() == reflect.TypeFor[EditPolicy]() && n.Kind == yaml.ScalarNode:
+		d.editSwitch(key, n, out.Addr().Interface().(*EditPolicy))
+	case out.Type() == reflect.TypeFor[map[string]RowRule]() && d.saysNone(key) && layerRows.MatchString(key): // policyLayers notes it
 	case isScalar(out.Type()):
 		d.scalar(key, n, out)
 	case out.Kind() == reflect.Slice:

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -26,6 +27,7 @@ func (v *validator) files() []string {
 			names = slices.Concat(names, g.IP.AllowFiles, g.IP.DenyFiles)
 		}
 	}
+	names = slices.AppendSeq(names, maps.Keys(v.areaFiles))
 	for _, node := range v.nodes {
 		for _, m := range fileReference.FindAllStringSubmatch(node.Value, -1) {
 			names = append(names, resolve(v.dir, strings.TrimSpace(m[1])))

@@ -55,6 +55,8 @@ type validator struct {
 	*report
 	cfg *Config
 	dir string
+	// areaFiles has those that policies name, by path.
+	areaFiles map[string]areaFile
 }
 
 // unnamed stands for the name of a configuration that is not a file.
@@ -65,7 +67,7 @@ func load(text, dir, name string, env Env) *validator {
 	if env == nil {
 		env = func(string) (string, bool) { return "", false }
 	}
-	v := &validator{report: newReport(), cfg: &Config{}, dir: dir}
+	v := &validator{report: newReport(), cfg: &Config{}, dir: dir, areaFiles: map[string]areaFile{}}
 	root, problem := parseDocument(text)
 	if root == nil {
 		v.problems = append(v.problems, problem)

@@ -80,49 +80,68 @@ func TestPolicyLoads(t *testing.T) {
 func TestPolicyMistakes(t *testing.T) {
 	const one, own = "policy: [{layers: {0: {}}}]", "policy: [{layers: {0: {rows: {a: {claim: sub}}}}}]"
 	layer := func(keys string) string { return "policy: [{layers: {0: {" + keys + "}}}]" }
+	edits := func(keys string) string { return layer("edit: {"+keys+"}") + ", allow: [read, edit]" }
 	for keys, want := range map[string]string{
-		"policy: []":                                      "policy: is empty",
-		"policy: [{when: {a: b}}]":                        "layers: is missing",
-		"policy: [{when: {}, layers: all}]":               "when: is empty",
-		`policy: [{when: {a: "${X:-}"}, layers: all}]`:    "when.a: is empty, because its variable",
-		"policy: [{layers: {}}]":                          "layers: is empty",
-		"policy: [{layers: [0, 1]}]":                      "must be all, or layers",
-		"policy: [{layers: some}]":                        "must be all, or layers",
-		"policy: [{layers: {0: {}, rows: {a: b}}}]":       "not a layer's ID",
-		"policy: [{layers: {00: {}}}]":                    "not a layer's ID",
-		"policy: [{layers: {-1: {}}}]":                    "not a layer's ID",
-		layer("row: {a: b}"):                              `did you mean "rows"`,
-		layer("rows: {}"):                                 "rows: is empty",
-		layer("rows: "):                                   "rows: has no value",
-		layer("rows: {a: []}"):                            "rows.a: is empty",
-		layer("rows: {a: {}}"):                            "rows.a: must be a value",
-		layer("rows: {a: {clam: b}}"):                     `did you mean "claim"`,
-		layer(`rows: {a: {claim: "${X:-}"}}`):             "claim: is empty",
-		layer(`rows: {a: "${X:-}"}`):                      "rows.a: is empty",
-		layer("rows: {a: b, A: c}"):                       "rows.",
-		layer("rows: {'a=1 or b': c}"):                    "not a field's name",
-		layer("fields: []"):                               "fields: is empty",
-		layer(`fields: "${X:-}"`):                         "fields: is empty",
-		layer("fields: ['*']"):                            "remove fields to show them all",
-		layer("fields: [Park name]"):                      "not its alias",
-		layer(`where: "${X:-}"`):                          "where: is empty",
-		layer("where: a = 1) OR (1 = 1"):                  "standardized SQL",
-		layer("where: a IN (SELECT b FROM c)"):            "standardized SQL",
-		layer("where: a"):                                 "standardized SQL",
-		layer("owner: {claim: sub}"):                      "owner.field: is missing",
-		layer("owner: {field: a}, where: a=1"):            "read-only",
-		"policy: [{layers: all}, {layers: {0: {}}}]":      "policy[1]: is never reached",
-		one + ", preset: geocode":                         "one FeatureServer or MapServer",
-		one + ", upstream: '" + parksURL + "/0/query'":    "one FeatureServer or MapServer",
-		one + ", upstream: 'https://a.example/arcgis'":    "one FeatureServer or MapServer",
-		one + ", credential: own":                         "a broker's users",
-		one + ", guard: trial":                            "only reports",
-		one + ", params: {WHERE: {set: a=1}}":             "chooses rows or fields",
-		one + ", params: {outFields: {one_of: [a]}}":      "chooses rows or fields",
-		own + ", upstream: '" + parksURL + "/1'":          "not the layer that the upstream names",
-		own + ", guard: pages":                            "anonymous",
-		own + ", guard: none":                             "anonymous",
-		own + ", guard: nameless":                         "subject_header",
+		"policy: []":                                                   "policy: is empty",
+		"policy: [{when: {a: b}}]":                                     "layers: is missing",
+		"policy: [{when: {}, layers: all}]":                            "when: is empty",
+		`policy: [{when: {a: "${X:-}"}, layers: all}]`:                 "when.a: is empty, because its variable",
+		"policy: [{layers: {}}]":                                       "layers: is empty",
+		"policy: [{layers: [0, 1]}]":                                   "must be all, or layers",
+		"policy: [{layers: some}]":                                     "must be all, or layers",
+		"policy: [{layers: {0: {}, rows: {a: b}}}]":                    "not a layer's ID",
+		"policy: [{layers: {00: {}}}]":                                 "not a layer's ID",
+		"policy: [{layers: {-1: {}}}]":                                 "not a layer's ID",
+		layer("row: {a: b}"):                                           `did you mean "rows"`,
+		layer("rows: {}"):                                              "rows: is empty",
+		layer("rows: "):                                                "rows: has no value",
+		layer("rows: {a: []}"):                                         "rows.a: is empty",
+		layer("rows: {a: {}}"):                                         "rows.a: must be a value",
+		layer("rows: {a: {clam: b}}"):                                  `did you mean "claim"`,
+		layer(`rows: {a: {claim: "${X:-}"}}`):                          "claim: is empty",
+		layer(`rows: {a: "${X:-}"}`):                                   "rows.a: is empty",
+		layer("rows: {a: b, A: c}"):                                    "rows.",
+		layer("rows: {'a=1 or b': c}"):                                 "not a field's name",
+		layer("fields: []"):                                            "fields: is empty",
+		layer(`fields: "${X:-}"`):                                      "fields: is empty",
+		layer("fields: ['*']"):                                         "remove fields to show them all",
+		layer("fields: [Park name]"):                                   "not its alias",
+		layer(`where: "${X:-}"`):                                       "where: is empty",
+		layer("where: a = 1) OR (1 = 1"):                               "standardized SQL",
+		layer("where: a IN (SELECT b FROM c)"):                         "standardized SQL",
+		layer("where: a"):                                              "standardized SQL",
+		layer("owner: {claim: sub}"):                                   "owner.field: is missing",
+		layer("owner: {field: a}, where: a=1"):                         "read-only",
+		"policy: [{layers: all}, {layers: {0: {}}}]":                   "policy[1]: is never reached",
+		one + ", preset: geocode":                                      "one FeatureServer or MapServer",
+		one + ", upstream: '" + parksURL + "/0/query'":                 "one FeatureServer or MapServer",
+		one + ", upstream: 'https://a.example/arcgis'":                 "one FeatureServer or MapServer",
+		one + ", credential: own":                                      "a broker's users",
+		one + ", guard: trial":                                         "only reports",
+		one + ", params: {WHERE: {set: a=1}}":                          "chooses rows or fields",
+		one + ", params: {outFields: {one_of: [a]}}":                   "chooses rows or fields",
+		own + ", upstream: '" + parksURL + "/1'":                       "not the layer that the upstream names",
+		own + ", guard: pages":                                         "anonymous",
+		own + ", guard: none":                                          "anonymous",
+		own + ", guard: nameless":                                      "subject_header",
+		layer("rows: some"):                                            "must hold keys",
+		layer("edit: maybe"):                                           "edit: must be",
+		layer("edit: {max: 1}"):                                        "add `allow: [read, edit]`",
+		edits("operations: []"):                                        "operations: is empty",
+		edits("operations: [insert]"):                                  "is not a known value",
+		edits("max: 0"):                                                "from 1 to 10000",
+		edits("on_add: {a: [b, c]}"):                                   "must be one value",
+		edits("on_add: none"):                                          "must hold keys",
+		edits("on_add: {a: {claim: b}}") + ", guard: pages":            "anonymous",
+		edits("fields: [A]}, owner: {field: a"):                        "the owner's field",
+		layer("where: a=1, edit: {max: 1}") + ", allow: [edit]":        "read-only",
+		layer("area: {}"):                                              "needs either `file`",
+		layer("area: {file: absent.json}"):                             "cannot be read",
+		layer("area: {file: wards.geojson, rows: none}"):               "must hold keys",
+		layer("area: {file: wards.geojson, rows: {name: {claim: a}}}"): "is not an attribute",
+		layer("area: {file: wards.geojson, rows: {ward: 8}}"):          "matches no polygon",
+		layer("area: {layer: '" + parksURL + "'}"):                     "is not a layer's URL",
+		edits("area: {layer: 'https://other.example.com/arcgis/rest/services/A/FeatureServer/0'}"): "is not on the host",
 		own + ", guard: stuff":                            "is not defined under guards",
 		layer("rows: {a: {claim: b}}") + ", guard: named": "has only sub",
 
@@ -137,6 +156,8 @@ func TestPolicyMistakes(t *testing.T) {
 	for _, keys := range []string{
 		own + ", guard: named", own + ", guard: pages, credential: people", own + ", upstream: '" + parksURL + "/0'",
 		layer("fields: [a]") + ", guard: none",
+		layer("rows: None, attachments: false, edit: false, area: {file: wards.geojson, rows: {WARD: 7}}"),
+		edits("operations: [Add], on_add: {a: {claim: sub}}, area: {layer: '" + parksURL + "/3/', rows: {a: {claim: b}}}"),
 		layer(`where: "a / b > 1 AND UPPER(c) LIKE 'A%' AND d > CURRENT_TIMESTAMP - INTERVAL '1' DAY AND EXTRACT(YEAR FROM d) IN (1, 2)"`),
 		"policy: [{when: {a: b, c: d}, layers: all}, {when: {a: b}, layers: all}, {when: {a: c}, layers: all}]",
 	} {
@@ -150,6 +171,17 @@ func TestAFieldsNameHasAtMost256Characters(t *testing.T) {
 	}
 	parse(t, named(256), nil)
 	if got := refuse(t, named(257), nil); !strings.Contains(got.Error(), "not a field's name") {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestACaptchasSolverHasOnlyAName(t *testing.T) {
+	text := func(claim string) string {
+		head := strings.Replace(policyHead, "guards:\n", "captcha: {provider: altcha}\nguards:\n  solvers: {captcha: true}\n", 1)
+		return head + parks("guard: solvers, policy: [{layers: {0: {owner: {field: a, claim: "+claim+"}}}}]")
+	}
+	parse(t, text("sub"), nil)
+	if got := refuse(t, text("email"), nil); !strings.Contains(got.Error(), "solver has only sub") {
 		t.Errorf("got %v", got)
 	}
 }

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"reflect"
@@ -9,9 +8,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode/utf8"
-
-	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/sql"
 )
 
 func (v *validator) routePolicy(route string, r *Route) {
@@ -40,7 +36,7 @@ func (v *validator) routePolicy(route string, r *Route) {
 			if upstream.Layer != "" && upstream.Layer != strconv.Itoa(id) {
 				v.fail(layerKey(at, id), "is not the layer that the upstream names; use "+upstream.Layer+", or end the upstream at the service")
 			}
-			v.layerPolicy(layerKey(at, id), layer)
+			layerCheck{v, r}.layer(layerKey(at, id), layer)
 		}
 		first := slices.IndexFunc(r.Policy[:i], func(earlier PolicyRule) bool {
 			return (earlier.Session == "" || earlier.Session == rule.Session) && asksNoMore(earlier.When, rule.When)
@@ -72,43 +68,6 @@ func (v *validator) policyGaps() {
 	}
 }
 
-// A join's fields have dots, and a geodatabase has fields such as Shape.STArea().
-var fieldName = regexp.MustCompile(`^[\pL_][\pL\pM\pN_.]*(\([\pL.]*\))?$`)
-
-func (v *validator) fieldName(key, name string) {
-	if utf8.RuneCountInString(name) > 256 || !fieldName.MatchString(name) {
-		v.fail(key, "is not a field's name; write one name as the layer's metadata lists it, not its alias")
-	}
-}
-
-func (v *validator) layerPolicy(key string, layer LayerPolicy) {
-	eachFolded(v, key+".rows", layer.Rows, func(key, name string, rule *RowRule) {
-		if rule.Claim == "" && len(rule.Values) == 0 && !v.faultWithin(key) {
-			v.fail(key, "must be a value, a list of values, or {claim: NAME}")
-		}
-		v.fieldName(key, name)
-	})
-	for i, name := range layer.Fields {
-		if name == "*" {
-			v.fail(item(key+".fields", i), "is not a field's name; remove fields to show them all")
-		}
-		v.fieldName(item(key+".fields", i), name)
-	}
-	// The layer's fields are not known offline. The parser's words may quote the value.
-	anyField := sql.Scope{Find: func(name string) (sql.Field, bool) { return sql.Field{Name: name, Type: sql.Other}, true }}
-	if _, err := anyField.Where(layer.Where); err != nil {
-		v.fail(key+".where", "is not a condition in ArcGIS's standardized SQL; check its quotes and parentheses, and use no subquery or comment")
-	}
-	if owner := layer.Owner; owner != nil {
-		owner.Claim = cmp.Or(owner.Claim, "sub")
-		v.require(key+".owner.field", "name the text field that holds each row's owner")
-		v.fieldName(key+".owner.field", owner.Field)
-		if layer.Where != "" {
-			v.fail(key+".owner", "controls edits, but `where` makes the layer read-only; write the condition under rows, or remove owner")
-		}
-	}
-}
-
 // policyClaims refuses a claim that no visitor of the route can have.
 func (v *validator) policyClaims(policy string, r *Route) {
 	_, known := v.cfg.Guards[r.Guard]
@@ -124,8 +83,12 @@ func (v *validator) policyClaims(policy string, r *Route) {
 	hasNames := some(func(s Session) bool { return s.Type != "forward" || s.SubjectHeader != "" })
 	eachClaim(policy, r.Policy, func(key, name string) {
 		switch {
+		case len(sources) == 0 && v.cfg.Guards[r.Guard].Captcha:
+			if name != "sub" {
+				v.fail(key, "needs a claim that this route's visitors cannot have, since a CAPTCHA's solver has only sub; use sub, or give the guard a session")
+			}
 		case len(sources) == 0:
-			v.fail(key, "needs a claim, and this route's visitors are anonymous; give its guard a session, or use fixed values")
+			v.fail(key, "needs a claim, and this route's visitors are anonymous; give its guard a session or a CAPTCHA, or use fixed values")
 		case !hasNames:
 			v.fail(key, "needs a claim, and the guard's forward session does not name its visitors; set subject_header on it")
 		case name == "sub" || hasClaims || hasUsers && isAccountClaim(name):

@@ -65,6 +65,9 @@ func (e explainer) narrow(ctx context.Context, target route.Target, op arcgis.Op
 		return nil
 	}
 	for _, p := range req.Params.All() {
+		if p.Name == "geometry" && len(p.Value) > 500 {
+			p.Value = fmt.Sprintf("%.200s… (%d bytes)", p.Value, len(p.Value))
+		}
 		e.say("sent", p.Name+"="+p.Value)
 	}
 	return nil

@@ -65,6 +65,7 @@ func (g *Guard) Identify(ctx context.Context, proofs visitor.Proofs, addr netip.
 		if who.Session == "" {
 			_, sent := proofs.Sent.Find(visitor.Captcha, g.Captcha.Policy)
 			who = visitor.Identity{Session: visitor.Captcha, Subject: claim.Subject, Sent: sent, Expires: claim.Expires}
+			who.Claims = claimset.Set{claimset.Subject: who.Name()} // so that a solver can own rows
 		}
 	}
 	return who, nil

@@ -83,7 +83,7 @@ func (w narrowing) ownRoute() (Plan, error) {
 		return Plan{}, err
 	}
 	defer done()
-	view.Hold = w.hold
+	view.Hold, view.Reserve = w.hold, w.scope.Reserve
 	plan, err := view.Narrow(w.Op, w.Target.BelowService(), w.Request)
 	return Plan{Plan: plan, Personal: true, Narrowed: true}, err
 }
@@ -110,6 +110,6 @@ func (w narrowing) view(target route.Target, v access.Verdict) (*policy.View, er
 
 func (w narrowing) reader(m *route.Mount, v access.Verdict) policy.Reader {
 	return func(path string, params url.Values) ([]byte, error) {
-		return upstream.JSON(w.ctx, w.Clients[m], w.scope, m.InService(path).UpstreamURL(), params, v.Login)
+		return upstream.JSON(w.ctx, w.Clients[m], w.scope, m.Lookup(path), params, v.Login)
 	}
 }

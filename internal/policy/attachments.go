@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -36,11 +37,24 @@ func (ch *changes) writeAttachments(source jsontext.Value) error {
 		}
 	}
 	out.WriteByte('}')
-	if ch.batch.size > before && !ch.batch.byGlobalID {
+	switch {
+	case ch.batch.size == before:
+		return nil
+	case !ch.batch.byGlobalID:
 		return errors.New("attachments need useGlobalIds=true")
 	}
-	return nil
+	return ch.permitAttachments(len(ch.attachments) > 0)
 }
+
+// permitAttachments lets a visitor who cannot see attachments only add them.
+func (e *editor) permitAttachments(changesAny bool) error {
+	if changesAny && !e.showsAttachments() {
+		return denied("You cannot change or delete this layer's attachments. Nothing was changed.")
+	}
+	return e.permit("attach")
+}
+
+func (f *fit) showsAttachments() bool { return f.rule.Attachments == nil || *f.rule.Attachments }
 
 // writeAttachment refuses an uploadId, since that upload may be another visitor's.
 func (ch *changes) writeAttachment(source jsontext.Value, isNew bool) error {
@@ -78,19 +92,18 @@ func globalID(value jsontext.Value) (string, bool) {
 	return literal, err == nil
 }
 
-// findParents counts the parents of the attachments among the changed rows.
+// findParents leaves in parents the rows that exist already, and counts those whose
+// attachments change among the changed rows.
 func (ch *changes) findParents() error {
 	isNew := map[string]bool{}
 	for _, id := range ch.added {
 		isNew[id] = true
 	}
-	for _, parent := range ch.parents {
-		if isNew[parent] {
-			// If the add fails because its ID is in use, the file must not go to that row.
-			ch.batch.params["rollbackOnFailure"] = "true"
-		} else {
-			ch.changed = append(ch.changed, parent)
-		}
+	named := len(ch.parents)
+	ch.parents = slices.DeleteFunc(ch.parents, func(parent string) bool { return isNew[parent] })
+	if len(ch.parents) < named {
+		// If the add fails because its ID is in use, the file must not go to that row.
+		ch.batch.params["rollbackOnFailure"] = "true"
 	}
 	if len(ch.attachments) == 0 {
 		return nil
@@ -117,7 +130,8 @@ func (ch *changes) askParents() (map[string]string, error) {
 			AttachmentInfos []struct{ GlobalID jsontext.Value }
 		}
 	}
-	query := params{"definitionExpression": cmp.Or(ch.own, "1 = 1"), "attachmentsDefinitionExpression": in("GLOBALID", ch.attachments)}
+	condition, _ := ch.own.split() // it only shortens the answer: the parents are checked as changed rows
+	query := params{"definitionExpression": cmp.Or(condition, "1 = 1"), "attachmentsDefinitionExpression": in("GLOBALID", ch.attachments)}
 	if err := ch.ask("queryAttachments", query, &answer); err != nil {
 		return nil, err
 	}

@@ -2,7 +2,6 @@ package policy
 
 import (
 	"cmp"
-	"errors"
 	"maps"
 	"slices"
 	"strconv"
@@ -11,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/sql"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/area"
 )
 
 // changes are a batch's edits to one layer.
@@ -23,21 +23,44 @@ type changes struct {
 	// not exist yet. Both hold literals.
 	changed, added []string
 	// parents names the rows that attachments are put on, and attachments those that
-	// are changed or deleted. Both hold global IDs, as literals.
+	// are changed or deleted. Both hold literals.
 	parents, attachments []string
+	// newRows counts the adds.
+	newRows int
+	// forms has the areas in the references of the geometries.
+	forms map[string]*area.Area
 }
 
 // check refuses a row that is hidden, absent or another's, in the same words.
 func (ch *changes) check() error {
-	if own, err := ch.ownsAll(ch.key, ch.changed); err != nil || !own {
+	changed, parents := slices.Concat(ch.changed, ch.parents), []string(nil)
+	if err := ch.checkCount(ch.newRows + len(slices.Compact(slices.Sorted(slices.Values(changed))))); err != nil {
+		return err
+	}
+	if ch.filed != nil {
+		changed, parents = ch.changed, ch.parents
+	}
+	if own, err := ch.ownsAll(ch.own, ch.key, changed); err != nil || !own {
 		return cmp.Or(err, notYours())
+	}
+	if len(parents) > 0 {
+		if own, err := ch.ownsAll(*ch.filed, ch.key, parents); err != nil || !own {
+			return cmp.Or(err, notYours())
+		}
 	}
 	// Where the proxy cannot ask, ArcGIS itself fails an add whose ID is in use.
 	if len(ch.added) == 0 || !ch.queryable() {
 		return nil
 	}
-	if taken, err := ch.objectIDs(in(ch.key.Name, ch.added)); err != nil || len(taken) > 0 {
+	if taken, err := ch.objectIDs(rowsWhere(in(ch.key.Name, ch.added))); err != nil || len(taken) > 0 {
 		return cmp.Or(err, denied("A new feature has a global ID that is in use. Nothing was changed."))
+	}
+	return nil
+}
+
+func (e *editor) checkCount(rows int) error {
+	if limit := editRule(e.rule).Max; limit > 0 && rows > limit {
+		return denied("One call may edit at most %d of this layer's features. Nothing was changed.", limit)
 	}
 	return nil
 }
@@ -50,7 +73,11 @@ func notYours() error {
 func (ch *changes) write(kind string, source jsontext.Value) error {
 	switch kind {
 	case "deletes":
-		return ch.writeIDs(source, &ch.changed)
+		before := len(ch.changed)
+		if err := ch.writeIDs(source, &ch.changed); err != nil || len(ch.changed) == before {
+			return err
+		}
+		return ch.permit("delete")
 	case "attachments":
 		return ch.writeAttachments(source)
 	}
@@ -73,8 +100,13 @@ func (ch *changes) writeIDs(source jsontext.Value, literals *[]string) error {
 }
 
 func (ch *changes) writeFeature(feature jsontext.Value, isNew bool) error {
+	operation, row := "update", ""
+	if isNew {
+		operation = "add"
+		ch.newRows++
+	}
 	members, err := readMembers(feature, "attributes", "geometry")
-	if err = cmp.Or(err, ch.batch.count(1)); err != nil {
+	if err = cmp.Or(ch.permit(operation), err, ch.batch.count(1), ch.checkCount(ch.newRows)); err != nil {
 		return err
 	}
 	attributes, err := ch.readAttributes(members["attributes"])
@@ -84,13 +116,17 @@ func (ch *changes) writeFeature(feature jsontext.Value, isNew bool) error {
 	if err != nil {
 		return err
 	}
+	if !isNew {
+		row = in(ch.key.Name, ch.changed[len(ch.changed)-1:])
+	}
+	geometry, err := ch.place(members["geometry"], row)
+	if err != nil {
+		return err
+	}
 	out := &ch.batch.out
 	out.WriteString(`{"attributes":`)
 	writeObject(out, attributes)
-	if geometry := members["geometry"]; geometry != nil {
-		if geometry.Kind() != '{' {
-			return errors.New("a geometry must be an object")
-		}
+	if geometry != nil {
 		out.WriteString(`,"geometry":`)
 		out.Write(geometry)
 	}
@@ -117,7 +153,7 @@ func (ch *changes) readAttributes(source jsontext.Value) (map[string]jsontext.Va
 		return attributes, nil
 	}
 	return attributes, eachMember(source, func(name string, value jsontext.Value) error {
-		found, ok := ch.field(name)
+		found, ok := ch.offered(name)
 		switch {
 		case !ok:
 			return noField(name)
@@ -154,11 +190,30 @@ func (ch *changes) identify(attributes map[string]jsontext.Value, isNew bool) er
 
 // satisfy makes the new row one that the rule admits, or refuses it.
 func (ch *changes) satisfy(attributes map[string]jsontext.Value, isNew bool) error {
-	// Clients send back every attribute, the owner too.
-	if delete(attributes, ch.owner.Name); isNew && ch.stamp != "" {
-		attributes[ch.owner.Name] = ch.owner.encode(ch.stamp)
+	stamps := ch.onUpdate
+	if isNew {
+		stamps = ch.onAdd
 	}
+	// Clients send back every attribute: the read-only ones, and null for one that they were never given.
+	maps.DeleteFunc(attributes, func(name string, value jsontext.Value) bool {
+		return name != ch.key.Name && (!ch.writes(name) || stamps[name] != nil || !isNew && !ch.shows(name) && value.Kind() == 'n')
+	})
+	sent := draft{ch.fit, attributes}
+	if err := sent.check(); err != nil {
+		return err
+	}
+	maps.Copy(attributes, stamps)
+	if err := ch.satisfyRows(attributes, stamps, isNew); err != nil || !isNew {
+		return err
+	}
+	return sent.checkComplete()
+}
+
+func (ch *changes) satisfyRows(attributes, stamps map[string]jsontext.Value, isNew bool) error {
 	for _, row := range ch.rows {
+		if stamps[row.Name] != nil && row.field != ch.owner { // as when a new row awaits approval
+			continue
+		}
 		c := ch.choices[row.Name]
 		value, hasValue := textOf(attributes[row.Name])
 		if !isNew && attributes[row.Name] == nil {
@@ -170,9 +225,9 @@ func (ch *changes) satisfy(attributes map[string]jsontext.Value, isNew bool) err
 		switch {
 		case hasValue && c.has(value) && c.holds(value):
 			attributes[row.Name] = c.encode(value)
-		case c.shifted() && ch.shows(row.Name):
+		case c.shifted() && ch.offers(row.Name):
 			return denied("You cannot set a feature's %s on this layer. Nothing was changed.", row.Name)
-		case ch.shows(row.Name):
+		case ch.offers(row.Name) && ch.writes(row.Name):
 			return denied("A feature's %s must be one of the values that you may see. Nothing was changed.", row.Name)
 		default:
 			return denied("You cannot add features to this layer. Nothing was changed.")

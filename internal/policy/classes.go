@@ -32,7 +32,7 @@ func (l *layer) admits(name string, value any) bool {
 
 func (l *layer) admitsAll(attributes object) bool {
 	for name, value := range attributes {
-		if !l.admits(name, value) {
+		if !l.admits(name, value) && !l.startsAs(name, value) {
 			return false
 		}
 	}
@@ -43,17 +43,17 @@ func (l *layer) admitsAll(attributes object) bool {
 // rows, of which some are hidden.
 func (l *layer) sampled(f field) bool {
 	isSubtype := f.Type == sql.Integer && strings.EqualFold(f.Name, cmp.Or(l.SubtypeField, l.TypeIDField))
-	return l.filter != "" && f.Name != "" && !l.ruled(f) && !l.coded[f.Name] && !isSubtype
+	return !l.filter.all() && f.Name != "" && !l.ruled(f) && !l.coded[f.Name] && !isSubtype
 }
 
-// cleanField reports whether a field is visible, and if so fits it to the visitor.
+// cleanField reports whether a field is visible or write-only, and if so fits it to the visitor.
 func (l *layer) cleanField(f object) bool {
-	name := asText(f["name"])
-	if !l.shows(name) {
+	found, ok := l.offered(asText(f["name"]))
+	if !ok {
 		return false
 	}
-	l.cleanFieldValues(name, f)
-	if strings.EqualFold(name, l.owner.Name) {
+	l.cleanFieldValues(found.Name, f)
+	if !l.writes(found.Name) && !l.isID(found) {
 		f["editable"], f["nullable"] = false, true // so that no form asks for it
 	}
 	return true
@@ -73,7 +73,7 @@ func (l *layer) cleanDomain(name string, domain object) {
 // cleanValues cuts down the lists of values that are members of o. It must see the
 // hidden fields of a template, which may tell whose it is.
 func (l *layer) cleanValues(o object) {
-	if name := cmp.Or(asText(o["fieldName"]), asText(o["name"])); l.shows(name) {
+	if name := cmp.Or(asText(o["fieldName"]), asText(o["name"])); l.offers(name) {
 		l.cleanFieldValues(name, o)
 	}
 	l.cleanTypes(o, "types", cmp.Or(asText(o["typeIdField"]), l.TypeIDField), "id")
@@ -81,16 +81,16 @@ func (l *layer) cleanValues(o object) {
 	if code := o["defaultSubtypeCode"]; code != nil && !l.admits(l.SubtypeField, code) {
 		delete(o, "defaultSubtypeCode")
 	}
-	keep(o, "templates", l.offers)
+	keep(o, "templates", l.suits)
 	l.fitTimeExtent(o)
 }
 
-// offers reports whether a template makes a row that the visitor may have, and is not
+// suits reports whether a template makes a row that the visitor may have, and is not
 // named for a hidden value.
-func (l *layer) offers(template object) bool {
+func (l *layer) suits(template object) bool {
 	attributes := asObject(asObject(template["prototype"])["attributes"])
 	for name, value := range attributes {
-		if f, hidden := l.hidden[strings.ToLower(name)]; hidden && !l.ruled(f) && asText(value) != "" && asText(value) == asText(template["name"]) {
+		if f, hidden := l.hidden[strings.ToLower(name)]; hidden && !l.offers(name) && !l.ruled(f) && asText(value) != "" && asText(value) == asText(template["name"]) {
 			return false
 		}
 	}
@@ -117,7 +117,7 @@ func (l *layer) cleanTypes(o object, list, name, codeKey string) {
 				delete(defaults, name)
 			}
 		}
-		if templates := asList(t["templates"]); len(templates) > 0 && !slices.ContainsFunc(templates, func(one any) bool { return l.offers(asObject(one)) }) {
+		if templates := asList(t["templates"]); len(templates) > 0 && !slices.ContainsFunc(templates, func(one any) bool { return l.suits(asObject(one)) }) {
 			t["templates"] = l.ownTemplates(t["name"], object{f.Name: code})
 		}
 		return true
@@ -145,7 +145,7 @@ func (l *layer) cleanClasses(renderer object) bool {
 	count := func() int {
 		return len(asList(renderer["uniqueValueInfos"])) + len(asList(renderer["uniqueValueGroups"]))
 	}
-	if l.filter == "" || count() == 0 {
+	if l.filter.all() || count() == 0 {
 		return true
 	}
 	fields, isOwn := l.classTest(renderer)

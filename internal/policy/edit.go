@@ -22,6 +22,8 @@ type batch struct {
 	byGlobalID bool
 	layers     map[int]*changes
 	size       int
+	// cost counts the work of testing geometries against areas.
+	cost int
 	// out is the parameter that is being rewritten. Each part is written straight to
 	// it, since a copy of a photo is large.
 	out strings.Builder
@@ -180,19 +182,24 @@ func (c *call) deleteFeatures() error {
 	if err != nil {
 		return err
 	}
+	if err := ch.permit("delete"); err != nil {
+		return err
+	}
 	ids, err := readIDs(p["objectIds"], c.objectID)
 	if err != nil {
 		return invalid("objectIds", err)
 	}
-	if err := c.selectRows("where", ch.own); err != nil {
+	rows, err := c.selectRows("where", ch.own)
+	if err != nil {
 		return err
 	}
 	if len(ids.literals) == 0 {
 		if err := c.view.hold(Rows{c.id: {}}); err != nil {
 			return err
 		}
-		return ch.spareOthers(p)
+		return ch.selectForDelete(rows, p)
 	}
+	p["where"], _ = rows.split() // check holds each row against the areas
 	// ArcGIS gives a result for each row only if the call lists them.
 	ch.changed, p["objectIds"] = ids.literals, strings.Join(ids.literals, ",")
 	return b.check()
@@ -211,7 +218,14 @@ func (c *call) editAttachments() error {
 		}
 		c.params[name], ids = strings.Join(list, ","), append(ids, list...)
 	}
-	ch.changed = c.ids
+	if err := ch.permitAttachments(len(ids) > 0); err != nil {
+		return err
+	}
+	if len(ids) > 0 {
+		ch.changed = c.ids
+	} else {
+		ch.parents = slices.Clone(c.ids)
+	}
 	if err := ch.batch.check(); err != nil {
 		return err
 	}

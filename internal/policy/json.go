@@ -105,8 +105,10 @@ func quote(text string) jsontext.Value {
 // ArcGIS's documents are decoded whole.
 type object = map[string]any
 
+func withoutBOM(document []byte) []byte { return bytes.TrimPrefix(document, []byte("\ufeff")) }
+
 func decode(document []byte) (value any, err error) {
-	d := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(document, []byte("\ufeff"))))
+	d := json.NewDecoder(bytes.NewReader(withoutBOM(document)))
 	d.UseNumber()
 	err = d.Decode(&value)
 	return value, err

@@ -95,7 +95,7 @@ func (c cleaner) hides(name string) bool {
 		return other == nil || !other.shows(match[2])
 	}
 	_, hidden := c.hidden[clusterField.ReplaceAllString(name, "")]
-	return hidden
+	return hidden && (!c.form || !c.offers(name))
 }
 
 // hasHiddenWord is for text whose language is not known.

@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -16,8 +15,8 @@ type layer struct {
 	*fit
 	view *View
 	id   int
-	// filter selects the visible rows. It is empty if that is all of them.
-	filter string
+	// filter has the visible rows.
+	filter rowSet
 	// choices has the values that each field of a row rule may hold.
 	choices map[string]choice
 }
@@ -33,6 +32,8 @@ func (c choice) has(value string) bool {
 	return err == nil && !c.shifted() && slices.Contains(c.literals, literal)
 }
 
+func (c choice) condition() string { return in(c.Name, c.literals) }
+
 func (v *View) layer(id int) (*layer, error) {
 	if err := v.listed(id); err != nil {
 		return nil, err
@@ -45,17 +46,21 @@ func (v *View) layer(id int) (*layer, error) {
 		return nil, refusal.New(refusal.Unavailable, "The route's policy does not fit this layer. Its operator can find the cause with doctor.").
 			Because(fmt.Errorf("policy rule %d, layer %d: %w", v.Rule+1, id, f.err))
 	}
-	l := &layer{fit: f, view: v, id: id, filter: f.fixed, choices: make(map[string]choice, len(f.rows))}
+	bounds, err := v.region(f.rule.Area)
+	if err != nil {
+		return nil, err
+	}
+	l := &layer{fit: f, view: v, id: id, filter: rowsWhere(f.fixed).within(bounds), choices: make(map[string]choice, len(f.rows))}
+	if f.rule.NoRows {
+		l.filter = l.filter.and(in("", nil))
+	}
 	for _, row := range f.rows {
-		values := row.Values
-		if row.Claim != "" {
-			values = v.values(row.Claim)
-		}
-		c, err := newChoice(row.field, values)
+		c, err := newChoice(row.field, v.valuesOf(row.RowRule))
 		if err != nil {
 			return nil, unfitClaim(row.Claim, err)
 		}
-		l.choices[row.Name], l.filter = c, and(l.filter, in(row.Name, c.literals))
+		l.choices[row.Name] = c
+		l.filter = l.filter.and(c.condition())
 	}
 	return l, nil
 }
@@ -78,46 +83,6 @@ func unfitClaim(name string, cause error) error {
 	return refusal.New(refusal.PolicyDenied, "Your claim %s has a value that this layer cannot use.", name).Because(cause)
 }
 
-// An editor is a layer that the visitor may change.
-type editor struct {
-	*layer
-	// own selects the rows that may change, and stamp is the owner of new ones.
-	own, stamp string
-	// exact has the text fields that must hold one of the visitor's own claims.
-	exact []choice
-}
-
-func (l *layer) editor() (*editor, error) {
-	e := &editor{layer: l, own: l.filter}
-	if l.fixed != "" {
-		return nil, denied("This layer is read-only for you.")
-	}
-	for _, row := range l.rows {
-		if row.Claim != "" && row.Type == sql.Text {
-			e.exact = append(e.exact, l.choices[row.Name])
-		}
-	}
-	if l.ownerClaim == "" {
-		return e, nil
-	}
-	values := l.view.values(l.ownerClaim)
-	if len(values) != 1 {
-		return nil, denied("Editing this layer needs the claim %s, with one value.", l.ownerClaim)
-	}
-	c, err := newChoice(l.owner, values)
-	if err == nil && !l.owner.holds(values[0]) {
-		err = errors.New("it is longer than the owner's field")
-	}
-	if err != nil {
-		return nil, unfitClaim(l.ownerClaim, err)
-	}
-	e.own, e.stamp = and(l.filter, in(l.owner.Name, c.literals)), c.values[0]
-	if l.owner.Type == sql.Text {
-		e.exact = append(e.exact, c)
-	}
-	return e, nil
-}
-
 // holds reports whether a value fits the field. One that a database cut short
 // could become somebody else's.
 func (f field) holds(value string) bool {
@@ -127,7 +92,7 @@ func (f field) holds(value string) bool {
 // scope is what a visitor's SQL may name. A database may try that SQL on a row
 // before the filter, so where rows are hidden it must not be able to fail.
 func (l *layer) scope() sql.Scope {
-	return sql.Scope{Total: l.filter != "", Find: func(name string) (sql.Field, bool) {
+	return sql.Scope{Total: !l.filter.all(), Find: func(name string) (sql.Field, bool) {
 		found, ok := l.field(name)
 		return found.Field, ok
 	}}

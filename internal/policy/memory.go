@@ -8,6 +8,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/maypok86/otter/v2"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/bounded"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/flight"
 )
 
@@ -17,11 +20,26 @@ type Memory struct {
 	seed      maphash.Seed
 	layers    sync.Map // *knownLayer by ID
 	summaries memo
-	reads     flight.Group[string, *readResult]
+	clips     memo
+	// regions is made when it is first needed, since most services have none.
+	regions func() bounded.Map[string, knownRegion]
+	reads   flight.Group[string, *readResult]
 }
 
 // NewMemory returns an empty Memory.
-func NewMemory() *Memory { return &Memory{seed: maphash.MakeSeed()} }
+func NewMemory() *Memory {
+	return &Memory{seed: maphash.MakeSeed(), regions: sync.OnceValue(newRegions)}
+}
+
+func newRegions() bounded.Map[string, knownRegion] {
+	return otter.Must(&otter.Options[string, knownRegion]{MaximumWeight: regionVertices, Weigher: func(key string, known knownRegion) uint32 {
+		weight := 50 + len(key)/100 // a vertex takes some hundreds of bytes
+		if known.region != nil {
+			weight += known.region.Vertices
+		}
+		return uint32(weight) //nolint:gosec // both are bounded
+	}})
+}
 
 // Remember has the policy use m in place of its own. Call it before any View.
 func (p *Policy) Remember(m *Memory) { p.memory = m }
@@ -41,6 +59,7 @@ func (m *Memory) layer(id int) *knownLayer {
 
 type readResult struct {
 	answer []byte
+	region *region
 	err    error
 }
 

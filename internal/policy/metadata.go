@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/arcgis-proxy/arcgis-proxy/config"
 )
 
 // Metadata is rebuilt from these keys, so one that Esri adds later stays private.
@@ -46,7 +48,7 @@ func (c *call) serviceMetadata() error {
 	v := c.view
 	c.Rebuild = func(answer []byte) ([]byte, error) {
 		return rebuild(answer, func(document any) (any, error) {
-			service, editable := pick(asObject(document), serviceKeys+flagKeys()), false
+			service, rules := pick(asObject(document), serviceKeys+flagKeys()), []config.LayerPolicy{}
 			if v.hidesRows(asList(service["layers"])) { // to find the visitor's would take a query of each layer
 				delete(service, "fullExtent")
 				delete(service, "initialExtent")
@@ -62,11 +64,11 @@ func (c *call) serviceMetadata() error {
 						entry["subLayerIds"] = slices.DeleteFunc(children, func(id any) bool { return !v.shows(id) })
 					}
 					id, _ := parseID(asText(entry["id"]))
-					editable = editable || v.policy.rules[v.Rule].Layers.ByID[id].Where == ""
+					rules = append(rules, v.policy.rules[v.Rule].Layers.ByID[id])
 					asList(service[key])[i] = idFirst(entry)
 				}
 			}
-			advertise(service, editable)
+			advertise(service, rules...)
 			return service, nil
 		})
 	}
@@ -78,7 +80,7 @@ func (v *View) hidesRows(layers []any) bool {
 	return slices.ContainsFunc(layers, func(entry any) bool {
 		id, _ := parseID(asText(asObject(entry)["id"]))
 		rule, ok := v.policy.rules[v.Rule].Layers.ByID[id]
-		return !ok || rule.Where != "" || len(rule.Rows) > 0
+		return !ok || rule.Where != "" || len(rule.Rows) > 0 || rule.NoRows || rule.Area != nil
 	})
 }
 
@@ -138,7 +140,10 @@ func (v *View) rebuildLayer(id int, answer []byte) ([]byte, error) {
 		return nil, err
 	}
 	_, readOnly := l.editor()
-	key := fmt.Sprintf("%d %d %d %t %q", id, s.digest, v.Rule, readOnly == nil, l.filter)
+	key := fmt.Sprintf("%d %d %d %t %s", id, s.digest, v.Rule, readOnly == nil, l.filter.key())
+	for _, stamp := range l.writing.onAdd {
+		key += fmt.Sprintf("%q", v.valuesOf(stamp.RowRule))
+	}
 	for _, r := range l.Relationships {
 		key += fmt.Sprint(" ", l.across(strconv.Itoa(r.ID)) != nil)
 	}
@@ -164,7 +169,7 @@ func (l *layer) describe(theirs object) object {
 	if hadTemplates && len(asList(ours["types"]))+len(asList(ours["templates"])) == 0 {
 		ours["templates"] = l.ownTemplates(ours["name"], object{})
 	}
-	if all := asObject(ours["extent"]); all != nil && l.filter != "" {
+	if all := asObject(ours["extent"]); all != nil && !l.filter.all() {
 		ours["extent"] = l.extent(all)
 	}
 	if ours["displayField"] = l.display; theirs["displayField"] == "" {
@@ -175,23 +180,44 @@ func (l *layer) describe(theirs object) object {
 	if queries := asObject(ours["advancedQueryCapabilities"]); queries != nil {
 		ours["advancedQueryCapabilities"] = pick(queries, flagKeys())
 	}
-	_, readOnly := l.editor()
-	advertise(ours, readOnly == nil)
+	var editable []config.LayerPolicy
+	if _, readOnly := l.editor(); readOnly == nil {
+		editable = append(editable, l.rule)
+	}
+	advertise(ours, editable...)
+	// A form offers a photo only if the layer has attachments.
+	if ours["hasAttachments"] != nil && !l.showsAttachments() && (editable == nil || !permits(l.rule, "attach")) {
+		ours["hasAttachments"] = false
+	}
 	return ours
 }
 
-// advertise leaves the capabilities and formats that a policy serves.
-func advertise(document object, editable bool) {
-	for key, served := range map[string]func(string) bool{
-		"capabilities": func(word string) bool {
-			return listed("query data", word) || editable && listed("create update delete editing", word)
-		},
-		"supportedQueryFormats": isFormat,
-	} {
-		if list, ok := document[key].(string); ok {
-			words := slices.DeleteFunc(strings.Split(list, ","), func(word string) bool { return !served(strings.ToLower(strings.TrimSpace(word))) })
-			document[key] = strings.TrimSpace(strings.Join(words, ","))
-		}
+// advertise leaves the formats that a policy serves, and the capabilities that any of
+// some layers' rules serves.
+func advertise(document object, rules ...config.LayerPolicy) {
+	permitted := func(word string) bool {
+		operation := map[string]string{"create": "add", "update": "update", "delete": "delete"}[word]
+		return operation != "" && slices.ContainsFunc(rules, func(rule config.LayerPolicy) bool { return permits(rule, operation) })
+	}
+	// To a client, Editing with none of those three stands for them all.
+	edits := []string{"create", "update", "delete"}
+	theirs := strings.ToLower(asText(document["capabilities"]))
+	stated := slices.DeleteFunc(slices.Clone(edits), func(word string) bool { return !strings.Contains(theirs, word) })
+	if len(stated) > 0 {
+		edits = stated
+	}
+	editing := slices.ContainsFunc(edits, permitted)
+	keepWords(document, "capabilities", func(word string) bool {
+		return listed("query data", word) || permitted(word) || word == "editing" && editing
+	})
+	keepWords(document, "supportedQueryFormats", isFormat)
+}
+
+// keepWords cuts down a list with commas. served is given each word in lower case.
+func keepWords(document object, key string, served func(string) bool) {
+	if list, ok := document[key].(string); ok {
+		words := slices.DeleteFunc(strings.Split(list, ","), func(word string) bool { return !served(strings.ToLower(strings.TrimSpace(word))) })
+		document[key] = strings.TrimSpace(strings.Join(words, ","))
 	}
 }
 

@@ -1,8 +1,8 @@
 package policy
 
 import (
+	"cmp"
 	"errors"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,44 +13,51 @@ import (
 // Many databases ignore case and accents, so their "owner = 'Ana'" selects the rows
 // of ana too. Before an edit, the policy reads those fields and compares them itself.
 
-// ownsAll reports whether each of the IDs, which are literals, names a row that the
-// visitor may change.
-func (e *editor) ownsAll(key field, ids []string) (bool, error) {
+// ownsAll reports whether each of the IDs, which are literals, names a row of a set
+// that is exactly the visitor's.
+func (e *editor) ownsAll(rows rowSet, key field, ids []string) (bool, error) {
 	if len(e.exact) == 0 || len(ids) == 0 {
-		return e.hasAll(e.own, key, ids)
+		return e.hasAll(rows, key, ids)
 	}
 	ids = slices.Compact(slices.Sorted(slices.Values(ids)))
-	own, others, err := e.sortRows(params{"where": and(e.own, in(key.Name, ids))})
+	own, others, err := e.sortRows(rows.and(in(key.Name, ids)), params{})
 	if key == e.objectID {
 		return slices.Equal(slices.Sorted(slices.Values(own)), ids), err
 	}
 	return len(own) == len(ids) && len(others) == 0, err
 }
 
-// spareOthers takes the rows that only seem to be the visitor's out of a delete's where.
-func (e *editor) spareOthers(p params) error {
-	if len(e.exact) == 0 {
+// selectForDelete has a delete by condition or geometry reach only the visitor's rows.
+func (e *editor) selectForDelete(rows rowSet, p params) error {
+	condition, regions := rows.split()
+	p["where"] = cmp.Or(condition, "1 = 1")
+	byList := len(regions) > 0 || editRule(e.rule).Max > 0
+	if len(e.exact) == 0 && !byList {
 		return nil
 	}
-	selection := params{}
-	for _, name := range strings.Fields("where geometry geometryType inSR spatialRel") {
-		selection[name] = p[name]
+	own, others, err := e.sortRows(rows, p.pick(spatialParams+" datumTransformation"))
+	switch {
+	case err != nil:
+		return err
+	case byList:
+		p["where"] = and(condition, in(e.objectID.Name, own))
+	case len(others) > 0:
+		p["where"] = and(condition, "NOT ("+in(e.objectID.Name, others)+")")
 	}
-	_, others, err := e.sortRows(selection)
-	if len(others) > 0 {
-		p["where"] = and(p["where"], "NOT ("+in(e.objectID.Name, others)+")")
-	}
-	return err
+	return e.checkCount(len(own))
 }
 
-// sortRows returns the object IDs of the rows that a query selects: those whose
-// fields hold exactly the visitor's claims, and the others.
-func (e *editor) sortRows(selection params) (own, others []string, _ error) {
+// sortRows returns the object IDs of a set's rows that a query selects: those whose
+// fields hold exactly the visitor's claims, and the others. It changes query.
+func (e *editor) sortRows(rows rowSet, query params) (own, others []string, _ error) {
+	if err := e.confine(query, rows); err != nil {
+		return nil, nil, err
+	}
+	where := query["where"]
 	names := []string{e.objectID.Name}
 	for _, c := range e.exact {
 		names = append(names, c.Name)
 	}
-	query := maps.Clone(selection)
 	query["outFields"] = strings.Join(slices.Compact(slices.Sorted(slices.Values(names))), ",")
 	query["orderByFields"], query["returnGeometry"] = e.objectID.Name, "false"
 	for {
@@ -81,7 +88,7 @@ func (e *editor) sortRows(selection params) (own, others []string, _ error) {
 		case id == "":
 			return nil, nil, unreadable(errors.New("a lookup's page is empty, and not the last"))
 		}
-		query["where"] = and(selection["where"], e.objectID.Name+" > "+id)
+		query["where"] = and(where, e.objectID.Name+" > "+id)
 	}
 }
 

@@ -72,6 +72,15 @@ func notAllowed(name string) error {
 	return refusal.New(refusal.ParamDenied, "This route has a policy, which cannot check the parameter %.64s, or this value of it. Leave it out.", name)
 }
 
+// pick returns some of the parameters.
+func (p params) pick(names string) params {
+	picked := params{}
+	for name := range strings.FieldsSeq(names) {
+		picked[name] = p[name]
+	}
+	return picked
+}
+
 // wantJSON gives a call a format, where ArcGIS would answer with a page.
 func (p params) wantJSON() {
 	if p["f"] == "" {

@@ -23,8 +23,8 @@ type Claims interface {
 	HasAny(name string, values []string) bool
 }
 
-// A Reader returns ArcGIS's JSON answer to a read, at a path below the service.
-// An error inside the answer is its error.
+// A Reader returns ArcGIS's JSON answer to a read, at a path below the service or, for
+// a boundary layer, at a URL on its host. An error inside the answer is its error.
 type Reader func(path string, params url.Values) ([]byte, error)
 
 // Policy is one route's rules, and what it has learned of the layers that they
@@ -63,6 +63,8 @@ type View struct {
 	// Hold, if set, is called at most once, before an edit's rows are checked. It
 	// returns when no other edit can change them until this one has been made.
 	Hold func(Rows) error
+	// Reserve, if set, is told of the memory that an area adds to the call.
+	Reserve func(bytes int64) error
 
 	policy *Policy
 	claims Claims
@@ -112,8 +114,17 @@ func (v *View) listed(id int) error {
 	if !ok {
 		return noLayer()
 	}
+	if rule.Area != nil {
+		if err := v.hasClaims(rule.Area.Rows); err != nil {
+			return err
+		}
+	}
+	return v.hasClaims(rule.Rows)
+}
+
+func (v *View) hasClaims(rows map[string]config.RowRule) error {
 	missing := ""
-	for _, row := range rule.Rows {
+	for _, row := range rows {
 		if row.Claim != "" && len(v.values(row.Claim)) == 0 {
 			missing = max(missing, row.Claim) // the same one each time
 		}
@@ -122,6 +133,21 @@ func (v *View) listed(id int) error {
 		return denied("This layer needs the claim %s, which you lack. Signing in again may help.", missing)
 	}
 	return nil
+}
+
+// reserve counts a parameter of a length, and its encoded copy.
+func (v *View) reserve(length int) error {
+	if v.Reserve == nil {
+		return nil
+	}
+	return v.Reserve(3 * int64(length))
+}
+
+func (v *View) valuesOf(row config.RowRule) []string {
+	if row.Claim != "" {
+		return v.values(row.Claim)
+	}
+	return row.Values
 }
 
 // values returns a claim's values. An empty one would match rows that nobody owns.

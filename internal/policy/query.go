@@ -20,7 +20,8 @@ func (c *call) query() (err error) {
 	if p["time"] != "" && !c.showsTime() {
 		return malformed("The layer is not time-aware, so it takes no parameter time.")
 	}
-	if err := c.selectRows("where", c.filter); err != nil {
+	rows, err := c.selectRows("where", c.filter)
+	if err != nil {
 		return err
 	}
 	if p["outFields"], err = c.outFields(p["outFields"]); err != nil {
@@ -29,30 +30,35 @@ func (c *call) query() (err error) {
 	c.addDialect(p)
 	results := map[string]statistic{}
 	p.wantJSON()
-	return cmp.Or(
+	err = cmp.Or(
 		p.reprint("outStatistics", func(text string) (string, error) { return c.statistics(text, results) }),
 		p.reprint("groupByFieldsForStatistics", c.groups),
 		p.reprint("having", scope.Having),
 		p.reprint("havingClause", scope.Having),
 		p.reprint("orderByFields", c.sortScope(results).OrderBy),
 	)
+	if err != nil {
+		return err
+	}
+	return c.confine(p, rows)
 }
 
 // addDialect names the SQL of a query, where the layer would take it for its database's own.
-func (l *layer) addDialect(query params) {
-	if l.UseStandardizedQueries != nil && !*l.UseStandardizedQueries {
+func (s *schema) addDialect(query params) {
+	if s.UseStandardizedQueries != nil && !*s.UseStandardizedQueries {
 		query["sqlFormat"] = "standard"
 	}
 }
 
-// selectRows leaves in the named parameter the one condition that selects rows:
-// filter, the visitor's own, and its IDs. Some servers let objectIds override all else.
-func (c *call) selectRows(name, filter string) error {
+// selectRows returns the rows of a set that the visitor's condition and IDs select,
+// and removes those parameters. Some servers let objectIds override all else.
+func (c *call) selectRows(name string, rows rowSet) (rowSet, error) {
 	p := c.params
 	if err := p.reprint(name, c.scope().Where); err != nil {
-		return err
+		return rows, err
 	}
-	where := and(filter, p[name])
+	rows = rows.and(p[name])
+	delete(p, name)
 	for _, list := range [...]struct {
 		name string
 		key  field
@@ -62,13 +68,12 @@ func (c *call) selectRows(name, filter string) error {
 		}
 		ids, err := readIDs(p[list.name], list.key)
 		if err != nil {
-			return invalid(list.name, err)
+			return rows, invalid(list.name, err)
 		}
-		where = and(where, in(list.key.Name, ids.literals))
+		rows = rows.and(ids.condition())
 		delete(p, list.name)
 	}
-	p[name] = cmp.Or(where, "1 = 1")
-	return nil
+	return rows, nil
 }
 
 // readIDs reads a list of the values of an ID field.
@@ -91,18 +96,23 @@ func (l *layer) outFields(text string) (string, error) {
 		return l.display, nil
 	}
 	var names []string
-	all, seen := false, map[string]bool{}
+	all, writeOnly, seen := false, false, map[string]bool{}
 	for name := range strings.SplitSeq(text, ",") {
 		name = strings.TrimSpace(name)
 		switch found, ok := l.field(name); {
 		case name == "" || seen[found.Name]:
 		case name == "*":
 			all = true
+		case !ok && l.offers(name): // a form asks for each of its fields
+			writeOnly = true
 		case !ok:
 			return "", noField(name)
 		default:
 			names, seen[found.Name] = append(names, found.Name), true
 		}
+	}
+	if !all && writeOnly && len(names) == 0 {
+		return l.objectID.Name, nil
 	}
 	if all || len(names) == 0 && text != "" {
 		return l.star, nil

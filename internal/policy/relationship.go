@@ -55,7 +55,7 @@ func (v *View) NarrowRelated(r Relationship, req *request.Request) error {
 	if err := c.params.selectRelated(other); err != nil {
 		return err
 	}
-	if err := c.checkRelated(other); err != nil {
+	if err := c.confineRelated(other); err != nil {
 		return err
 	}
 	c.params.wantJSON()

@@ -12,7 +12,7 @@ type layerRows struct {
 }
 
 func (r Rows) add(ch *changes) {
-	if ids := slices.Concat(ch.changed, ch.added); len(ids) > 0 {
+	if ids := slices.Concat(ch.changed, ch.parents, ch.added); len(ids) > 0 {
 		slices.Sort(ids)
 		r[ch.id] = layerRows{ch.key.Name, ids}
 	}

@@ -27,6 +27,14 @@ type cleaner struct {
 	*layer
 	// removed has the names, in lower case, of the expressions that the part has lost.
 	removed map[string]bool
+	// form is set inside a form, which may name write-only fields.
+	form bool
+}
+
+// inside returns the cleaner of the value under a key.
+func (c cleaner) inside(key string) cleaner {
+	c.form = c.form || key == "formInfo"
+	return c
 }
 
 // cleanStyle removes what names something hidden from a layer's description.
@@ -57,7 +65,7 @@ func (c cleaner) clean(o object, loose bool) (emptied bool) {
 			case key == "renderer" && !c.cleanClasses(v):
 				delete(o, key)
 			default:
-				hollow := c.clean(v, listed(looseKeys, key))
+				hollow := c.inside(key).clean(v, listed(looseKeys, key))
 				emptied = emptied || hollow && key == "value" // a chart's
 			}
 		}
@@ -86,7 +94,7 @@ func (c cleaner) cleanList(key string, list []any, loose bool) []any {
 }
 
 func (c cleaner) cleanByField(values object) {
-	maps.DeleteFunc(values, func(name string, _ any) bool { return !c.shows(name) })
+	maps.DeleteFunc(values, func(name string, _ any) bool { return !c.offers(name) })
 	for name, domain := range values {
 		c.cleanDomain(name, asObject(domain))
 	}
@@ -98,7 +106,7 @@ func (c cleaner) cleanExpressions(o object) cleaner {
 	if o["expressionInfos"] == nil {
 		return c
 	}
-	inner := cleaner{c.layer, map[string]bool{}}
+	inner := cleaner{c.layer, map[string]bool{}, c.form}
 	keep(o, "expressionInfos", func(info object) bool {
 		c.clean(info, false)
 		telling := c.mentions("", info)
@@ -110,6 +118,7 @@ func (c cleaner) cleanExpressions(o object) cleaner {
 
 // mentions reports whether a value, or anything inside it, names something hidden.
 func (c cleaner) mentions(key string, value any) bool {
+	c = c.inside(key)
 	switch v := value.(type) {
 	case string:
 		return c.names(key, v)
@@ -120,6 +129,9 @@ func (c cleaner) mentions(key string, value any) bool {
 			if c.layer = c.across(v["relationshipId"]); c.layer == nil {
 				return true
 			}
+		}
+		if key == "fields" && c.offers(asText(v["name"])) { // a field's own description
+			c.form = true
 		}
 		if strings.Contains(strings.ToLower(key), "field") && c.hides(asText(v["name"])) {
 			return true

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
 	"strconv"
 	"strings"
 
@@ -15,27 +14,30 @@ import (
 // What metadata says of all rows is asked again of the visitor's, or is left out.
 
 // summary returns the answer to a query of the visible rows, or nil if there is none.
-func (l *layer) summary(query url.Values) object {
+func (l *layer) summary(query params) object {
 	v := l.view
 	if v.listing || !l.queryable() {
 		return nil
 	}
-	query.Set("f", "json")
-	query.Set("where", l.filter)
-	path := strconv.Itoa(l.id) + "/query"
-	key, kept := path+"?"+query.Encode(), &v.policy.memory.summaries
+	key, kept := fmt.Sprint(l.id, l.filter.key(), query), &v.policy.memory.summaries
+	ask := func(read Reader) ([]byte, error) {
+		if err := l.confine(query, l.filter); err != nil {
+			return nil, err
+		}
+		return read(strconv.Itoa(l.id)+"/query", l.queryValues(query))
+	}
 	result := v.once(key, func(read Reader) readResult {
 		if v.join == nil {
-			answer, err := read(path, query)
-			return readResult{answer, err}
+			answer, err := ask(read)
+			return readResult{answer: answer, err: err}
 		}
 		last, fresh := kept.get(key)
 		if fresh {
 			return last
 		}
-		answer, err := read(path, query)
+		answer, err := ask(read)
 		if err == nil || last.answer == nil { // the last answer serves through an outage
-			last = readResult{answer, err}
+			last = readResult{answer: answer, err: err}
 		}
 		if !errors.Is(err, context.Canceled) {
 			kept.put(key, last)
@@ -59,10 +61,10 @@ func (s *schema) queryable() bool {
 // since clients take the layer's spatial reference from it.
 func (l *layer) extent(all object) object {
 	extent := object{"xmin": "NaN", "ymin": "NaN", "xmax": "NaN", "ymax": "NaN"}
-	query := url.Values{"returnExtentOnly": {"true"}}
+	query := params{"returnExtentOnly": "true"}
 	if reference := asObject(all["spatialReference"]); reference != nil {
 		written, _ := encode(reference) // it was decoded from JSON
-		query.Set("outSR", cmp.Or(asText(reference["wkid"]), string(written)))
+		query["outSR"] = cmp.Or(asText(reference["wkid"]), string(written))
 		extent["spatialReference"] = reference
 	}
 	found := asObject(l.summary(query)["extent"])
@@ -76,7 +78,7 @@ func (l *layer) extent(all object) object {
 
 // fitTimeExtent gives a timeInfo the first and last times of the visible rows.
 func (l *layer) fitTimeExtent(info object) {
-	if l.filter == "" || info["timeExtent"] == nil {
+	if l.filter.all() || info["timeExtent"] == nil {
 		return
 	}
 	delete(info, "timeExtent")
@@ -88,7 +90,7 @@ func (l *layer) fitTimeExtent(info object) {
 	const pattern = `[{"statisticType":"min","onStatisticField":%s,"outStatisticFieldName":"first_time"},` +
 		`{"statisticType":"max","onStatisticField":%s,"outStatisticFieldName":"last_time"}]`
 	statistics := fmt.Sprintf(pattern, quote(start.Name), quote(cmp.Or(end.Name, start.Name)))
-	for _, row := range summaryRows(l.summary(url.Values{"outStatistics": {statistics}})) {
+	for _, row := range summaryRows(l.summary(params{"outStatistics": statistics})) {
 		if first, last := number(row["first_time"]), number(row["last_time"]); first != nil && last != nil {
 			info["timeExtent"] = []any{first, last}
 		}
@@ -106,7 +108,7 @@ func (l *layer) occurs(fields []field, values []string) bool {
 	found, asked := l.view.distinct[key]
 	if !asked {
 		found = map[string]bool{}
-		for _, row := range summaryRows(l.summary(url.Values{"outFields": {list}, "returnDistinctValues": {"true"}, "returnGeometry": {"false"}})) {
+		for _, row := range summaryRows(l.summary(params{"outFields": list, "returnDistinctValues": "true", "returnGeometry": "false"})) {
 			held := make([]string, len(names))
 			for i, name := range names {
 				held[i] = asText(row[strings.ToLower(name)])

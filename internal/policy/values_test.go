@@ -94,7 +94,7 @@ func TestARowsValueHasOneReading(t *testing.T) {
 				t.Fatal(err)
 			}
 			l, err := view.layer(0)
-			if c.refusal == "" && (err != nil || l.filter != c.filter) || c.refusal != "" && !strings.Contains(fmt.Sprint(errors.Unwrap(err)), c.refusal) {
+			if c.refusal == "" && (err != nil || l.filter.condition != c.filter) || c.refusal != "" && !strings.Contains(fmt.Sprint(errors.Unwrap(err)), c.refusal) {
 				t.Errorf("%+v as %+v: got %+v, %v", c, row, l, err)
 			}
 		}

@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
@@ -36,7 +35,7 @@ type Item struct {
 // of hidden fields. Data that names no such layer is returned as it is.
 func (it *Item) Rebuild(data []byte) ([]byte, error) {
 	document, err := decode(data)
-	if err != nil || !json.Valid(bytes.TrimPrefix(data, []byte("\ufeff"))) { // decode stops after one value
+	if err != nil || !json.Valid(withoutBOM(data)) { // decode stops after one value
 		return nil, unreadable(errors.New("the item's data is not valid JSON"))
 	}
 	it.layers = map[string]*layer{}
@@ -140,7 +139,7 @@ func (l *layer) cleanEntry(entry object) bool {
 	if !l.cleanSublayers(entry) {
 		return false
 	}
-	if l.filter != "" {
+	if !l.filter.all() {
 		delete(definition, "extent")
 	}
 	own := pick(entry, "id title name url layerUrl layerType itemId layers")

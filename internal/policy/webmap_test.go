@@ -274,3 +274,13 @@ func TestSubtypeSublayersAreTheVisitors(t *testing.T) {
 		s.wantItem(mapOf(sublayers), want)
 	}
 }
+
+func TestAWriteOnlyFieldStaysInAFormAndNowhereElse(t *testing.T) {
+	s := newShops(t, func(rule *config.LayerPolicy) { rule.Edit = &config.EditPolicy{Fields: []string{"name", "OWNER"}} })
+	const form = `{"type":"field","fieldName":"OWNER","label":"Your name"}`
+	got, err := s.item(mapOf(`"formInfo":{"formElements":[` + form + `,{"type":"field","fieldName":"YEAR"}]},"popupInfo":{"title":"By {OWNER}"}`))
+	want := mapOf(`"formInfo":{"formElements":[` + form + `]},"popupInfo":{"title":"By "}`)
+	if err != nil || !reflect.DeepEqual(decoded(t, got), decoded(t, want)) {
+		t.Errorf("got %s, %v", got, err)
+	}
+}

@@ -2,6 +2,7 @@ package route
 
 import (
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -40,3 +41,11 @@ func (t *Table) Follow(address string, from *Route) (Target, bool) {
 
 // Service returns the target at the service that holds t.
 func (t Target) Service() Target { return t.Ancestor(len(arcgis.ParsePath(t.Path.Segments).Service)) }
+
+// Lookup returns the URL that a policy's Reader is asked for.
+func (m *Mount) Lookup(path string) *url.URL {
+	if u, err := url.Parse(path); err == nil && u.IsAbs() { // the configuration has checked its host
+		return u
+	}
+	return m.InService(path).UpstreamURL()
+}

@@ -267,7 +267,7 @@ func (l *layer) describe(twin bool) object {
 	if l.Geometry != Point || l.WKID != 0 {
 		v["supportsCoordinatesQuantization"] = true
 		maps.Copy(v["advancedQueryCapabilities"].(object), object{
-			"supportsDefaultSR": true, "supportsQueryWithResultType": true, "supportsQueryWithDistance": true,
+			"supportsDefaultSR": true, "supportsQueryWithResultType": true, "supportsQueryWithDistance": true, "supportsReturningQueryGeometry": true,
 			"supportsReturningGeometryCentroid": l.Geometry == Polygon,
 		})
 	}

@@ -130,7 +130,11 @@ func (l *layer) query(c *call) (any, error) {
 	}
 	records := result.records[min(offset, len(result.records)):]
 	result.records = records[:min(count, maxRecordCount, len(records))]
-	return l.featureSet(c, result, sr, len(result.records) < len(records)), nil
+	answer := l.featureSet(c, result, sr, len(result.records) < len(records))
+	if f, ok := l.queryFigure(c.param); ok && !f.empty() && c.param("returnQueryGeometry") == "true" {
+		answer["queryGeometry"] = f.in(sr).json()
+	}
+	return answer, nil
 }
 
 func (l *layer) featureSet(c *call, result table, sr projection, more bool) object {

@@ -26,9 +26,8 @@ func (l *layer) spatialFilter(param func(string) string) (*spatialFilter, error)
 	if param("geometry") == "" {
 		return nil, nil
 	}
-	sr, known := parseProjection(cmp.Or(param("inSR"), param("defaultSR")), l.sr)
-	f, ok := parseFigure(param("geometry"), cmp.Or(param("geometryType"), envelopeKind), sr)
-	if !ok || !known {
+	f, ok := l.queryFigure(param)
+	if !ok {
 		return nil, invalid("geometry")
 	}
 	if f.empty() || l.Table {
@@ -49,6 +48,12 @@ func (l *layer) spatialFilter(param func(string) string) (*spatialFilter, error)
 		}
 	}
 	return newSpatialFilter(area, sr, param("spatialRel"), param("relationParam"))
+}
+
+func (l *layer) queryFigure(param func(string) string) (figure, bool) {
+	sr, known := parseProjection(cmp.Or(param("inSR"), param("defaultSR")), l.sr)
+	f, ok := parseFigure(param("geometry"), cmp.Or(param("geometryType"), envelopeKind), sr)
+	return f, ok && known
 }
 
 // widen buffers a geometry by a distance on the ground, at the scale of its centre.

@@ -71,6 +71,13 @@ func (b *builder) of(t reflect.Type, path []string) *schema {
 		return &schema{AnyOf: append(b.of(reflect.TypeFor[config.Values](), path).AnyOf, claim)}
 	case reflect.TypeFor[config.PolicyLayers]():
 		layer := b.object(reflect.TypeFor[config.LayerPolicy](), below("0"))
+		orWord := func(key string, word *schema) {
+			keys := layer.Properties[key]
+			layer.Properties[key] = &schema{Description: keys.Description, AnyOf: []*schema{word, keys}}
+			keys.Description = ""
+		}
+		orWord("rows", &schema{Enum: []string{"none"}})
+		orWord("edit", b.of(reflect.TypeFor[bool](), path))
 		return &schema{AnyOf: []*schema{{Enum: []string{"all"}}, {Type: "object", PropertyNames: &schema{Pattern: `^\d+$`}, Additional: layer}}}
 	}
 	switch t.Kind() {

@@ -125,6 +125,9 @@ func (e *exam) plan(ctx context.Context) (checks []check) {
 			for _, id := range r.Policy.Layers() {
 				onRoute(r, fmt.Sprintf("policy layer %d", id), func() Finding { return e.layer(ctx, m, id) })
 			}
+			for _, rule := range r.Policy.BoundaryLayers() {
+				onRoute(r, "policy area", func() Finding { return boundaryLayer(ctx, e, m, rule) })
+			}
 		}
 		for _, g := range e.groupsOf(r) {
 			onRoute(r, "policy group "+g.id, func() Finding { return e.group(ctx, g, e.accounts[r.Credential]) })

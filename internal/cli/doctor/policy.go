@@ -10,6 +10,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/policy"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 )
 
@@ -23,7 +24,7 @@ func OpenReader(ctx context.Context, cfg *config.Config, m *route.Mount) (read p
 	return func(path string, params url.Values) ([]byte, error) {
 		body, err := e.read(ctx, m, path, params)
 		if err != nil {
-			return nil, fmt.Errorf("cannot read %s, which the policy needs: %w", m.InService(path).UpstreamURL(), err)
+			return nil, fmt.Errorf("cannot read %s, which the policy needs: %w", m.Lookup(path), err)
 		}
 		return body, nil
 	}, e.close, nil
@@ -37,7 +38,7 @@ func (e *exam) read(ctx context.Context, m *route.Mount, path string, params url
 	if a := e.accounts[m.Route.Credential]; a != nil && a.transport == nil && token.IsZero() {
 		return nil, fmt.Errorf("%w, since the credential %s gave no token", errNotAsked, a.name)
 	}
-	r := resource{m.InService(path).UpstreamURL(), params}
+	r := resource{m.Lookup(path), params}
 	got, err := e.get(ctx, r, m.Route, token)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %s", errNotAsked, e.failure(err, "").Text)
@@ -61,4 +62,19 @@ func (e *exam) layer(ctx context.Context, m *route.Mount, id int) Finding {
 			fix("use the names of the layer's fields, not their aliases, with values of their types")
 	}
 	return found(Pass, "has the fields that the policy names")
+}
+
+// boundaryLayer reads a layer that a route's policy takes an area from.
+func boundaryLayer(ctx context.Context, e *exam, m *route.Mount, rule config.Area) Finding {
+	err := policy.CheckBoundaryLayer(func(path string, params url.Values) ([]byte, error) { return e.read(ctx, m, path, params) }, rule)
+	if refused, ok := errors.AsType[*refusal.Error](err); ok && refused.Cause != nil {
+		err = refused.Cause
+	}
+	switch {
+	case errors.Is(err, errNotAsked):
+		return found(NotChecked, "%v", err)
+	case err != nil:
+		return found(Fail, "%s: %s", rule.Layer, e.quote(err.Error())).fix("name a polygon layer that the route's login can query, and that layer's own fields under the area's rows")
+	}
+	return found(Pass, "%s has the boundaries that the policy names", rule.Layer)
 }

@@ -26,13 +26,8 @@ func Select(rules []config.PolicyRule) Selection {
 			}
 		}
 		for _, layer := range rule.Layers.ByID {
-			for _, row := range layer.Rows {
-				if row.Claim != "" {
-					sel[row.Claim] = nil
-				}
-			}
-			if layer.Owner != nil {
-				sel[layer.Owner.Claim] = nil
+			for _, name := range layer.Claims() {
+				sel[name] = nil
 			}
 		}
 	}

@@ -20,7 +20,7 @@ type Identity struct {
 	SignIn secret.Value
 	// Key is the fingerprint of the visitor's access key, if there is one.
 	Key string
-	// Claims are for a route's policy. They are nil unless a session names the visitor.
+	// Claims are for a route's policy. They are nil unless a session or a CAPTCHA names the visitor.
 	Claims claimset.Set
 	// Sent is set if the caller chose to send the proof. Otherwise it came with the
 	// browser, as a cookie or a gateway's header.

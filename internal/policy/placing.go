@@ -1,0 +1,113 @@
+package policy
+
+import (
+	"cmp"
+	"errors"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/area"
+)
+
+const (
+	// longestPlaced bounds the text of a geometry that is tested against an area.
+	longestPlaced = 50 * area.MaxVertices
+	// maxPlacingCost bounds the vertices that one call has compared, at an area's edge.
+	// A lookup counts as lookupCost.
+	maxPlacingCost, lookupCost = 50 * area.MaxVertices, area.MaxVertices / 2
+)
+
+// place returns the geometry to forward for a feature, once that is known to be within
+// the editor's areas. row selects the feature that is updated, and is empty for a new one.
+func (ch *changes) place(source jsontext.Value, row string) (jsontext.Value, error) {
+	_, regions := ch.own.split()
+	switch {
+	case source != nil && source.Kind() != '{':
+		return nil, errors.New("a geometry must be an object")
+	case len(regions) == 0 || source == nil && row != "":
+		return source, nil
+	case source == nil:
+		return nil, denied("A new feature needs a geometry within your area. Nothing was changed.")
+	case ch.batch.params["datumTransformation"] != "": // it would move the geometry after the test
+		return nil, notAllowed("datumTransformation")
+	}
+	g, err := ch.readGeometry(source)
+	if err != nil {
+		return nil, err
+	}
+	for _, r := range regions {
+		if covered, err := ch.covers(r, g); err != nil {
+			return nil, err
+		} else if !covered {
+			return nil, ch.checkUnmoved(g, row)
+		}
+	}
+	return source, nil
+}
+
+func (ch *changes) readGeometry(source jsontext.Value) (area.Geometry, error) {
+	if len(source) > longestPlaced {
+		return area.Geometry{}, manyVertices()
+	}
+	g, err := area.ParseGeometry(source)
+	switch {
+	case err != nil:
+		return g, malformed("A feature's geometry cannot be checked against your area: %s. Nothing was changed.", err)
+	case g.Vertices() > area.MaxVertices:
+		return g, manyVertices()
+	}
+	g.Reference = cmp.Or(ch.canonical(g.Reference), ch.reference)
+	return g, nil
+}
+
+func manyVertices() error {
+	return malformed("Within an area, a feature's geometry may have at most %d vertices. Nothing was changed.", area.MaxVertices)
+}
+
+func (ch *changes) covers(r *region, g area.Geometry) (bool, error) {
+	key := r.Digest + string(g.Reference)
+	a, known := ch.forms[key]
+	if !known {
+		var err error
+		if a, err = r.form(ch.layer, g.Reference); err != nil {
+			return false, err
+		}
+		put(&ch.forms, key, a)
+		ch.batch.cost += lookupCost
+	}
+	if a == nil {
+		return false, malformed("A feature's geometry cannot be checked against your area in its spatial reference. Send it in %s. Nothing was changed.", r.Reference)
+	}
+	covered, cost := a.Covers(g)
+	return covered, ch.batch.spend(cost)
+}
+
+// checkUnmoved admits an update that only repeats the geometry of a row that reaches
+// beyond the area. Many clients send back the whole feature.
+func (ch *changes) checkUnmoved(g area.Geometry, row string) error {
+	outside := denied("A feature's geometry must lie within your area. Nothing was changed.")
+	if row == "" {
+		return outside
+	}
+	if err := ch.batch.spend(lookupCost); err != nil {
+		return err
+	}
+	var answer struct {
+		Features []struct{ Geometry jsontext.Value }
+	}
+	query := params{"outFields": ch.objectID.Name, "returnGeometry": "true", "outSR": string(g.Reference)}
+	if err := ch.askRows(ch.own.and(row), query, &answer); err != nil || len(answer.Features) != 1 {
+		return cmp.Or(err, notYours())
+	}
+	if stored, err := area.ParseGeometry(answer.Features[0].Geometry); err != nil || !g.Matches(stored) {
+		return outside
+	}
+	return nil
+}
+
+func (b *batch) spend(cost int) error {
+	if b.cost += cost; b.cost > maxPlacingCost {
+		return malformed("Too many of these features touch the edge of your area to check at once. Send them in batches. Nothing was changed.")
+	}
+	return nil
+}
