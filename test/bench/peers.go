@@ -33,6 +33,12 @@ http {
   client_body_temp_path DIR; proxy_temp_path DIR; fastcgi_temp_path DIR; uwsgi_temp_path DIR; scgi_temp_path DIR;
 `
 
+// areaQuery lists 300 IDs, or gives 2 KB of features once it has read the whole request.
+const areaQuery = `if ($arg_returnIdsOnly) { rewrite ^ /IDs break; }
+      if ($request_method = POST) { rewrite ^ /Small/ break; proxy_pass https://LISTEN; }
+      proxy_method GET; proxy_pass_request_body off; proxy_set_header Content-Length ""; proxy_ssl_protocols TLSv1.3; client_body_buffer_size 4m;
+      if ($request_method = GET) { rewrite ^ /Small break; add_header Content-Encoding gzip; }`
+
 const upstreamConfig = nginxHead + `  open_file_cache max=100; default_type application/json;
   server {
     listen LISTEN ssl http2 backlog=4096; root DIR;
@@ -45,6 +51,9 @@ const upstreamConfig = nginxHead + `  open_file_cache max=100; default_type appl
     # A count shows the filter that arrived.
     if ($arg_returnCountOnly) { return 200 '{"where":"$arg_where"}'; }
     location ~ /FeatureServer/0$ { try_files /Layer =404; }
+    location ~ /FeatureServer/2$ { try_files /PointLayer =404; }
+    location ~ /Zoned/ { ` + areaQuery + ` }
+    location ~ /Logged/ { access_log DIR/queries.log; ` + areaQuery + ` }
     location ~ /(Small|Medium|Large)/FeatureServer/1/ {
       sub_filter NONCE $request_id; sub_filter_types *; add_header Content-Encoding gzip; try_files /$1 =404;
     }
