@@ -76,6 +76,7 @@ func NewTransport(cfg Config) (*http.Transport, error) {
 		return nil, err
 	}
 	h2.MaxHeaderListSize = maxHeaderBytes //nolint:staticcheck // it does not read the transport's
+	batchHTTP2(transport)
 	return transport, nil
 }
 
