@@ -61,6 +61,8 @@ type meteredConn struct {
 	received atomic.Int64
 
 	evicted func()
+	// held is not nil while a gatheringWriter writes, and has what is yet to be sent.
+	held []byte
 
 	mu      sync.Mutex
 	holding holding

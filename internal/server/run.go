@@ -73,7 +73,7 @@ func (s *Server) serveVisitor(w http.ResponseWriter, r *http.Request) {
 	}
 	held := &hold{server: s, in: s.acquire()}
 	defer held.release()
-	held.in.Handler.Serve(w, conn.boundChunks(r), held.renew)
+	held.in.Handler.Serve(gathering(w, r, conn), conn.boundChunks(r), held.renew)
 }
 
 func (s *Server) inFlight() int64 {
