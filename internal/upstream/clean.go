@@ -1,10 +1,11 @@
 package upstream
 
 import (
-	"crypto/sha256"
+	"crypto/rand"
 	"net/http"
 
 	"github.com/maypok86/otter/v2"
+	"github.com/minio/highwayhash"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/bounded"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
@@ -14,9 +15,9 @@ import (
 // maxCleanBodies keeps the digests to about 2 MiB.
 const maxCleanBodies = 14_000
 
-// A digest is collision-resistant because a visitor who can store a file chooses
-// some of the bodies.
-type digest [sha256.Size]byte
+// A digest is keyed with a secret, because a visitor who can store a file chooses
+// some of the bodies. It is HighwayHash, which takes a fifth of SHA-256's time.
+type digest [highwayhash.Size]byte
 
 // CleanBodies remembers the compressed bodies that have passed every check: each
 // is whole gzip, is no error, inflates within limits.decompressed and holds none
@@ -26,6 +27,7 @@ type digest [sha256.Size]byte
 // The clients that share it must have one limits.decompressed.
 type CleanBodies struct {
 	seen bounded.Map[cleanBody, struct{}]
+	key  [32]byte
 }
 
 // A set of secrets never changes, so a new token makes a new set.
@@ -39,7 +41,9 @@ type cleanBody struct {
 //
 //go:noinline
 func NewCleanBodies() *CleanBodies {
-	return &CleanBodies{otter.Must(&otter.Options[cleanBody, struct{}]{MaximumSize: maxCleanBodies})}
+	c := &CleanBodies{seen: otter.Must(&otter.Options[cleanBody, struct{}]{MaximumSize: maxCleanBodies})}
+	_, _ = rand.Read(c.key[:]) // it never fails
+	return c
 }
 
 func (c *CleanBodies) has(d digest, secrets *scrub.Set) bool {
@@ -60,7 +64,7 @@ func (t *transfer) recognize(r *Response) bool {
 		return false
 	}
 	if f.holdAll() {
-		f.clean, f.digest = clean, digestOf(r.Header, f.held)
+		f.clean, f.digest = clean, clean.digestOf(r.Header, f.held)
 		if clean.has(f.digest, t.scope.Secrets()) {
 			return true
 		}
@@ -71,10 +75,12 @@ func (t *transfer) recognize(r *Response) bool {
 
 // digestOf covers all that [arcgis.Sniff] reads of an HTTP 200: the same bytes can
 // be a file under one type, and a sign-in page under another.
-func digestOf(h http.Header, body []byte) (d digest) {
-	sum := sha256.New()
-	sum.Write([]byte(h.Get("Content-Type") + "\n" + h.Get("Content-Disposition") + "\n"))
-	sum.Write(body)
-	sum.Sum(d[:0])
-	return d
+func (c *CleanBodies) digestOf(h http.Header, body []byte) digest {
+	sum := highwayhash.Sum(body, c.key[:])
+	var room [128]byte
+	whole := append(room[:0], sum[:]...)
+	whole = append(whole, h.Get("Content-Type")...)
+	whole = append(whole, '\n')
+	whole = append(whole, h.Get("Content-Disposition")...)
+	return highwayhash.Sum(whole, c.key[:])
 }
