@@ -102,6 +102,8 @@ async function load(vendor, render) {
 
 // ../../internal/endpoints/clientjs/routes.js
 var CAPTCHA = "captcha";
+var FEATURE_LAYER = /\/FeatureServer\/\d+\/?$/i;
+var NUMBER = /\/\d+$/;
 function router(routes) {
   const key = (url) => (url.host + url.pathname).toLowerCase();
   const table = routes.flatMap(
@@ -128,7 +130,8 @@ function router(routes) {
       if (route.portal && !own && !portalServes(route, rest)) continue;
       return { route, url: to + rest.replace(/%7B(\w+)%7D/g, "{$1}") + url.search + url.hash };
     }
-    return void 0;
+    const layer = table.find(({ prefix, to, route }) => FEATURE_LAYER.test(route.upstream) && NUMBER.test(to) && prefix.replace(NUMBER, "") === key(url));
+    return layer && { route: layer.route, url: layer.to.replace(NUMBER, "") + url.search };
   };
 }
 function findEdits(find, url, edits) {

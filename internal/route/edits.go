@@ -14,18 +14,15 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 )
 
-// The Maps SDK's Editor posts every save to the service's applyEdits. This file
-// reads such a call as the edits of its layers.
+// The Maps SDK's Editor loads a layer's service, and posts every save to the service's
+// applyEdits. This file reads such calls as those of the service's layers.
 
 const applyEdits = "applyEdits"
 
-// serviceEdits finds the target of a service's applyEdits where only layers of that
-// service are mounted. The body is not yet read, so the first that allows an edit serves it.
-func (t *tree) serviceEdits(path []string) (Target, bool) {
-	service, ok := cutApplyEdits(path)
-	if !ok {
-		return Target{}, false
-	}
+// service finds the target of a service's metadata or its applyEdits, where only layers
+// of that service are mounted. The body is not yet read, so the first that allows an edit serves it.
+func (t *tree) service(path []string) (Target, bool) {
+	service, isEdit := cutApplyEdits(path)
 	for _, segment := range service {
 		if t = t.child(segment); t == nil {
 			return Target{}, false
@@ -33,7 +30,13 @@ func (t *tree) serviceEdits(path []string) (Target, bool) {
 	}
 	for _, layer := range slices.Sorted(maps.Keys(t.children)) {
 		for _, m := range t.children[layer].deep {
-			if m.Layer() == layer && m.editsOneLayer() {
+			switch {
+			case m.Layer() != layer || !m.isFeatureLayer():
+			case !isEdit:
+				target := m.Root()
+				target.Listing = AsService
+				return target, true
+			case m.Route.edits:
 				return m.InService(applyEdits), true
 			}
 		}
@@ -41,27 +44,27 @@ func (t *tree) serviceEdits(path []string) (Target, bool) {
 	return Target{}, false
 }
 
-// serviceEdits is tree.serviceEdits for a path at the proxy, or for an alias of one.
-func (t *Table) serviceEdits(local []string) (Target, bool) {
+// service is tree.service for a path at the proxy, or for an alias of one.
+func (t *Table) service(local []string) (Target, bool) {
 	if service, ok := cutApplyEdits(local); ok {
 		p, _ := t.directory.find(service)
-		if mounts, _ := t.byPath.longest(p.layer); p.layer != nil && mounts[0].editsOneLayer() {
+		if mounts, _ := t.byPath.longest(p.layer); p.layer != nil && mounts[0].isFeatureLayer() && mounts[0].Route.edits {
 			return mounts[0].InService(applyEdits), true
 		}
 	}
-	return t.byPath.serviceEdits(local)
+	return t.byPath.service(local)
 }
 
 func cutApplyEdits(path []string) (service []string, found bool) {
 	last := len(path) - 1
 	if last < 0 || !strings.EqualFold(path[last], applyEdits) {
-		return nil, false
+		return path, false
 	}
 	return path[:last], true
 }
 
-func (m *Mount) editsOneLayer() bool {
-	return m.Route.edits && m.parsed.Type == "FeatureServer" && m.Layer() != "" && len(m.parsed.Rest) == 0
+func (m *Mount) isFeatureLayer() bool {
+	return m.parsed.Type == "FeatureServer" && m.Layer() != "" && len(m.parsed.Rest) == 0
 }
 
 // editsService reports whether op is a service's applyEdits, and not a layer's.

@@ -106,6 +106,19 @@ func TestARouteToOneLayerTakesItsServicesEdits(t *testing.T) {
 	}
 }
 
+func TestARouteToOneLayerDescribesItsServiceFromThatLayer(t *testing.T) {
+	layer := "upstream: '" + trees + "/0'"
+	for _, c := range [][3]string{
+		{layer, strings.TrimSuffix(treeEdits, "/applyEdits"), "f=json"},
+		{layer + ", path: /gis/FeatureServer/0", "/gis/FeatureServer", "f=json"},
+		{layer, "/proxy.ashx", trees + "?f=json"},
+	} {
+		if upstream, refused := post(c[0], c[1], c[2]); upstream != trees+"/0" {
+			t.Errorf("%q: got %q, %q", c, upstream, refused)
+		}
+	}
+}
+
 func FuzzAServicesEdits(f *testing.F) {
 	f.Add(editorSave)
 	f.Add(`[{"id":"0","attachments":` + photo + `}]`)

@@ -82,14 +82,14 @@ func (t *Table) Resolve(call Call) (Target, error) {
 		if err == nil {
 			return target, nil
 		}
-		if target, ok := t.serviceEdits(call.Path.Segments); ok {
+		if target, ok := t.service(call.Path.Segments); ok {
 			return target, nil
 		}
 		return Target{}, err
 	}
 	target, ok := t.matchUpstream(call.LegacyHost, call.Path, nil)
 	if !ok {
-		target, ok = t.byUpstream.serviceEdits(slices.Concat([]string{arcgis.HostKey(call.LegacyHost)}, call.Path.Segments))
+		target, ok = t.byUpstream.service(slices.Concat([]string{arcgis.HostKey(call.LegacyHost)}, call.Path.Segments))
 	}
 	if !ok {
 		return Target{}, refusal.New(refusal.NoRoute, "No route serves this target.")

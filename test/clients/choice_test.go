@@ -30,3 +30,20 @@ routes:
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+// The Maps SDK's Editor lists no templates until it has its layers' service.
+func TestClientModuleSendsAServiceToTheRouteOfItsLayer(t *testing.T) {
+	t.Parallel()
+	proxytest.RequireNode(t)
+	addr := proxytest.FreeAddr(t)
+	r := proxytest.NewRig(t, simulator.Config{}).Serve(fmt.Sprintf(`
+listen: %[1]s
+public_url: http://%[1]s
+routes: {trees: {upstream: "<services>/Trees/FeatureServer/0", path: /gis/FeatureServer/0, credential: app, guard: none}}
+`, addr))
+	var got []string
+	proxytest.Node(t, "client-choice.js", map[string]string{"proxy": r.URL, "url": r.Base + simulator.TreesPath + "?f=json"}, &got)
+	if want := slices.Repeat([]string{"gis 200"}, 3); !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}

@@ -18,6 +18,10 @@
 /** The name of the claim to have solved a CAPTCHA. */
 export const CAPTCHA = "captcha";
 
+const FEATURE_LAYER = /\/FeatureServer\/\d+\/?$/i;
+/** The last segment of a layer's URL. */
+const NUMBER = /\/\d+$/;
+
 /**
  * Returns the lookup of a URL, the proxy's or an upstream's. A target's URL is
  * always built on its route's, so a token added to it can reach no other host.
@@ -53,7 +57,9 @@ export function router(routes) {
       // Parsing escaped the braces of a template such as {z}/{y}/{x}.
       return { route, url: to + rest.replace(/%7B(\w+)%7D/g, "{$1}") + url.search + url.hash };
     }
-    return undefined;
+    // The Editor loads a layer's service too. A route to one layer describes it.
+    const layer = table.find(({ prefix, to, route }) => FEATURE_LAYER.test(route.upstream) && NUMBER.test(to) && prefix.replace(NUMBER, "") === key(url));
+    return layer && { route: layer.route, url: layer.to.replace(NUMBER, "") + url.search };
   };
 }
 
