@@ -67,6 +67,8 @@ var operations = sync.OnceValue(func() map[string]operation {
 		"#/queryrelatedrecords": op((*call).queryRelated, shapes+pages+"objectIds:text relationshipId:integer definitionExpression:text outFields:text"),
 		"#/queryattachments": op((*call).queryAttachments, pages+"objectIds:text globalIds:text definitionExpression:text "+
 			"attachmentsDefinitionExpression:text attachmentTypes:text size:numbers keywords:text returnUrl:flag returnMetadata:flag"),
+		"#/generaterenderer": op((*call).generateRenderer, "classificationDef:text where:text"),
+
 		"#/#":               op((*call).feature, shapes),
 		"#/#/attachments":   op((*call).attachments, ""),
 		"#/#/attachments/#": op((*call).attachments, "w:number s:number"),

@@ -194,6 +194,9 @@ func (l *layer) statistics(rows []Row, param func(string) string) ([]sql.Term, [
 		if err != nil {
 			return nil, nil, invalid("outStatistics")
 		}
+		if n.Op == "AVG" || n.Op == "STDDEV" || n.Op == "VAR" { // even of integers, or sorting would cut off the fraction
+			n.Type = sql.Float
+		}
 		columns = append(columns, sql.Term{Node: n, Alias: w.OutStatisticFieldName})
 	}
 	having, err := l.scope().Tree(cmp.Or(param("having"), param("havingClause"), "1=1"))

@@ -90,16 +90,24 @@ func (g generator) read() (string, []string) {
 		return "0/queryAttachments", []string{"definitionExpression", where}
 	case 1:
 		return "0/query", []string{"objectIds", commas(g.ids(oracleRows)), "outFields", "*"}
+	case 2:
+		return "0/generateRenderer", []string{"where", where, "classificationDef", `{"type":"classBreaksDef","classificationField":"` + oneOf(g, g.numbers...) + `","breakCount":5}`}
 	}
 	return "0/query", append([]string{"where", where}, more...)
+}
+
+// serveCityAndCopy adds a route to the service Copy, with no policy.
+func serveCityAndCopy(t *testing.T, replace ...string) parksRig {
+	t.Helper()
+	return serveParks(t, parksConfig(append(replace, "region, visitors]", "region, visitors, acres, opened]",
+		"routes:\n", "routes:\n  copy: {upstream: \"<services>/Copy/FeatureServer\", credential: app, guard: site, allow: [read, edit]}\n")...))
 }
 
 func TestAVisitorGetsWhatACopyOfTheirOwnDataWouldGive(t *testing.T) {
 	t.Parallel()
 	const reads = 1200
 	g := generator{Rand: rand.New(rand.NewPCG(25, 1)), texts: []string{"name", "region"}, numbers: []string{"visitors", "acres", "OBJECTID"}, dates: []string{"opened"}}
-	r := serveParks(t, parksConfig("region, visitors]", "region, visitors, acres, opened]",
-		"routes:\n", "routes:\n  copy: {upstream: \"<services>/Copy/FeatureServer\", credential: app, guard: site}\n"))
+	r := serveCityAndCopy(t)
 	city, visible := g.cityAndCopy()
 	for name, layer := range map[string]simulator.Layer{"City": city, "Copy": visible} {
 		if err := r.SetService(simulator.Service{Name: name, Layers: []simulator.Layer{layer}}); err != nil {
@@ -166,4 +174,27 @@ func TestTheOperatorReadsAnErrorThatTheVisitorCannot(t *testing.T) {
 	r.WaitLog("arcgis_message", "code-6")
 	proxytest.WantRefused(t, r.get("ana", "0/query", "units", "page"), refusal.UpstreamInvalid)
 	r.WaitLog("arcgis_message", "code-7")
+}
+
+func TestClassBreaksNameOnlyVisibleFieldsAndSumUpOnlyTheSelectedRows(t *testing.T) {
+	t.Parallel()
+	r := serveParks(t, parksConfig())
+	ask := func(members string) proxytest.Response {
+		return r.get("ana", "0/generateRenderer", "classificationDef", `{"type":"classBreaksDef",`+members+`}`)
+	}
+	proxytest.WantServed(t, ask(`"classificationField":"visitors","uniqueValueFields":["gate_code"]`), `"minValue":10`, `"classMaxValue":20`)
+	for _, members := range []string{
+		`"classificationField":"gate_code"`,
+		`"classificationField":"visitors","normalizationType":"esriNormalizeByField","normalizationField":"gate_code"`,
+	} {
+		wantAlike(t, ask(members), ask(strings.Replace(members, "gate_code", "nothing", 1)), "gate_code", "nothing")
+	}
+	for _, members := range []string{
+		`"classificationField":"visitors","normalizationType":"esriNormalizeByPercentOfTotal"`,
+		`"classificationField":"visitors","classificationMethod":"a b"`,
+		`"classificationField":"visitors","type":"uniqueValueDef"`,
+		`"classificationField":"visitors + 1"`,
+	} {
+		proxytest.WantRefused(t, ask(members), refusal.Malformed)
+	}
 }

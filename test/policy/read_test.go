@@ -94,7 +94,7 @@ func TestWhatCannotBeNarrowedIsRefused(t *testing.T) {
 	r := serveParks(t, parksConfig())
 	for _, path := range []string{
 		"query", "createReplica", "replicas", "extractChanges", "queryDomains", "relationships", "info/thumbnail", "jobs/j1", "0/getEstimates",
-		"0/queryTopFeatures", "0/queryBins", "0/queryAnalytic", "0/generateRenderer", "0/validateSQL", "0/calculate", "0/append", "0/truncate",
+		"0/queryTopFeatures", "0/queryBins", "0/queryAnalytic", "0/validateSQL", "0/calculate", "0/append", "0/truncate",
 		"0/metadata", "0/1/htmlPopup", "0/nextYearsQuery", "00/query", "0/01", "0/query/0", "uploads/upload",
 		"/twin/rest/services/City/MapServer/export", "/twin/rest/services/City/MapServer/tile/0/0/0", "/twin/rest/services/City/MapServer/identify",
 		"/twin/rest/services/City/MapServer/legend", "/twin/rest/services/City/MapServer/dynamicLayer/query", "/twin/rest/services/City/MapServer/WMTS",
