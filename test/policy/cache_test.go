@@ -1,9 +1,12 @@
 package policy
 
 import (
+	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/proxytest"
 )
 
@@ -81,4 +84,32 @@ func TestARangeOrATestBypassesTheCache(t *testing.T) {
 	wantHit(t, get(), true)
 	wantParks(t, wantHit(t, get("Range", "bytes=0-3"), false), "Alder", "Birch")
 	wantParks(t, wantHit(t, get("If-Match", `"a"`), false), "Alder", "Birch")
+}
+
+func TestAReloadWhileArcGISIsOverItsQuotaServesTheCachedAnswers(t *testing.T) {
+	t.Parallel()
+	var overQuota atomic.Bool
+	yaml := parksConfig("allow: [all]", "allow: [all]\n    cache: {ttl: 1h}")
+	r := serveParks(t, yaml, proxytest.Front(func(w http.ResponseWriter, req *http.Request, sim *simulator.Server) {
+		if !overQuota.Load() {
+			sim.ServeHTTP(w, req)
+			return
+		}
+		w.Header().Set("Retry-After", "60")
+		w.WriteHeader(http.StatusTooManyRequests)
+	}))
+	before := map[string]string{}
+	for _, path := range []string{"0", "0/query"} {
+		before[path] = proxytest.WantServed(t, r.get("ana", path, "outFields", "*"), "visitors").Body
+	}
+
+	overQuota.Store(true)
+	r.Reload("listen: " + strings.TrimPrefix(r.URL, "http://") + "\npublic_url: " + r.URL + "\n" + strings.Replace(yaml, "year < 2020", "year < 2021", 1))
+	for path, want := range before {
+		if got := wantHit(t, r.get("ana", path, "outFields", "*"), true); got.Status != http.StatusOK || got.Body != want {
+			t.Errorf("%s: after the reload got %v, want %s", path, got, want)
+		}
+	}
+	// This layer's fields were never read.
+	proxytest.WantHeader(t, proxytest.WantStatus(t, r.get("ana", "3/query"), http.StatusTooManyRequests), "Retry-After", "60")
 }
