@@ -53,6 +53,23 @@ func (p *page) ask(result any, method string, args ...any) {
 	}
 }
 
+// editor takes a step of test/js/editor-steps.js, and decodes its value into result unless that is nil.
+func (p *page) editor(result any, step string, args ...any) {
+	p.t.Helper()
+	if err := p.driver.send(result, "editor", append([]any{p.id, step}, args...)...); err != nil {
+		p.t.Fatalf("in the Editor, %s: %v", step, err)
+	}
+}
+
+// save takes one of the Editor's steps that save, and wants no error shown.
+func (p *page) save(step string) {
+	p.t.Helper()
+	var shown string
+	if p.editor(&shown, step); shown != "" {
+		p.t.Fatalf("after %s, the Editor says %q", step, shown)
+	}
+}
+
 // sdkError is what the SDK rejected a promise with. Its Name is "dialog" if the
 // SDK opened its sign-in dialog instead.
 type sdkError struct {

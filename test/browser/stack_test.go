@@ -79,21 +79,34 @@ func (s *stack) expand(yaml string) string {
 func (s *stack) serveBeside(prefix, yaml string) {
 	s.t.Helper()
 	s.site = appHandler(s.t)
-	site := httptest.NewUnstartedServer(s.site)
-	// Chromium drops its first connections over the certificate, and then accepts it.
-	site.Config.ErrorLog = log.New(io.Discard, "", 0)
-	site.StartTLS()
-	s.t.Cleanup(site.Close)
-	s.appURL, s.proxyURL = site.URL, site.URL+prefix
+	s.appURL = serveTLS(s.t, s.site)
+	s.proxyURL = s.appURL + prefix
 	s.proxy = proxytest.Start(s.t, s.expand(yaml))
+	s.site.Handle(prefix+"/", s.forwarder())
+}
+
+// serveTLS serves h over https until the test ends, and returns its URL.
+func serveTLS(t *testing.T, h http.Handler) string {
+	t.Helper()
+	server := httptest.NewUnstartedServer(h)
+	// Chromium drops its first connections over the certificate, and then accepts it.
+	server.Config.ErrorLog = log.New(io.Discard, "", 0)
+	server.StartTLS()
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
+// forwarder is a web server's way to the proxy.
+func (s *stack) forwarder() http.Handler {
+	s.t.Helper()
 	target, err := url.Parse(s.proxy.URL)
 	if err != nil {
 		s.t.Fatal(err)
 	}
-	s.site.Handle(prefix+"/", &httputil.ReverseProxy{
+	return &httputil.ReverseProxy{
 		Rewrite:      func(r *httputil.ProxyRequest) { r.SetURL(target); r.Out.Host = r.In.Host },
 		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, _ error) { w.WriteHeader(http.StatusBadGateway) },
-	})
+	}
 }
 
 // serveApart puts the proxy on another site than the app, under prefix, which

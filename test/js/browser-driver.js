@@ -3,6 +3,7 @@
 // standard input closes. Usage: node browser-driver.js CHROMIUM
 import { createInterface } from "node:readline";
 import { launch } from "./browser.js";
+import * as editorSteps from "./editor-steps.js";
 
 const browser = await launch(process.argv[2]);
 /** Each visit has a browser profile of its own. */
@@ -60,6 +61,9 @@ const ops = {
     if (Buffer.isBuffer(value)) return value.toString("base64");
     return method === "evaluate" || typeof value !== "object" ? value : null;
   },
+
+  /** Takes one of the steps of editor-steps.js. */
+  editor: async (id, step, ...args) => editorSteps[step](visits.get(id).page, ...args),
 
   async record(id) {
     const { traffic, errors, log, context } = visits.get(id);

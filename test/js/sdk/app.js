@@ -14,9 +14,6 @@ let dialogs = 0;
 const dialogOpened = new Promise((resolve) => identity.on("dialog-create", () => resolve(++dialogs)));
 const intercepted = [];
 
-/** The options with which the Editor calls applyEdits. */
-const asEditor = { returnServiceEditsOption: "original-and-current-features", editsRespectTrueCurves: true };
-
 const layer = (id) => view.map.findLayerById(id);
 
 /** Turns a rejection into {error}. A sign-in dialog would leave the promise pending, so that is one too. */
@@ -152,26 +149,23 @@ const actions = {
     return addFeatureResults[0].objectId;
   },
 
-  /** Saves a new feature with a photo of one colour, in the one call that the Editor makes. */
-  async addWithPhoto(id, attributes, [longitude, latitude], colour) {
-    const canvas = new OffscreenCanvas(200, 120);
-    Object.assign(canvas.getContext("2d"), { fillStyle: colour }).fillRect(0, 0, 200, 120);
-    const data = new File([await canvas.convertToBlob()], "photo.png", { type: "image/png" });
-    const newId = () => `{${crypto.randomUUID().toUpperCase()}}`;
-    const feature = new Graphic({ attributes: { ...attributes, GlobalID: newId() }, geometry: { type: "point", longitude, latitude } });
-    const edits = { addFeatures: [feature], addAttachments: [{ feature, attachment: { globalId: newId(), data } }] };
-    const { addFeatureResults, addAttachmentResults } = await layer(id).applyEdits(edits, { ...asEditor, globalIdUsed: true });
-    for (const { error } of [addFeatureResults[0], addAttachmentResults[0]]) if (error) throw error;
-    await settle();
-    return addFeatureResults[0].objectId;
+  /** Adds the Editor, for editor-steps.js to click. */
+  async addEditor() {
+    const { default: Editor } = await modules.loadEditor();
+    view.ui.components = [];
+    view.ui.add(new Editor({ view }), "top-left");
   },
 
-  /** Changes a feature, or with no attributes deletes it, in the call that the Editor makes. */
-  async saveFeature(id, objectId, attributes) {
-    const edits = attributes ? { updateFeatures: [new Graphic({ attributes: { ...attributes, OBJECTID: objectId } })] } : { deleteFeatures: [{ objectId }] };
-    const { updateFeatureResults, deleteFeatureResults } = await layer(id).applyEdits(edits, asEditor);
-    const { error } = updateFeatureResults[0] ?? deleteFeatureResults[0];
-    if (error) throw error;
+  /** Fills the page with a layer's table. */
+  async showTable(url, pageSize) {
+    const { default: FeatureTable } = await modules.loadFeatureTable();
+    await new FeatureTable({ container: "map", layer: new FeatureLayer({ url }), paginationEnabled: true, pageSize }).when();
+  },
+
+  /** Calls one of smart mapping's statistics on a layer that is on no map. */
+  async statistic(name, url, options) {
+    const { default: compute } = await modules.statistics[name]();
+    return JSON.stringify(await compute({ layer: new FeatureLayer({ url }), ...options }));
   },
 
   async addAttachment(id, objectId) {

@@ -14,3 +14,13 @@ export { default as WebMap } from "@arcgis/core/WebMap.js";
 export { default as Popup } from "@arcgis/core/widgets/Popup.js";
 export { default as Search } from "@arcgis/core/widgets/Search.js";
 export { setAssetPath } from "@esri/calcite-components";
+
+// Few pages need these, so they run only when asked for.
+export const loadEditor = () => import("@arcgis/core/widgets/Editor.js");
+export const loadFeatureTable = () => import("@arcgis/core/widgets/FeatureTable.js");
+export const statistics = {
+  classBreaks: () => import("@arcgis/core/smartMapping/statistics/classBreaks.js"),
+  histogram: () => import("@arcgis/core/smartMapping/statistics/histogram.js"),
+  summaryStatistics: () => import("@arcgis/core/smartMapping/statistics/summaryStatistics.js"),
+  uniqueValues: () => import("@arcgis/core/smartMapping/statistics/uniqueValues.js"),
+};
