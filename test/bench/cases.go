@@ -44,6 +44,7 @@ func (b *bench) tables() []table {
 		{[]string{"Change", "CPU before", "CPU after", "× before"}, []row{
 			{"From a plain query to one that a policy narrows", b.narrowed},
 			{"From a call that is not recorded to an edit of one feature", b.recorded},
+			{"From no policy to 200 rules, for a layer's cached metadata with 500 fields", b.manyRules},
 			{"From 100 routes to 1,000", b.changed(settings{routes: 100}, settings{routes: 1000})},
 			{"From 10,000 address ranges to 100,000", b.changed(settings{ranges: 10_000}, settings{ranges: 100_000})},
 		}},
@@ -168,13 +169,22 @@ func (b *bench) cached(path string) measurement {
 			return nil, err
 		}
 		for _, l := range []load{l, l.at(cache)} {
-			_, _, _ = l.once(ctx) // the entry may just have expired
-			if _, h, err := l.once(ctx); err != nil || !strings.Contains(strings.ToLower(h.Get("Cache-Status")), "hit") {
-				return nil, cmp.Or(err, fmt.Errorf("Cache-Status is %q, want a hit", h.Get("Cache-Status")))
+			if err := l.wantHit(ctx); err != nil {
+				return nil, err
 			}
 		}
 		return []string{micros(median(s[0], cpu)), times(ratio(s[0], s[1], cpu)), times(ratio(s[0], s[2], cpu))}, nil
 	}
+}
+
+// wantHit fails unless the server answers the load from its cache.
+func (l load) wantHit(ctx context.Context) error {
+	_, _, _ = l.once(ctx) // the entry may just have expired
+	_, h, err := l.once(ctx)
+	if err != nil || !strings.Contains(strings.ToLower(h.Get("Cache-Status")), "hit") {
+		return cmp.Or(err, fmt.Errorf("Cache-Status is %q, want a hit", h.Get("Cache-Status")))
+	}
+	return nil
 }
 
 func (b *bench) rewritten(path string, megabytes float64) measurement {

@@ -53,7 +53,7 @@ func (b *bench) writeBodies() (err error) {
 	for name, content := range map[string][]byte{
 		"Small": features(2000), "Medium": features(100_000), "Large": features(1_000_000), "Bulky": features(6_000_000),
 		"Short": document(`"layers"`, 100_000, layer), "Long": long, "Zipped": zip(long),
-		"Tiles": append([]byte("\x89PNG"), noise(1_000_000)...), "Files": nil, "Layer": []byte(parcelLayer),
+		"Tiles": append([]byte("\x89PNG"), noise(1_000_000)...), "Files": nil, "Layer": []byte(parcelLayer), "Wide": wideLayer(),
 		"PointLayer": []byte(strings.Replace(parcelLayer, "Polygon", "Point", 1)),
 		"IDs":        document(`"objectIds"`, 1800, func(i int) string { return strconv.Itoa(10_000 + 7*i) }),
 	} {

@@ -50,6 +50,8 @@ const upstreamConfig = nginxHead + `  open_file_cache max=100; default_type appl
     location /sharing/rest/oauth2/token { return 200 '{"access_token":"TOKEN","expires_in":7200}'; }
     # A count shows the filter that arrived.
     if ($arg_returnCountOnly) { return 200 '{"where":"$arg_where"}'; }
+    location ~ /Wide/FeatureServer/0$ { try_files /Wide =404; }
+    location ~ /Wide/FeatureServer/0/query { return 200 '{"extent":{"xmin":1,"ymin":1,"xmax":2,"ymax":2}}'; }
     location ~ /FeatureServer/0$ { try_files /Layer =404; }
     location ~ /FeatureServer/2$ { try_files /PointLayer =404; }
     location ~ /Zoned/ { ` + areaQuery + ` }
