@@ -198,3 +198,10 @@ func TestClassBreaksNameOnlyVisibleFieldsAndSumUpOnlyTheSelectedRows(t *testing.
 		proxytest.WantRefused(t, ask(members), refusal.Malformed)
 	}
 }
+
+func TestClassBreaksAreRefusedWhereAnAreaHidesRows(t *testing.T) {
+	t.Parallel()
+	r := serveDistricts(t, "{area: "+fileArea+"}", simulator.WGS84, []simulator.Layer{grid(simulator.Point, 3)})
+	proxytest.WantServed(t, r.get("ana", "0/query"))
+	proxytest.WantRefused(t, r.get("ana", "0/generateRenderer", "classificationDef", `{"type":"classBreaksDef","classificationField":"OBJECTID"}`), refusal.OperationDenied)
+}
