@@ -109,6 +109,7 @@ func (store *featureStore) run(c *call, name string, id int, h resource) (any, e
 			return nil, failureError{400, "Invalid URL", "Invalid URL"}
 		}
 	}
+	defer store.dateEdits(l, store.edits)
 	return h(l, c)
 }
 
@@ -259,6 +260,9 @@ func (l *layer) describe(twin bool) object {
 	}
 	if twin && !l.Table {
 		maps.Copy(v, l.describeInMap())
+	}
+	if !l.LastEdit.IsZero() {
+		v["editingInfo"] = object{"lastEditDate": l.LastEdit.UnixMilli()}
 	}
 	if l.DefinitionExpression != "" {
 		v["definitionExpression"] = l.DefinitionExpression

@@ -44,6 +44,8 @@ type Layer struct {
 	// DefinitionExpression is the publisher's filter. A query is narrowed by it, but
 	// a filter in a request for a map replaces it.
 	DefinitionExpression string
+	// LastEdit, if set, is told as editingInfo.lastEditDate, and moves with each edit.
+	LastEdit time.Time
 	// Hidden leaves the layer out of a map unless it is asked for.
 	Hidden bool
 	// Sublayers makes this a group layer, and Raster a layer that tints the whole
