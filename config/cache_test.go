@@ -25,6 +25,9 @@ func TestCacheMistakes(t *testing.T) {
 
 		parks("cache: {ttl: 1m}, credential: people"):     "credential of type user",
 		parks("cache: {ttl: 1m}, credential: own"):        "credential of type broker",
+		parks("cache: {max_age: 30s}"):                    "max_age: must be longer than ttl, which is 30s",
+		parks("cache: {max_age: 0s}"):                     "max_age: must be longer than ttl",
+		parks("cache: {max_age: 25h}"):                    "at most 24h",
 		parks("cache: {ttl: 25h}"):                        "ttl: must be at most 24h",
 		parks("cache: {stale_if_error: 25h}"):             "stale_if_error: must be from 0s to 24h",
 		parks("cache: {ttl: 1m}") + "cache: {size: 7MiB}": "size: must be at least 8MiB",

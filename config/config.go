@@ -269,6 +269,9 @@ type RouteCache struct {
 	// StaleIfError is how much longer it is served while ArcGIS is down or its
 	// quota is spent. Default 0s.
 	StaleIfError time.Duration `yaml:"stale_if_error"`
+	// MaxAge lets one check that a layer is unchanged renew the answers to all its
+	// queries, up to this age. It must be longer than ttl. Off unless set.
+	MaxAge time.Duration `yaml:"max_age"`
 }
 
 // Legacy configures the "proxy.ashx?TARGET" protocol.

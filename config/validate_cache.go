@@ -41,6 +41,13 @@ func (v *validator) routeCache(key string, r *Route) {
 	if stale := r.Cache.StaleIfError; stale < 0 || stale > longest {
 		v.fail(key+".stale_if_error", "must be from 0s to 24h")
 	}
+	switch age := r.Cache.MaxAge; {
+	case age == 0 && !v.given(key+".max_age"):
+	case age <= r.Cache.TTL || age > longest:
+		v.fail(key+".max_age", "must be longer than ttl, which is "+r.Cache.TTL.String()+", and at most 24h; write `max_age: 24h`, or remove it")
+	case age < r.Cache.StaleIfError:
+		v.warn(key+".stale_if_error", "is cut short, because no answer is kept beyond max_age; raise max_age")
+	}
 	switch login := v.cfg.Credentials[r.Credential].Type; {
 	case login == "user", login == "broker":
 		v.fail(key, "cannot be used with a credential of type "+login+", because each visitor may see different data; remove it")

@@ -3,10 +3,12 @@ package cache
 import (
 	"bytes"
 	"io"
+	"net/http"
 	"sync"
 
 	"github.com/klauspost/compress/gzip"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/capacity"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
@@ -26,6 +28,8 @@ type Answer struct {
 	readers int
 	memory  capacity.Account
 }
+
+func (a *Answer) isResult() bool { return a.Status == http.StatusOK && a.Failure.Kind == arcgis.None }
 
 // Clean reports whether the answer holds none of the secrets, and inflates whole
 // to at most limit bytes. It reads the answer again only for another limit or Set: a

@@ -21,6 +21,9 @@ const MaxBody = 2 << 20
 // entryCost is a little over what an entry takes beside its body and headers.
 const entryCost, headerCost = 1 << 10, 64
 
+// keepHistory is the longest max_age.
+const keepHistory = 24 * time.Hour
+
 // Key is the digest of a request as ArcGIS gets it, and of the login.
 type Key [sha256.Size]byte
 
@@ -32,12 +35,24 @@ type Entry struct {
 	// Version is the Service's, as read before ArcGIS was asked.
 	Service Service
 	Version string
-	// Asked is when ArcGIS was asked. Age counts from then.
-	Asked time.Time
+	// Asked is when ArcGIS was asked. Renewed, if set, is a later time at which the
+	// layer was known to be unchanged.
+	Asked, Renewed time.Time
 	// RetryAt is set when ArcGIS has failed, and is when to ask it again.
 	RetryAt time.Time
 	// Expires is when the entry is of no more use.
 	Expires time.Time
+
+	// history is set in the entry of a layer, which has no answer and no version.
+	history *history
+}
+
+// age counts from the last time at which the answer was known to be right.
+func (e Entry) age() time.Duration {
+	if e.Renewed.After(e.Asked) {
+		return time.Since(e.Renewed)
+	}
+	return time.Since(e.Asked)
 }
 
 // Store holds entries up to a number of bytes, and prefers those in frequent
@@ -86,6 +101,11 @@ func weigh(_ Key, e Entry) uint32 {
 			}
 		}
 	}
+	if e.history != nil && e.history.layer != nil {
+		for _, name := range e.history.layer.fields {
+			n += headerCost + len(name)
+		}
+	}
 	return uint32(min(int64(n), math.MaxUint32))
 }
 
@@ -131,6 +151,19 @@ func (s *Store) Put(key Key, e Entry) {
 	}
 	s.mu.Unlock()
 	s.entries.CleanUp() // evicts now; left to the background, a burst would pass the bound
+}
+
+func (s *Store) history(layer Key) history {
+	if e, ok := s.entries.GetIfPresent(layer); ok {
+		return *e.history
+	}
+	return history{}
+}
+
+// putHistory lists the entry under no service, or each edit would cost a check.
+func (s *Store) putHistory(layer Key, h history) {
+	s.entries.Set(layer, Entry{history: &h, Expires: time.Now().Add(keepHistory)})
+	s.entries.CleanUp()
 }
 
 // unlist runs in a goroutine of its own, some time after an entry has gone.

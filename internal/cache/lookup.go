@@ -23,6 +23,7 @@ const (
 	Hit         = "hit"
 	Collapsed   = "collapsed"   // it waited for the same call of another visitor's
 	Revalidated = "revalidated" // ArcGIS answered 304
+	Renewed     = "renewed"     // a check showed that the layer had not changed
 	Stale       = "stale"       // ArcGIS failed, and an expired answer was served
 	Miss        = "miss"
 	Bypass      = "bypass"
@@ -53,6 +54,7 @@ type Front struct {
 	Decompressed int64
 
 	flights flight.Group[flightKey, found]
+	checks  flight.Group[Key, history]
 	pulse   pulse
 }
 
@@ -103,6 +105,11 @@ type found struct {
 	err error
 	// secrets are those of the request that asked ArcGIS: err may quote its login.
 	secrets []string
+}
+
+// isNewResult reports whether ArcGIS has just given or confirmed an answer that is no error.
+func (f found) isNewResult() bool {
+	return (f.Result == Miss || f.Result == Revalidated) && f.Answer != nil && f.Answer.isResult()
 }
 
 // fetched is what came of this request's own call to ArcGIS.

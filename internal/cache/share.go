@@ -137,14 +137,19 @@ func replay(s *upstream.Scope, call upstream.Call, e Entry) (*upstream.Response,
 	}
 	a := e.Answer.Stored
 	a.Header = a.Header.Clone()
-	if age := int(time.Since(e.Asked) / time.Second); age > 0 {
-		before, _ := strconv.ParseUint(a.Header.Get("Age"), 10, 30) // zero if there is none
-		a.Header["Age"] = []string{strconv.Itoa(age + int(before))}
+	if age := e.age(); age >= time.Second {
+		a.Header["Age"] = []string{strconv.Itoa(int((age + ageOf(a.Header)) / time.Second))}
 	}
-	if a.Status == http.StatusOK && a.Failure.Kind == arcgis.None && callerHas(call, a.Header.Get("Etag")) {
+	if e.Answer.isResult() && callerHas(call, a.Header.Get("Etag")) {
 		a.Status, a.Body = http.StatusNotModified, nil
 	}
 	return upstream.FromBytes(s, a, e.Answer.Release), nil
+}
+
+// ageOf returns how long an answer had been in other caches, such as ArcGIS Online's CDN.
+func ageOf(h http.Header) time.Duration {
+	seconds, _ := strconv.ParseUint(h.Get("Age"), 10, 30) // zero if there is none
+	return time.Duration(seconds) * time.Second
 }
 
 // callerHas reports whether a call's If-None-Match names an ETag.

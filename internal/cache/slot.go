@@ -29,11 +29,12 @@ type flightKey struct {
 
 // await joins the same call in flight, or else sets leads and makes it.
 func (s slot) await(ctx context.Context, call upstream.Call, leads *atomic.Bool) (f found, own fetched) {
+	arrived := time.Now()
 	f, joined, err := s.flights.Do(ctx, flightKey{s.key, s.version}, func(ctx context.Context) found {
 		leads.Store(true)
 		held := s.find() // another flight may just have ended
 		if held.Result == "" {
-			held, own = s.refresh(ctx, call, held.Entry)
+			held, own = s.fetch(ctx, call, held.Entry)
 		}
 		return held
 	})
@@ -42,6 +43,8 @@ func (s slot) await(ctx context.Context, call upstream.Call, leads *atomic.Bool)
 		return f, own
 	case err != nil:
 		return found{err: err, Report: Report{Collapsed, "fwd=uri-miss; collapsed"}}, own
+	case s.Rules.MaxAge > 0 && f.isNewResult() && arrived.Sub(f.Asked) >= s.Rules.TTL:
+		return s.await(ctx, call, leads) // that call was already too old for this visitor
 	case f.Answer == nil && f.err == nil:
 		return bypassed("response"), own
 	case f.Result == Miss, f.Result == Revalidated:
@@ -59,28 +62,52 @@ func (s slot) find() found {
 		s.Store.Drop(s.key)
 		return found{}
 	}
-	now := time.Now()
-	switch left := s.Rules.TTL - now.Sub(e.Asked); {
+	if s.Rules.MaxAge == 0 {
+		e.Renewed = time.Time{} // that was another route's doing
+	}
+	switch left := s.left(e, s.Rules.TTL); {
 	case !ok:
 		return found{}
 	case left > 0 && e.Answer == nil:
 		return bypassed("response")
 	case left > 0:
-		return found{Entry: e, Report: Report{Hit, "hit; ttl=" + strconv.Itoa(int(left/time.Second))}}
-	case now.Before(e.RetryAt) && s.mayServeStale(e):
+		return found{Entry: e, Report: Report{Hit, hitStatus(left)}}
+	case time.Now().Before(e.RetryAt) && s.mayServeStale(e):
 		return found{Entry: e, Report: Report{Stale, "hit; detail=stale-if-error"}}
 	}
 	return found{Entry: e}
 }
 
-func (s slot) mayServeStale(e Entry) bool {
-	return e.Answer != nil && time.Since(e.Asked) < s.Rules.TTL+s.Rules.StaleIfError
+func hitStatus(left time.Duration) string { return "hit; ttl=" + strconv.Itoa(int(left/time.Second)) }
+
+// left returns the time until an entry reaches an age, or max_age if that comes first.
+func (s slot) left(e Entry, age time.Duration) time.Duration {
+	if s.Rules.MaxAge == 0 {
+		return age - e.age()
+	}
+	return min(age-e.age(), s.Rules.MaxAge-time.Since(e.Asked))
 }
 
-// refresh asks ArcGIS, and brings the cache up to date. old may be empty.
-func (s slot) refresh(ctx context.Context, call upstream.Call, old Entry) (f found, own fetched) {
+func (s slot) mayServeStale(e Entry) bool {
+	return e.Answer != nil && s.left(e, s.Rules.TTL+s.Rules.StaleIfError) > 0
+}
+
+// fetch gets a fresh answer in place of old, which may be empty.
+func (s slot) fetch(ctx context.Context, call upstream.Call, old Entry) (found, fetched) {
+	if r := s.renewalOf(call); r != nil {
+		return r.fetch(ctx, call, old)
+	}
+	keepFor := s.Rules.TTL + max(s.Rules.StaleIfError, revalidateFor)
+	if s.Rules.MaxAge > 0 {
+		keepFor = min(keepFor, s.Rules.MaxAge)
+	}
+	return s.refresh(ctx, call, old, keepFor)
+}
+
+// refresh asks ArcGIS, and brings the cache up to date.
+func (s slot) refresh(ctx context.Context, call upstream.Call, old Entry, keepFor time.Duration) (f found, own fetched) {
 	f = found{Entry: Entry{Service: s.service, Version: s.version, Asked: time.Now()}, Report: Report{Miss, "fwd=uri-miss"}}
-	f.Expires = f.Asked.Add(s.Rules.TTL + max(s.Rules.StaleIfError, revalidateFor))
+	f.Expires = f.Asked.Add(keepFor)
 	validator := ""
 	if old.Answer != nil {
 		f.Status, validator = "fwd=stale", old.Answer.Validator

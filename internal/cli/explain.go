@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
@@ -225,11 +226,23 @@ func (e explainer) cache(target route.Target, op arcgis.Operation, req *request.
 			if rules.StaleIfError > 0 {
 				e.say("", "and for "+rules.StaleIfError.String()+" more while ArcGIS fails")
 			}
+			e.renewal(rules.MaxAge, op, req)
 		}
 	}
 	if e.cfg.Cache.Size > 0 && op.MayEdit() {
 		e.say("cache", "discards what any route has kept of this service")
 	}
+}
+
+func (e explainer) renewal(maxAge time.Duration, op arcgis.Operation, req *request.Request) {
+	if maxAge == 0 {
+		return
+	}
+	if _, err := cache.QueryFields(op, req); err != nil {
+		e.say("", "never renewed: "+err.Error())
+		return
+	}
+	e.say("", "renewed for up to "+maxAge.String()+" while the layer is unchanged, if each name in its SQL is a field; doctor checks the layer")
 }
 
 func (e explainer) cost(q price.Quote) {

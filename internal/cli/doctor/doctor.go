@@ -115,6 +115,9 @@ func (e *exam) plan(ctx context.Context) (checks []check) {
 	for i, m := range mounts {
 		r := m.Route
 		onRoute(r, m.Upstream.String(), func() Finding { return e.mount(ctx, m) })
+		if r.Cache != nil && r.Cache.MaxAge > 0 {
+			onRoute(r, "cache.max_age", func() Finding { return e.renewal(ctx, m) })
+		}
 		if i+1 < len(mounts) && mounts[i+1].Route == r {
 			continue // the checks of the whole route follow its last mount
 		}

@@ -34,11 +34,14 @@ func OpenReader(ctx context.Context, cfg *config.Config, m *route.Mount) (read p
 var errNotAsked = errors.New("the service cannot be asked")
 
 func (e *exam) read(ctx context.Context, m *route.Mount, path string, params url.Values) ([]byte, error) {
+	return e.readResource(ctx, m, resource{m.Lookup(path), params})
+}
+
+func (e *exam) readResource(ctx context.Context, m *route.Mount, r resource) ([]byte, error) {
 	token := e.tokenFor(m).token
 	if a := e.accounts[m.Route.Credential]; a != nil && a.transport == nil && token.IsZero() {
 		return nil, fmt.Errorf("%w, since the credential %s gave no token", errNotAsked, a.name)
 	}
-	r := resource{m.Lookup(path), params}
 	got, err := e.get(ctx, r, m.Route, token)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %s", errNotAsked, e.failure(err, "").Text)
