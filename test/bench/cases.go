@@ -36,6 +36,7 @@ func (b *bench) tables() []table {
 			{"Its own layers", b.replay(false)},
 			{"With an Esri basemap", b.replay(true)},
 		}},
+		b.renewalTable(),
 		{[]string{"Rewritten metadata", "CPU for each MB"}, []row{
 			{"100 KB", b.rewritten(shortLayer, 0.1)},
 			{"1 MB", b.rewritten(longLayer, 1)},
