@@ -219,13 +219,21 @@ func (g *Gate) checkBan(who visitor.Identity) error {
 // broker's route, a client's one sign-in is the one to ArcGIS.
 func (g *Gate) OffersSignIn(h http.Header) bool { return !g.Route.Brokered && g.Guard.OffersSignIn(h) }
 
-// Challenge returns a verdict's refusal. It words the lack of a session so that a
-// desktop client prompts for a key, or renews its token. format is the parameter f.
+// Challenge returns a verdict's refusal. It words the lack of a proof so that a native
+// or desktop client signs in, or renews its token. format is the parameter f. On a
+// broker's route it does not, since the client would renew its ArcGIS token in vain.
 func (g *Gate) Challenge(v Verdict, h http.Header, format string) error {
-	if v.Err == nil || refusal.From(v.Err).Reason != refusal.SessionRequired || !g.OffersSignIn(h) {
+	if v.Err == nil || g.Route.Brokered || origin.FromBrowser(h) {
 		return v.Err
 	}
-	return refusal.From(v.Err).Challenge(v.Offered, format)
+	refused := refusal.From(v.Err)
+	switch {
+	case refused.Reason == refusal.SessionRequired && g.OffersSignIn(h):
+		return refused.Challenge(v.Offered, format)
+	case refused.Reason.Status() == http.StatusUnauthorized:
+		return refused.Challenge(v.Offered, "") // with no format, it keeps its status
+	}
+	return v.Err
 }
 
 // Owner returns the name that a visitor's jobs and links belong to, or "". With a

@@ -28,7 +28,8 @@ for (const { call, options } of await json(process.stdin)) {
     outcomes.push({ exchanges, value: await library[call](options) });
   } catch (error) {
     const { name, code, message, response } = error;
-    outcomes.push({ exchanges, error: { name, code: String(code), message, messageCode: response?.error?.messageCode } });
+    const { messageCode, code: bodyCode } = response?.error ?? {};
+    outcomes.push({ exchanges, error: { name, code: String(code), message, messageCode, bodyCode } });
   }
 }
 console.log(JSON.stringify(outcomes));
