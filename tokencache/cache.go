@@ -20,6 +20,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/flight"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 // ErrThrottled means that Replace has forced too many logins lately.
@@ -169,7 +170,9 @@ func (c *Cache) await(ctx context.Context, seen *Token, forced bool, by *Share) 
 		if f == nil {
 			return err
 		}
+		wait := timing.Begin(ctx, timing.Login)
 		outcome, err := f.Wait(ctx)
+		wait.End(err != nil || outcome != nil)
 		if err != nil {
 			return err
 		}

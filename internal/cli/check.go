@@ -7,6 +7,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/tracing"
 )
 
 func check(flags *flag.FlagSet) action {
@@ -19,6 +20,9 @@ func check(flags *flag.FlagSet) action {
 		src.reportWarnings(c, cfg) // first, since one may explain an error below
 		if err := telemetry.CheckFile(cfg.Log.File); err != nil {
 			warn(c, []string{err.Error()}) // the proxy may run under another account
+		}
+		if err := tracing.Check(); err != nil {
+			return err
 		}
 		table, err := route.NewTable(cfg)
 		if err == nil {

@@ -18,6 +18,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/tokenendpoint"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 // probeTimeout bounds one trial of a password.
@@ -143,11 +144,13 @@ func (l *PasswordLogin) RoundTrip(r *http.Request) (*http.Response, error) {
 
 // Verify reports whether the site of target wants a login. If it does, the error
 // is nil only if it accepts this one. A refusal is a *WebTierRefusedError.
-func (l *PasswordLogin) Verify(ctx context.Context, target *url.URL) (wanted bool, _ error) {
+func (l *PasswordLogin) Verify(ctx context.Context, target *url.URL) (wanted bool, err error) {
 	s, err := l.lookUp(target)
 	if s.trusted || err != nil {
 		return true, err
 	}
+	wait := timing.Begin(ctx, timing.Login)
+	defer func() { wait.End(err != nil) }()
 	if s.probe == nil {
 		answer, err := sendProbe(ctx, l.anonymous, probeURL(target), "")
 		if err != nil || answer.challenge() == nil {

@@ -4,6 +4,8 @@ package flight
 import (
 	"context"
 	"sync"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 // A Call is work under way, whose result any number of callers may wait for.
@@ -42,6 +44,7 @@ type Group[K comparable, V any] struct {
 
 type sharedCall[V any] struct {
 	*Call[V]
+	leader  context.Context // the first caller's
 	callers int
 	cancel  context.CancelFunc
 }
@@ -58,11 +61,12 @@ func (g *Group[K, V]) Do(ctx context.Context, key K, fetch func(context.Context)
 		call.callers++
 		g.mu.Unlock()
 		defer g.leave(key, call)
+		defer timing.Follow(ctx, call.leader)()
 		value, err = call.Wait(ctx)
 		return value, true, err
 	}
 	shared, cancel := context.WithCancel(context.WithoutCancel(ctx)) //nolint:gosec // the last caller to leave cancels it
-	call := &sharedCall[V]{Call: NewCall[V](), callers: 1, cancel: cancel}
+	call := &sharedCall[V]{Call: NewCall[V](), leader: ctx, callers: 1, cancel: cancel}
 	if g.running == nil {
 		g.running = map[K]*sharedCall[V]{}
 	}

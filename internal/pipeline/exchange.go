@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"context"
+	"net/http"
 	"net/netip"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/access"
@@ -14,6 +15,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/store/counter"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
@@ -23,6 +25,8 @@ type exchange struct {
 	*Pipeline
 	newest func() *Pipeline // nil without reloads
 	ctx    context.Context
+	clock  *timing.Clock
+	timed  http.Request // the request under the clock's context, held here to save an allocation
 	conn   *clientConn
 	scope  *upstream.Scope
 	record telemetry.Record

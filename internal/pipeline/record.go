@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
-	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -17,22 +16,27 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
 func (p *Pipeline) begin(w http.ResponseWriter, r *http.Request) *exchange {
-	conn := newClientConn(w, r, p.Settings.Limits.StallTimeout, &p.Capacity.Memory, &p.Capacity.Disk)
+	clock := timing.Start(r.Context(), p.Observer.Tracer != nil)
+	x := &exchange{Pipeline: p, ctx: clock, clock: clock, timed: *r.WithContext(clock)}
+	x.conn = newClientConn(w, &x.timed, p.Settings.Limits.StallTimeout, &p.Capacity.Memory, &p.Capacity.Disk)
 	id := newRequestID()
-	path, _ := conn.rawTarget()
+	path, _ := x.conn.rawTarget()
 	h := w.Header()
 	h["X-Request-Id"] = []string{id}
 	h["Vary"] = []string{"Origin"}
 	// Until a guard says more, a page may read why it was refused.
 	origin.Allow(h, r.Header, origin.Refused)
-	return &exchange{
-		Pipeline: p, ctx: r.Context(), conn: conn, scope: upstream.NewScope(p.Secrets, &conn.memory),
-		record: telemetry.Record{ID: id, TraceID: request.TraceID(r.Header), Start: time.Now(), Method: r.Method, Path: path},
+	x.scope = upstream.NewScope(p.Secrets, &x.conn.memory)
+	x.record = telemetry.Record{ID: id, TraceID: request.TraceID(r.Header), Start: time.Now(), Method: r.Method, Path: path}
+	if x.record.TraceID != "" {
+		x.record.Traceparent = r.Header.Get("Traceparent")
 	}
+	return x
 }
 
 // reserveLine refuses an edit that the log could not record.
@@ -59,10 +63,11 @@ func (x *exchange) finish() {
 	x.leave()
 	r.Address, r.Status, r.Bytes, r.WouldRefuse = x.address, x.conn.status, x.conn.sent, x.verdict.WouldRefuse
 	r.Attempts, r.Upstream, r.ArcGISError, r.Quota, r.Scrubbed = s.Attempts, s.Waited, s.ErrorCode, s.Quota, s.Masked
+	r.Waits, r.Calls = x.clock.Read()
 	if x.gate != nil {
 		r.Route, r.Guard, r.Operation, r.Visitor = x.target.Route.Name, x.target.Route.Guard, x.op, x.verdict.Who.Name()
 	}
-	if r.Refusal != nil && r.Refusal.Reason == refusal.OriginDenied || slices.Contains(r.WouldRefuse, refusal.OriginDenied) {
+	if x.Observer.Access || r.Refusal != nil || len(r.WouldRefuse) > 0 { // or there will be no line
 		r.Origin = origin.Of(x.conn.in.Header)
 	}
 	if r.Refusal != nil {

@@ -18,6 +18,7 @@ import (
 func (s *Server) Run(ctx context.Context) error {
 	defer runtime.KeepAlive(heapFloor())
 	defer s.output.Close()
+	defer s.tracer.Close()
 	defer func() { s.current.Load().Close() }()
 	defer s.closeListeners()
 

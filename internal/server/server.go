@@ -21,6 +21,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/setting"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/tracing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/wiring"
 )
 
@@ -44,6 +45,7 @@ type Server struct {
 	log     *zap.Logger
 	level   zap.AtomicLevel
 	output  *telemetry.Log
+	tracer  *tracing.Tracer // nil unless traces are exported
 	builder *wiring.Builder
 
 	public, admin net.Listener // admin may be nil
@@ -90,9 +92,17 @@ func New(cfg Config) (_ *Server, err error) {
 	defer func() {
 		if err != nil {
 			s.closeListeners()
+			s.tracer.Close()
 			s.output.Close()
 		}
 	}()
+	if s.tracer, err = tracing.Open(s.log); err != nil {
+		return nil, err
+	}
+	if s.tracer != nil {
+		s.builder.Tracer = s.tracer
+		s.log.Info("exporting traces")
+	}
 	if s.public, err = listen("listen", cfg.Settings.Listen); err != nil {
 		return nil, err
 	}

@@ -73,7 +73,7 @@ func (o *Output) layOut(f fields) string {
 			head = append(head, word(reason))
 		}
 		// What only a program would read.
-		for _, key := range []string{"outcome", "bytes", "attempts", "upstream_seconds"} {
+		for _, key := range []string{"outcome", "bytes", "attempts", "upstream_seconds", "session_seconds", "login_seconds", "redis_seconds", "lookup_seconds"} {
 			f.take(key)
 		}
 		f = append(f, field{key: "request_id", value: f.take("request_id")})

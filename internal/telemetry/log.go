@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 // NewLogger returns a JSON logger. JSON keeps a visitor's text from forging a
@@ -61,12 +62,20 @@ func (m maskingWriter) Write(line []byte) (int, error) {
 	return m.w.Write(line)
 }
 
+// A Tracer exports finished requests as traces.
+type Tracer interface {
+	// Trace must not block. It returns the trace's ID, or "" if the request was not sampled.
+	Trace(r *Record, outcome string, elapsed time.Duration) string
+}
+
 // Observer receives the record of every request.
 type Observer struct {
 	Metrics *Metrics
 	Logger  *zap.Logger
 	// OwnLog is the log behind Logger, or nil if that is another program's.
 	OwnLog *Log
+	// Tracer may be nil.
+	Tracer Tracer
 	// Access logs every request. Without it, only failures are logged, and what
 	// a guard in report mode would refuse.
 	Access bool
@@ -80,10 +89,13 @@ func (o *Observer) Reserve(r *Record) (err error) {
 	return err
 }
 
-// Observe counts and logs a finished request.
+// Observe counts, traces and logs a finished request.
 func (o *Observer) Observe(r *Record) {
 	elapsed, outcome := time.Since(r.Start), r.outcome()
 	o.Metrics.observe(r, outcome, elapsed)
+	if o.Tracer != nil {
+		r.TraceID = cmp.Or(o.Tracer.Trace(r, outcome, elapsed), r.TraceID)
+	}
 	level := zap.InfoLevel
 	// Only the log can say that an edit was cut off, and may have been made.
 	if outcome == failed || outcome == abandoned && r.Attempts > 0 && r.Operation.MayEdit() {
@@ -116,6 +128,11 @@ func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 	count := func(key string, value int) {
 		if value != 0 {
 			e.AddInt(key, value)
+		}
+	}
+	waited := func(key string, kind timing.Kind) {
+		if l.Waits[kind] > 0 {
+			e.AddDuration(key, l.Waits[kind])
 		}
 	}
 	text("request_id", l.ID)
@@ -165,6 +182,10 @@ func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 		e.AddInt("attempts", l.Attempts)
 		e.AddDuration("upstream_seconds", l.Upstream)
 	}
+	waited("session_seconds", timing.Session)
+	waited("login_seconds", timing.Login)
+	waited("redis_seconds", timing.Redis)
+	waited("lookup_seconds", timing.Lookup)
 	count("arcgis_error", l.ArcGISError)
 	text("arcgis_message", l.ArcGISMessage)
 	count("scrubbed", l.Scrubbed)

@@ -25,6 +25,7 @@ type Metrics struct {
 	requests     *prometheus.CounterVec
 	duration     *prometheus.HistogramVec
 	upstream     *prometheus.HistogramVec
+	redis        *prometheus.HistogramVec
 	repeats      *prometheus.CounterVec
 	refusals     *prometheus.CounterVec
 	reported     *prometheus.CounterVec
@@ -48,10 +49,10 @@ func NewMetrics() *Metrics {
 	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
 		return promauto.With(registry).NewCounterVec(prometheus.CounterOpts{Namespace: namespace, Name: name, Help: help}, labels)
 	}
-	seconds := func(name, help string) *prometheus.HistogramVec {
+	seconds := func(name, help, label string) *prometheus.HistogramVec {
 		buckets := []float64{.001, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 60}
 		opts := prometheus.HistogramOpts{Namespace: namespace, Name: name, Help: help, Buckets: buckets}
-		return promauto.With(registry).NewHistogramVec(opts, []string{"route"})
+		return promauto.With(registry).NewHistogramVec(opts, []string{label})
 	}
 	gauge := func(name, help string, labels prometheus.Labels) prometheus.Gauge {
 		g := promauto.With(registry).NewGauge(prometheus.GaugeOpts{Namespace: namespace, Name: name, Help: help, ConstLabels: labels})
@@ -62,8 +63,9 @@ func NewMetrics() *Metrics {
 	m := &Metrics{
 		registry:     registry,
 		requests:     counter("requests_total", "Requests by route, class of operation and outcome.", "route", "class", "outcome"),
-		duration:     seconds("request_duration_seconds", "Time from a request's arrival to the end of its response."),
-		upstream:     seconds("upstream_duration_seconds", "Time that a request spent waiting for ArcGIS to start answering."),
+		duration:     seconds("request_duration_seconds", "Time from a request's arrival to the end of its response.", "route"),
+		upstream:     seconds("upstream_duration_seconds", "Time that a request spent waiting for ArcGIS to start answering.", "route"),
+		redis:        seconds("redis_duration_seconds", "Time that a Redis command took, the wait for a connection included.", "command"),
 		repeats:      counter("upstream_repeats_total", "Calls to ArcGIS after a request's first: replays, retries and redirects.", "route"),
 		refusals:     counter("refusals_total", "Requests refused or failed, by reason.", "route", "reason"),
 		reported:     counter("reported_refusals_total", "Refusals that a guard in report mode did not enforce.", "route", "reason"),
@@ -134,12 +136,13 @@ func (m *Metrics) WatchLog(log *Log) {
 // Captcha counts a solution as accepted, rejected or error.
 func (m *Metrics) Captcha(result string) { m.captchas.WithLabelValues(result).Inc() }
 
+// RedisCommand counts a command by its name, which no visitor chooses.
+func (m *Metrics) RedisCommand(name string, elapsed time.Duration) {
+	m.redis.WithLabelValues(name).Observe(elapsed.Seconds())
+}
+
 func (m *Metrics) observe(r *Record, outcome string, elapsed time.Duration) {
-	class := "none"
-	if r.Operation.Name != "" && r.Route != "_proxy" {
-		class = r.Operation.Class.String()
-	}
-	m.requests.WithLabelValues(r.Route, class, outcome).Inc()
+	m.requests.WithLabelValues(r.Route, r.Class(), outcome).Inc()
 	if r.Status != http.StatusSwitchingProtocols { // how long a WebSocket stays open is not latency
 		m.duration.WithLabelValues(r.Route).Observe(elapsed.Seconds())
 	}

@@ -1,5 +1,5 @@
 // Package telemetry turns the record of each request into one log line and its
-// metrics.
+// metrics, and hands it to a tracer.
 package telemetry
 
 import (
@@ -12,24 +12,26 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/price"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 // Record is the decision on one request, and what came of it. It holds no
 // parameter values but those that an operator asks for: an address searched for
 // is personal data.
 type Record struct {
-	ID        string
-	TraceID   string // from a W3C traceparent
-	Start     time.Time
-	Method    string
-	Path      string // as the visitor wrote it, without the query
-	Target    string // of a legacy URL, without the query
-	Address   netip.Addr
-	Visitor   string // empty if the guard does not ask
-	Origin    string // of the calling page, where a guard does not list it
-	Route     string
-	Guard     string
-	Operation arcgis.Operation
+	ID          string
+	TraceID     string // of the proxy's own trace, or else from a W3C traceparent
+	Traceparent string // the caller's, if it is well formed
+	Start       time.Time
+	Method      string
+	Path        string // as the visitor wrote it, without the query
+	Target      string // of a legacy URL, without the query
+	Address     netip.Addr
+	Visitor     string // empty if the guard does not ask
+	Origin      string // of the calling page
+	Route       string
+	Guard       string
+	Operation   arcgis.Operation
 	// PrintServer is the caller's address, if a print ticket made the call its visitor's.
 	PrintServer string
 	// Pinned names the parameters that the route's rules changed.
@@ -52,6 +54,9 @@ type Record struct {
 	// waiting for their answers to start.
 	Attempts int
 	Upstream time.Duration
+	// Waits is where the time went, and Calls has each wait if there is a tracer.
+	Waits timing.Totals
+	Calls []timing.Call
 	// ArcGISError is the code of an error in the upstream's last answer, or 0.
 	ArcGISError int
 	// ArcGISMessage is the start of an error that a policy kept from the visitor.
@@ -65,6 +70,20 @@ type Record struct {
 
 	// reserved takes the lines that must not be dropped. [Observer.Reserve] sets it.
 	reserved *zap.Logger
+}
+
+// Class returns the class of the operation, from a fixed list.
+func (r *Record) Class() string {
+	if r.Operation.Name == "" || r.Route == "_proxy" {
+		return "none"
+	}
+	return r.Operation.Class.String()
+}
+
+// Failed reports whether the visitor got an error of the proxy's or ArcGIS's making.
+func (r *Record) Failed() bool {
+	outcome := r.outcome()
+	return outcome == failed || outcome == upstreamError
 }
 
 // relayedError reports whether the visitor got the error that ArcGIS answered with.

@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 // Headers cross by allowlist in both directions. Cookies, credentials, the
@@ -46,7 +47,7 @@ func (t *transfer) headers(method string, part *Range) http.Header {
 			h[name] = values
 		}
 	}
-	if request.TraceID(t.Header) != "" {
+	if request.TraceID(t.Header) != "" && !timing.Traced(t.ctx) { // the call is then in the proxy's trace, not the caller's
 		h["Traceparent"] = t.Header["Traceparent"]
 	}
 	switch {

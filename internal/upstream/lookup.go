@@ -11,6 +11,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 // MaxDocument bounds an answer that is decoded while a visitor waits.
@@ -29,6 +30,7 @@ func Lookup(u *url.URL, params url.Values, login Login) (Call, error) {
 // JSON returns the whole answer to a question of the proxy's own. Anything but a
 // result is an error.
 func JSON(ctx context.Context, d Doer, s *Scope, u *url.URL, params url.Values, login Login) ([]byte, error) {
+	defer timing.Begin(ctx, timing.Lookup).End(false)
 	r, err := ask(ctx, d, s, u, params, login)
 	if err != nil {
 		return nil, err

@@ -15,6 +15,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 // roundTrip sends out and reads enough of the response to tell an error from a
@@ -33,7 +34,7 @@ func (t *transfer) roundTrip(via http.RoundTripper, out *http.Request, part *Ran
 	}
 	ctx, delivery := outbound.Once(ctx)
 
-	start := time.Now()
+	wait, start := timing.Begin(t.ctx, timing.ArcGIS), time.Now()
 	response, err := via.RoundTrip(out.WithContext(ctx)) //nolint:bodyclose // r.Close does
 	t.scope.Attempts++
 	t.scope.Waited += time.Since(start)
@@ -51,6 +52,8 @@ func (t *transfer) roundTrip(via http.RoundTripper, out *http.Request, part *Ran
 		r.HasBody = hasBody(out.Method, r.Status, r.Length)
 		err = t.inspect(r, part)
 	}
+	wait.Status, wait.Code = r.Status, r.Failure.Code
+	wait.End(err != nil || r.Failure.Kind != arcgis.None || r.Status >= http.StatusBadRequest)
 	if err == nil {
 		return r, nil
 	}

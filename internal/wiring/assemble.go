@@ -17,7 +17,7 @@ func (in *Instance) assemble() error {
 	cfg := pipeline.Config{
 		Settings: in.Settings, Routes: in.routes, Issuer: in.issuer, Endpoints: in.endpoints, Bans: in.Bans, Ready: in.Ready,
 		Ring: in.ring, Closing: in.closing, Running: b.Running, Secrets: b.secrets, Capacity: &b.Capacity, RouteLoads: map[string]*pipeline.InFlight{},
-		Observer: &telemetry.Observer{Metrics: b.Metrics, Logger: b.log, OwnLog: b.OwnLog, Access: in.Settings.Log.Access},
+		Observer: &telemetry.Observer{Metrics: b.Metrics, Logger: b.log, OwnLog: b.OwnLog, Tracer: b.Tracer, Access: in.Settings.Log.Access},
 		Gates:    access.Gates{}, Clients: map[*route.Mount]*upstream.Client{}, Caches: map[*route.Mount]*cache.Front{},
 	}
 	shared := access.Config{Settings: in.Settings, Issuer: in.issuer, Bans: in.Bans, Ring: in.ring}

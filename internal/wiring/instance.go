@@ -39,6 +39,8 @@ type Builder struct {
 	Capacity pipeline.Capacity
 	// OwnLog is nil where the log is another program's.
 	OwnLog *telemetry.Log
+	// Tracer is nil unless traces are exported.
+	Tracer telemetry.Tracer
 	// Running ends when the edits in flight are to be cut off. By default they never are.
 	Running context.Context
 
@@ -161,7 +163,8 @@ func (in *Instance) connect() (err error) {
 	conn, err := obtain(in.lease, func() (*redisconn.Conn, error) {
 		r := c.Redis
 		return redisconn.New(redisconn.Config{
-			Mode: r.Mode, URL: r.URL, CA: r.CA, Cert: r.Cert, Key: r.Key, Prefix: r.Prefix + ":", Timeout: r.Timeout, Logger: in.builder.log,
+			Mode: r.Mode, URL: r.URL, CA: r.CA, Cert: r.Cert, Key: r.Key, Prefix: r.Prefix + ":", Timeout: r.Timeout,
+			Logger: in.builder.log, Observe: in.builder.Metrics.RedisCommand,
 		})
 	}, c.Redis)
 	if err != nil {

@@ -134,8 +134,8 @@ func TestImage(t *testing.T) {
 		if diff := cmp.Diff([]string{"/arcgis-proxy", caBundle}, files); diff != "" {
 			t.Errorf("files (-want +got):\n%s", diff)
 		}
-		if t.Logf("%.1f MB uncompressed", float64(size)/1e6); size >= 40e6 {
-			t.Error("the image is 40 MB or more")
+		if t.Logf("%.1f MB uncompressed", float64(size)/1e6); size >= 50e6 {
+			t.Error("the image is 50 MB or more")
 		}
 		if !x509.NewCertPool().AppendCertsFromPEM([]byte(read(t, im.root, caBundle))) {
 			t.Error("the image has no CA roots")

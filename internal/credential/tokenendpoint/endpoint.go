@@ -17,6 +17,7 @@ import (
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 // MaxAnswerSize is the most bytes that are read of an answer.
@@ -92,7 +93,9 @@ func (e Endpoint) Send(ctx context.Context, form url.Values, hidden Secrets) (An
 }
 
 // Do is Send for a request of the caller's making.
-func (e Endpoint) Do(req *http.Request, hidden Secrets) (Answer, error) {
+func (e Endpoint) Do(req *http.Request, hidden Secrets) (answer Answer, err error) {
+	wait := timing.Begin(req.Context(), timing.Login)
+	defer func() { wait.End(err != nil || answer.Status >= http.StatusBadRequest) }()
 	req.Header.Set("Accept", "application/json")
 	if e.Referer != "" {
 		req.Header.Set("Referer", e.Referer)

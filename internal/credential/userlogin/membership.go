@@ -15,6 +15,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/flight"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 // maxAccountAge is how long a removed member may keep a group's access.
@@ -45,7 +46,10 @@ func (u *User) Account(ctx context.Context) (credential.Account, error) {
 	r, renewal := u.lastReading()
 	if renewal != nil {
 		var err error
-		if r, err = renewal.Wait(ctx); err != nil {
+		wait := timing.Begin(ctx, timing.Session)
+		r, err = renewal.Wait(ctx)
+		wait.End(err != nil || r.err != nil)
+		if err != nil {
 			return credential.Account{}, err
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/credential/pacing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/flight"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 	"github.com/arcgis-proxy/arcgis-proxy/tokencache"
 )
 
@@ -127,7 +128,9 @@ func (l *Login) await(ctx context.Context, deadline time.Time, s *session, seen 
 	if f == nil {
 		return err
 	}
+	wait := timing.Begin(ctx, timing.Login)
 	done, err := f.Wait(ctx)
+	wait.End(err != nil || done.err != nil)
 	if err != nil {
 		return err
 	}

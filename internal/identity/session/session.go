@@ -24,6 +24,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/identity/claimset"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 const (
@@ -187,6 +188,14 @@ func (c *Checker) check(ctx context.Context, cred credential, network netip.Pref
 	if v, ok := c.cached(key); ok {
 		return v
 	}
+	wait := timing.Begin(ctx, timing.Session)
+	v := c.await(ctx, key, cred, network)
+	wait.End(v.err != nil && !errors.Is(v.err, ErrRejected))
+	return v
+}
+
+// await starts a verification, when the throttle allows, or joins the one under way.
+func (c *Checker) await(ctx context.Context, key digest, cred credential, network netip.Prefix) verdict {
 	ctx, cancel := context.WithTimeout(ctx, maxWait)
 	defer cancel()
 	for ctx.Err() == nil {

@@ -90,7 +90,7 @@ func (b *breaker) run(ctx context.Context, send func(context.Context, redis.Univ
 
 	err := withoutArguments(send(inner, l.client))
 	switch {
-	case err == nil, errors.Is(err, redis.Nil), redis.HasErrorPrefix(err, "NOSCRIPT"), errors.Is(ctx.Err(), context.Canceled):
+	case isRoutine(err), errors.Is(ctx.Err(), context.Canceled):
 		return err
 	case l.ctx.Err() != nil && !isReply(err):
 		return down(l)

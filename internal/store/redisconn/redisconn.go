@@ -36,6 +36,8 @@ type Config struct {
 	Timeout time.Duration
 	// Logger is told when Redis goes down and comes back. It may be nil.
 	Logger *zap.Logger
+	// Observe is told how long each command took. It may be nil.
+	Observe func(command string, elapsed time.Duration)
 }
 
 // Conn is a Redis client behind a circuit breaker.
@@ -63,6 +65,7 @@ func New(cfg Config) (*Conn, error) {
 		stop:    stop,
 		stopped: make(chan struct{}),
 	}
+	c.front.AddHook(timer{c.breaker, cfg.Observe})
 	c.front.AddHook(c.breaker)
 	go func() {
 		defer close(c.stopped)

@@ -18,6 +18,7 @@ const (
 	InResponse = "a response"
 	InLog      = "the log"
 	InMetrics  = "the metrics"
+	InTraces   = "the traces"
 	InOutput   = "a command's output"
 )
 
@@ -155,8 +156,8 @@ func Secret(t testing.TB, secrets ...string) {
 // any of the test's secrets, in any spelling. A visitor's own cookies and tokens
 // are allowed [InResponse] only.
 //
-// Every response, log, command output and last state of the metrics passes through
-// it. A test calls it only for another place, such as Redis.
+// Every response, log, command output, collected span and last state of the metrics
+// passes through it. A test calls it only for another place, such as Redis.
 func WantNoSecret(t testing.TB, place, text string) {
 	t.Helper()
 	l := ledgerOf(t)
