@@ -109,7 +109,7 @@ var (
 // pages lists the manual and the Markdown files at the root.
 func pages(t *testing.T) (paths []string) {
 	t.Helper()
-	for _, pattern := range []string{"../*.md", "../docs/*.md"} {
+	for _, pattern := range []string{"../*.md", "../docs/*.md", "../docs/guides/*.md"} {
 		found, err := filepath.Glob(pattern)
 		if err != nil || len(found) == 0 {
 			t.Fatalf("%s matches %d files: %v", pattern, len(found), err)
@@ -181,10 +181,12 @@ func provideVariables(text string) vars {
 		switch {
 		case strings.HasSuffix(name, "REDIS_URL"):
 			env[name] = "redis://redis.example.com:6379/0"
-		case name == "GEOCODE_URL":
-			env[name] = "https://gis.example.com/arcgis/rest/services/World/GeocodeServer"
-		case name == "TREES_URL":
-			env[name] = treesURL
+		case strings.HasSuffix(name, "_SERVICES_URL"):
+			env[name] = "https://gis.example.com/arcgis/rest/services"
+		case name == "LAYER_URL":
+			env[name] = treesURL + "/0"
+		case strings.HasSuffix(name, "_ORIGIN"):
+			env[name] = "https://app.example.com"
 		case strings.HasSuffix(name, "_LISTEN"):
 			env[name] = "127.0.0.1:0"
 		case strings.HasSuffix(name, "_HASH"):

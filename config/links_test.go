@@ -46,8 +46,15 @@ func TestLinksResolve(t *testing.T) {
 	}
 }
 
+// The tutorial, which the README links to, may lead on to the other guides.
 func TestReadmeLinksToEveryPage(t *testing.T) {
+	const tutorial = "docs/guides/tutorial.md"
 	links := localLinks(read(t, "../README.md"))
+	for _, link := range localLinks(read(t, "../"+tutorial)) {
+		if filepath.Dir(link) == "." {
+			links = append(links, "docs/guides/"+link)
+		}
+	}
 	for _, path := range pages(t) {
 		if page := strings.TrimPrefix(filepath.ToSlash(path), "../"); page != "README.md" && !slices.Contains(links, page) {
 			t.Errorf("README.md does not link to %s", page)

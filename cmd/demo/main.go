@@ -1,5 +1,6 @@
 // Command demo runs arcgis-proxy against a simulated ArcGIS, with a page that
-// draws a secured layer. It needs no account and no network.
+// shows what it does. It prints the variables with which the guides use that
+// simulator. It needs no account and no network.
 //
 // Usage:
 //
@@ -14,6 +15,7 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/arcgis-proxy/arcgis-proxy/docs/guides"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/demo"
 )
 
@@ -30,7 +32,7 @@ func run() int {
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	if err := demo.Run(ctx, demo.Config{Port: *port, Out: os.Stdout, Log: os.Stderr}); err != nil {
+	if err := demo.Run(ctx, demo.Config{Port: *port, Tutorial: guides.Tutorial, Out: os.Stdout, Log: os.Stderr}); err != nil {
 		fmt.Fprintln(os.Stderr, "demo:", err)
 		return 1
 	}

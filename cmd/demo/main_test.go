@@ -1,10 +1,9 @@
 package main
 
 import (
+	"maps"
 	"net"
 	"net/http"
-	"net/url"
-	"os"
 	"os/exec"
 	"regexp"
 	"slices"
@@ -16,82 +15,117 @@ import (
 
 func TestMain(m *testing.M) { proxytest.Main(m) }
 
-// start runs the demo and returns it with the page address that it printed.
-func start(t *testing.T) (*proxytest.Proxy, string) {
+// start runs the demo, and returns it with the addresses of its page and its proxy.
+func start(t *testing.T) (demo *proxytest.Proxy, page, proxy string) {
 	t.Helper()
-	demo := proxytest.Launch(t, proxytest.Command("demo"))
-	return demo, strings.TrimSpace(strings.TrimPrefix(demo.WaitLog("Open http://"), "Open "))
+	demo = proxytest.Launch(t, proxytest.Command("demo"))
+	return demo, strings.Trim(strings.TrimPrefix(demo.WaitLog("Open http://"), "Open "), "/\n"), demo.PublicURL
 }
 
-func TestDemoWithoutABrowser(t *testing.T) {
-	demo, page := start(t)
-	if r := proxytest.Get(t, page); r.Status != http.StatusOK || !strings.Contains(r.Body, "<title>arcgis-proxy demo") {
-		t.Errorf("the page: %v", r)
+func TestDemoPrintsTheSameVariablesForEachShell(t *testing.T) {
+	demo, _, _ := start(t)
+	printed := func(prefix string) map[string]string {
+		vars := map[string]string{}
+		for _, m := range regexp.MustCompile(`(?m)^`+prefix+`(\w+)='([^']+)'$`).FindAllStringSubmatch(demo.Logs(), -1) {
+			vars[m[1]] = m[2]
+		}
+		return vars
 	}
-	if r := proxytest.Get(t, page+"proxy.yaml"); !strings.Contains(r.Body, "client_secret: ${ARCGIS_CLIENT_SECRET}") {
-		t.Errorf("the configuration should show the secret's name only: %v", r)
+	bash, powerShell := printed("export "), printed(`\$env:`)
+	if !maps.Equal(bash, powerShell) {
+		t.Errorf("bash gets %v, and PowerShell %v", bash, powerShell)
 	}
-
-	var answer struct{ Features []any }
-	proxytest.Get(t, strings.Split(demo.WaitLog("curl '"), "'")[1]).JSON(t, &answer)
-	if len(answer.Features) != 25 {
-		t.Errorf("the printed curl command gets %d trees, want 25", len(answer.Features))
-	}
-
-	var layer struct{ Direct, Proxied string }
-	proxytest.Get(t, page+"layer.json").JSON(t, &layer)
-	if r := proxytest.Get(t, layer.Direct+"/query?where=1%3D1&f=json"); !strings.Contains(r.Body, `"code":499`) {
+	if r := proxytest.Get(t, bash["LAYER_URL"]+"/query?where=1%3D1&f=json"); !strings.Contains(r.Body, `"code":499`) {
 		t.Errorf("a direct query: %v, want error 499", r)
 	}
-	r := proxytest.PostForm(t, layer.Proxied+"/deleteFeatures", url.Values{"where": {"1=1"}, "f": {"json"}})
-	if r.MessageCode() != "PROXY_OPERATION_NOT_ALLOWED" {
-		t.Errorf("an edit: %v, want a refusal", r)
+}
+
+func TestDemoServesItsLinks(t *testing.T) {
+	demo, page, _ := start(t)
+	for path, want := range map[string]string{
+		"/":            "<title>arcgis-proxy demo",
+		"/proxy.yaml":  "client_secret: ${ARCGIS_CLIENT_SECRET}",
+		"/tutorial.md": "# Tutorial",
+		"/budgets":     `"limit":0.12`,
+	} {
+		if r := proxytest.Get(t, page+path); r.Status != http.StatusOK || !strings.Contains(r.Body, want) {
+			t.Errorf("%s: %v, want %q", path, r, want)
+		}
+	}
+	if got := proxytest.Get(t, page+"/status").Header.Get("Location"); got != demo.AdminURL+"/" {
+		t.Errorf("the status link leads to %q, want %s/", got, demo.AdminURL)
 	}
 }
 
-// Set DEMO_SCREENSHOT to an absolute path to keep a picture of the page.
+func TestDemoExplainsABadCall(t *testing.T) {
+	_, page, _ := start(t)
+	if r := proxytest.Get(t, page+"/token/eve"); r.Status != http.StatusNotFound || !strings.Contains(r.Body, "ana, bo, dee") {
+		t.Errorf("an unknown user's token: %v", r)
+	}
+	for _, body := range []string{"", `{"error":{}}`, `{"parameters":{"keyPrefix":"00","cost":1000000000}}`, `{"parameters":{"keyPrefix":"00","keyLength":1000000000}}`} {
+		if r := proxytest.Post(t, page+"/solve", "application/json", body); r.Status != http.StatusBadRequest || !strings.Contains(r.Body, "/_proxy/captcha") {
+			t.Errorf("solving %q: %v", body, r)
+		}
+	}
+}
+
+// With SCREENSHOTS set, the picture "wide" is the README's.
 func TestDemoInChromium(t *testing.T) {
 	proxytest.RequireNode(t)
 	chromium := proxytest.Chromium(t)
-	_, page := start(t)
+	_, page, proxy := start(t)
+	type step struct {
+		Text                          string
+		Works, Areas, Reports, Places int
+	}
 	var got struct {
-		Errors   []string
-		Sections map[string]struct{ State, Text string }
-		Trees    int
-		Own      int
-		Caption  string
+		Errors, Origins []string
+		Steps           map[string]step
+		Pictures        map[string][]byte
+		Overflow        int
+		MapInView       bool
 	}
-	input := map[string]string{"chromium": chromium, "url": page, "screenshot": os.Getenv("DEMO_SCREENSHOT")}
-	proxytest.Node(t, "demo-page.js", input, &got)
+	proxytest.Node(t, "demo-page.js", map[string]string{"chromium": chromium, "url": page}, &got)
+	for name, data := range got.Pictures {
+		proxytest.DecodePicture(t, name, data)
+	}
 
-	if len(got.Errors) > 0 {
-		t.Errorf("the page reported %q", got.Errors)
+	wantOnly(t, got.Origins, got.Errors, page, proxy)
+	if got.Overflow > 0 || !got.MapInView {
+		t.Errorf("on a phone, the page is %d pixels too wide, and the map stays in view: %t", got.Overflow, got.MapInView)
 	}
-	if got.Trees != 25 || !regexp.MustCompile(`species: \w`).MatchString(got.Caption) {
-		t.Errorf("drew %d trees with the caption %q, want 25 and a species", got.Trees, got.Caption)
-	}
-	if got.Own != 5 {
-		t.Errorf("drew %d trees for the second user, want 5", got.Own)
-	}
-	for id, want := range map[string]struct{ state, text string }{
-		"direct":   {"refused", "Refused with error 499"},
-		"read":     {"served", "Served 25 features"},
-		"edit":     {"refused", "PROXY_OPERATION_NOT_ALLOWED"},
-		"gate":     {"refused", "PROXY_CAPTCHA_REQUIRED"},
-		"solved":   {"served", "Served 25 features"},
-		"limit":    {"refused", "200 served\n429 PROXY_RATE_LIMITED, retry after "},
-		"policy":   {"served", "Served 10 features to ana\n" + `{"OBJECTID":3,"species":"English oak"}`},
-		"switched": {"served", "Served 5 features to bo\n" + `{"OBJECTID":1,"species":"London plane"}`},
-		"budget":   {"served", "200 geocodeAddresses: 10 addresses found"},
-		"second":   {"served", "Within the budget"},
-		"spent":    {"refused", "429 geocodeAddresses: PROXY_BUDGET_EXCEEDED: This call costs 0.4 credits"},
+	for name, want := range map[string]step{
+		"ana":       {"6 rows, and these fields: contractor, task.", 6, 1, 2, 0},
+		"cached":    {"11 queries of the works, and 1 reached ArcGIS", 6, 1, 2, 0},
+		"bo":        {"5 rows, and these fields: contractor, task.", 5, 1, 2, 0},
+		"own cache": {"12 queries of the works, and 2 reached ArcGIS", 5, 1, 2, 0},
+		"filed":     {"as pending. The public sees 2 of 3 reports", 5, 1, 2, 0},
+		"geocoded":  {"Spent 0.04 of today's 0.12 credits", 5, 1, 2, 1},
+		"dee":       {"15 rows, and these fields: contractor, cost, editor, status, task.", 15, 2, 3, 1},
+		"third":     {"Spent 0.12 of", 15, 2, 3, 3},
+		"spent":     {"429 PROXY_BUDGET_EXCEEDED", 15, 2, 3, 3},
+		"ana again": {"6 rows", 6, 1, 2, 3},
+		"approved":  {"The public sees 3 of 3 reports", 6, 1, 3, 3},
 	} {
-		if s := got.Sections[id]; s.State != want.state || !strings.Contains(s.Text, want.text) {
-			t.Errorf("section %s is %q and reads %q, want %+v", id, s.State, s.Text, want)
+		shown := got.Steps[name]
+		if strings.Contains(shown.Text, want.Text) {
+			shown.Text = want.Text
+		}
+		if shown != want {
+			t.Errorf("after %q the page shows %+v, want %+v", name, shown, want)
 		}
 	}
-	if text := got.Sections["spent"].Text; !strings.Contains(text, "200 suggest: Green Park") {
-		t.Errorf("with the budget spent the page reads %q, want a free call served", text)
+	if text := got.Steps["approved"].Text; strings.Count(text, "never served") != 3 {
+		t.Errorf("the dispatcher gets a phone number: %q", text)
+	}
+}
+
+// wantOnly wants a page to have called these origins and no other, with no error.
+func wantOnly(t *testing.T, called, errors []string, origins ...string) {
+	t.Helper()
+	slices.Sort(origins)
+	if len(errors) > 0 || !slices.Equal(called, origins) {
+		t.Errorf("the page called %q, want %q; its errors: %q", called, origins, errors)
 	}
 }
 

@@ -3,6 +3,7 @@
 version: 1
 listen: 127.0.0.1:0
 admin: {listen: "127.0.0.1:0"}
+log: {access: false} # Edits are logged even so.
 
 credentials:
   app:
@@ -11,61 +12,82 @@ credentials:
     client_id: ${ARCGIS_CLIENT_ID}
     client_secret: ${ARCGIS_CLIENT_SECRET}
 
+# Ana, Bo and Dee sign in to the app, which gives each a JWT.
+sessions:
+  staff: {type: jwt, issuer: "${ISSUER_URL}", audience: maps}
+
 # An easy puzzle, so that the page is quick. The default is 2000.
 captcha: {provider: altcha, difficulty: 200}
 
-# Two users, each with an access key. A real app would use its own sign-in.
-sessions:
-  rangers:
-    type: keys
-    keys:
-      ana: {hash: "${ANA_HASH}", claims: {species: [English oak, Hawthorn]}}
-      bo: {hash: "${BO_HASH}", claims: {species: [London plane]}}
-
 guards:
-  rangers:
-    origins: ["http://127.0.0.1:*", "http://localhost:*"]
-    session: rangers
-  local:
-    # "none" admits callers that are not web pages, such as curl.
-    origins: ["http://127.0.0.1:*", "http://localhost:*", none]
-    rate_limits: [{per: ip, requests: 120, window: 1m}]
-  gated:
-    origins: ["http://127.0.0.1:*", "http://localhost:*"]
+  staff:
+    origins: &page ["http://127.0.0.1:*", "http://localhost:*"]
+    session: staff
+  public:
+    origins: *page
     captcha: true
-  limited:
-    origins: ["http://127.0.0.1:*", "http://localhost:*"]
-    rate_limits: [{per: ip, requests: 5, window: 10s}]
-  budgeted:
-    origins: ["http://127.0.0.1:*", "http://localhost:*"]
-    budgets: [{credits: 1, period: day}]
+  search:
+    origins: *page
+    budgets: [{credits: 0.12, period: day}]
 
 routes:
-  trees:
-    upstream: ${TREES_URL}
+  # 1. A contractor sees their own firm's works in their own district, and no cost.
+  works:
+    upstream: ${ORG_SERVICES_URL}/Works/FeatureServer
     credential: app
-    guard: local
-    allow: [read]
-    # These three routes are meant to serve the rows that the route "own" hides.
-    policy: [{layers: all}]
-  gated:
-    upstream: ${TREES_URL}
+    guard: staff
+    cache: {ttl: 1m} # 3. The cache comes after the policy.
+    policy:
+      - when: {role: dispatcher}
+        layers: all
+      - layers:
+          0:
+            rows: {contractor: {claim: tenant}}
+            fields: [task, contractor]
+            area:
+              layer: ${ORG_SERVICES_URL}/Districts/FeatureServer/0
+              rows: {name: {claim: district}}
+  districts:
+    upstream: ${ORG_SERVICES_URL}/Districts/FeatureServer
     credential: app
-    guard: gated
-    policy: [{layers: all}]
-  limited:
-    upstream: ${TREES_URL}
+    guard: staff
+    cache: {ttl: 1m}
+    policy:
+      - when: {role: dispatcher}
+        layers: all
+      - layers:
+          0: {rows: {name: {claim: district}}}
+
+  # 2. Anyone can file a report. It is pending until a dispatcher approves it,
+  # and neither route serves its phone number.
+  reports:
+    upstream: ${ORG_SERVICES_URL}/Reports/FeatureServer
     credential: app
-    guard: limited
-    policy: [{layers: all}]
-  geocode:
-    upstream: ${GEOCODE_URL}
-    credential: app
-    guard: budgeted
-  own:
-    upstream: ${TREES_URL}
-    credential: app
-    guard: rangers
+    guard: public
+    allow: [read, addFeatures]
     policy:
       - layers:
-          0: {rows: {species: {claim: species}}, fields: [species]}
+          0:
+            rows: {status: approved}
+            fields: [category, status]
+            edit:
+              fields: [category, phone]
+              on_add: {status: pending}
+  dispatch:
+    upstream: ${ORG_SERVICES_URL}/Reports/FeatureServer
+    credential: app
+    guard: staff
+    allow: [read, updateFeatures]
+    policy:
+      - when: {role: dispatcher}
+        layers:
+          0:
+            fields: [category, status]
+            edit: {fields: [status]}
+
+  # 4. A stored geocode costs 0.04 credits, so the budget pays for three.
+  geocode:
+    preset: geocode
+    upstream: ${ARCGIS_SERVICES_URL}
+    credential: app
+    guard: search

@@ -45,7 +45,7 @@ func (s *Server) Run(ctx context.Context) error {
 	adminAddress := ""
 	if s.admin != nil {
 		adminAddress = s.admin.Addr().String()
-		s.log.Info("status page", zap.String("url", s.statusURL()))
+		s.log.Info("status page", zap.String("url", s.StatusURL()))
 		group.Go(func() error { return s.serve(admin, s.admin) })
 	}
 	for _, m := range s.current.Load().Mounts() {

@@ -23,8 +23,8 @@ func (s *Server) serveStatus(w http.ResponseWriter, r *http.Request) {
 	}.ServeHTTP(w, r)
 }
 
-// statusURL is where a browser on this machine finds the page.
-func (s *Server) statusURL() string {
+// StatusURL is where a browser on this machine finds the status page. It needs an admin listener.
+func (s *Server) StatusURL() string {
 	address := *s.admin.Addr().(*net.TCPAddr)
 	if address.IP.IsUnspecified() {
 		address.IP = net.IPv4(127, 0, 0, 1)

@@ -60,7 +60,6 @@ func TestBinaryFromAnArchive(t *testing.T) {
 		t.Errorf("version printed %q, want %s", got, version)
 	}
 	wantStandalone(t, binary)
-	t.Run("the tutorial", func(t *testing.T) { testTutorial(t, filepath.Join(dir, name+".tar.gz")) })
 }
 
 // The clone has only what is committed, and is gone before the binary runs.
