@@ -22,12 +22,12 @@ import (
 // The clock runs 30 times as fast, which makes a ttl of 30s the one second that
 // is the least that nginx can count.
 const (
-	speedUp    = 30
-	scaledHour = time.Hour / speedUp
-	scaledTTL  = 30 * time.Second / speedUp
-	hourReads  = 20 * 3600
-	hourTiles  = 1000
-	hourLayer  = services + "/Hosted/FeatureServer/0"
+	speedUp   = 30
+	scaledRun = time.Hour / speedUp
+	scaledTTL = 30 * time.Second / speedUp
+	hourReads = 20 * 3600
+	hourTiles = 1000
+	hourLayer = services + "/Hosted/FeatureServer/0"
 )
 
 // renewalTable measures its rows in the same two minutes.
@@ -87,7 +87,7 @@ func (b *bench) hours(ctx context.Context, edits ...int) (cells [][]string, _ er
 
 func (b *bench) renewingProxy(ctx context.Context, upstream string) (*server, error) {
 	const routes = `routes: {all: {upstream: "https://%s%s", path: %[2]s, guard: app, cache: {ttl: %v, max_age: %v}}}`
-	return b.serve(ctx, settings{top: fmt.Sprintf(routes, upstream, services, scaledTTL, scaledHour)})
+	return b.serve(ctx, settings{top: fmt.Sprintf(routes, upstream, services, scaledTTL, scaledRun)})
 }
 
 func (b *bench) expiringNginx(ctx context.Context, upstream string) (*server, error) {
@@ -138,7 +138,7 @@ func (h *hour) run(ctx context.Context) error {
 		if ctx.Err() != nil {
 			break
 		}
-		time.Sleep(time.Until(began.Add(scaledHour * time.Duration(i) / hourReads)))
+		time.Sleep(time.Until(began.Add(scaledRun * time.Duration(i) / hourReads)))
 		if i%between == between/2 {
 			h.mu.Lock()
 			h.edited = append(h.edited, time.Now())
@@ -149,8 +149,8 @@ func (h *hour) run(ctx context.Context) error {
 	if err := reads.Wait(); err != nil {
 		return err
 	}
-	if took := time.Since(began); took > scaledHour+scaledHour/20 {
-		return fmt.Errorf("the reads took %v in place of %v: the machine is too busy", took, scaledHour)
+	if took := time.Since(began); took > scaledRun+scaledRun/20 {
+		return fmt.Errorf("the reads took %v in place of %v: the machine is too busy", took, scaledRun)
 	}
 	return nil
 }

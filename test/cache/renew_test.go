@@ -42,7 +42,7 @@ func startWorks(t *testing.T, yaml string) rig {
 			Rows:   []simulator.Row{{Attributes: map[string]any{"note": "first", "status": "open", "due": yesterday}}},
 		})
 	}
-	if err := r.Server.SetService(service); err != nil {
+	if err := r.SetService(service); err != nil {
 		t.Fatal(err)
 	}
 	return r
@@ -82,7 +82,7 @@ func TestRenewalUnderAPolicy(t *testing.T) {
 	}
 
 	r.expired(t, works+"/0"+allWorks)
-	if err := r.Server.Update("Works", 0, map[string]any{"OBJECTID": 1, "note": "second"}); err != nil {
+	if err := r.Update("Works", 0, map[string]any{"OBJECTID": 1, "note": "second"}); err != nil {
 		t.Fatal(err)
 	}
 	proxytest.WantServed(t, r.expired(t, works+"/0"+allWorks), "second")
