@@ -24,6 +24,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
 
 func TestManualListsTheLogFields(t *testing.T) {
@@ -33,6 +34,7 @@ func TestManualListsTheLogFields(t *testing.T) {
 		Cost: price.Amount{Credits: 1, USD: 1}, Params: map[string]string{"NAME": "a"}, Status: 1, Bytes: 1,
 		Refusal: refusal.New(refusal.UpstreamDown, "a").Because(errors.New("a")), WouldRefuse: []refusal.Reason{refusal.Banned},
 		Abandoned: true, Attempts: 1, Upstream: 1, ArcGISError: 1, ArcGISMessage: "near a", Scrubbed: 1, Cache: cache.Hit, Quota: arcgis.Quota{Used: 1, Max: 1},
+		Traceparent: "a", Waits: timing.Totals{1, 1, 1, 1, 1}, Calls: []timing.Call{{}},
 	}
 	for field, value := range reflect.ValueOf(full).Fields() {
 		if field.IsExported() && value.IsZero() {
