@@ -65,7 +65,7 @@ func (e explainer) narrow(ctx context.Context, target route.Target, op arcgis.Op
 		return nil
 	}
 	for _, p := range req.Params.All() {
-		if p.Name == "geometry" && len(p.Value) > 500 {
+		if (p.Name == "geometry" || p.Name == "spatialFilter") && len(p.Value) > 500 {
 			p.Value = fmt.Sprintf("%.200s… (%d bytes)", p.Value, len(p.Value))
 		}
 		e.say("sent", p.Name+"="+p.Value)

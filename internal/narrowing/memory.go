@@ -44,7 +44,7 @@ func (w narrowing) reserve() (done func(), _ error) {
 }
 
 func mayBeSQL(param string) bool {
-	others := []string{"geometry", "objectids", "globalids", "features", "edits", "adds", "updates", "deletes", "attachments"}
+	others := []string{"geometry", "spatialfilter", "clipping", "objectids", "globalids", "features", "edits", "adds", "updates", "deletes", "attachments"}
 	return !slices.Contains(others, strings.ToLower(param))
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/access"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/policy"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
@@ -39,6 +40,8 @@ type Call struct {
 	Verdict access.Verdict
 	// Report is told why a route's policy left a part out of the answer.
 	Report func(route, part string, cause error)
+	// LinkOwner is the visitor for whom a link to an output file was made, if any.
+	LinkOwner string
 	// Turn is filled in for an edit. The caller must end it.
 	Turn *Turn
 }
@@ -76,6 +79,14 @@ func (n *Narrower) Narrow(ctx context.Context, s *upstream.Scope, c Call) (plan 
 func (w narrowing) ownRoute() (Plan, error) {
 	view, err := w.view(w.Target, w.Verdict)
 	if err != nil || view.Whole() {
+		return Plan{Personal: true}, err
+	}
+	owner := w.Gates[w.Target.Mount].Owner(w.Verdict.Who)
+	view.SharesLinks = owner == "" && !w.Target.Route.Policy.Uniform()
+	if w.Op.Answer == arcgis.OutputFile {
+		if view.SharesLinks || w.LinkOwner != owner {
+			err = refusal.New(refusal.OperationDenied, "This route has a policy, and this file was not made for you. Export the map again.")
+		}
 		return Plan{Personal: true}, err
 	}
 	done, err := w.reserve()

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"net/http"
+	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/rewrite"
@@ -52,7 +53,7 @@ func (p Plan) Apply(r *upstream.Response, op arcgis.Operation) (withheld string,
 	case r.Failed() || inspected && hasError(r.Prefix()):
 		withheld = excerpt(r.Prefix())
 		r.SetBody(stockError(cmp.Or(r.Failure.Code, max(r.Status, http.StatusBadRequest)), r.Prefix()))
-	case inspected && !rewrite.IsJSON(r.Prefix()) && !isPBF(r.Prefix()):
+	case inspected && !p.expects(r.Prefix()):
 		return excerpt(r.Prefix()), refusal.New(refusal.UpstreamInvalid, "The service sent an answer that the route's policy cannot check.")
 	case r.HasBody && p.Filter != nil:
 		r.Filter(p.Filter)
@@ -66,4 +67,12 @@ func (p Plan) Apply(r *upstream.Response, op arcgis.Operation) (withheld string,
 	}
 	r.Header.Set("Content-Type", "application/json; charset=utf-8")
 	return withheld, nil
+}
+
+// expects reports whether an answer starts as the one that was asked for does.
+func (p Plan) expects(prefix []byte) bool {
+	if p.Image {
+		return strings.HasPrefix(http.DetectContentType(prefix), "image/")
+	}
+	return rewrite.IsJSON(prefix) || isPBF(prefix)
 }

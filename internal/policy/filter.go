@@ -17,11 +17,7 @@ var sqlText = regexp.MustCompile(`'[^']*'`)
 // fitFilter returns a filter that selects the same visible rows as a map's, and names
 // no hidden field. It reports whether there is one.
 func (l *layer) fitFilter(text string) (string, bool) {
-	scope := sql.Scope{Find: func(name string) (sql.Field, bool) {
-		found, ok := l.anyField(name)
-		return found.Field, ok
-	}}
-	tree, err := scope.Tree(text)
+	tree, err := l.wholeScope().Tree(text)
 	if err != nil { // a query with it is refused, so it shows no more rows than it should
 		return text, !cleaner{layer: l}.hasHiddenWord(sqlText.ReplaceAllString(text, " "))
 	}

@@ -169,6 +169,14 @@ func (f *fit) anyField(name string) (field, bool) {
 	return found, ok
 }
 
+// wholeScope is what a publisher's SQL may name.
+func (f *fit) wholeScope() sql.Scope {
+	return sql.Scope{Find: func(name string) (sql.Field, bool) {
+		found, ok := f.anyField(name)
+		return found.Field, ok
+	}}
+}
+
 // field finds a visible field.
 func (f *fit) field(name string) (field, bool) {
 	found, ok := f.visible[strings.ToLower(name)]

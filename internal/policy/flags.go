@@ -19,6 +19,9 @@ func flags() map[string][]string {
 		area        = query + "geometry=0,0,1,1&geometryType=esriGeometryEnvelope&"
 		id          = `"{00000000-0000-4000-9000-000000000001}"`
 		photo       = `{"adds":[{"globalId":"{00000000-0000-4000-9000-000000000002}","parentGlobalId":` + id + `,"name":"a.png","contentType":"image/png","data":"AA=="}]}`
+		export      = "export?f=image&bbox=0,0,1,1&"
+		dynamic     = `dynamicLayers=[{"id":7,"source":{"type":"mapLayer","mapLayerId":0},"definitionExpression":"units > 1","drawingInfo":{"transparency":50}}]`
+		square      = `{"geometryType":"esriGeometryEnvelope","geometry":{"xmin":0,"ymin":0,"xmax":1,"ymax":1}}`
 		unknownZone = "timeReferenceUnknownClient=true"
 	)
 	return map[string][]string{
@@ -61,6 +64,12 @@ func flags() map[string][]string {
 		"supportsQueryAttachmentsWithReturnUrl": {attachments + "returnUrl=true"},
 		"supportsQueryAttachmentsCountOnly":     {attachments + "returnCountOnly=true"},
 		"supportsAttachmentsResizing":           {"0/1/attachments/1?w=400&s=4"},
+
+		"supportsDynamicLayers":       {export + dynamic, "legend?" + dynamic, "identify?geometry=0,0&" + dynamic, "find?searchText=a&" + dynamic},
+		"canModifyLayer":              {export + dynamic},
+		"supportsSpatialFilter":       {export + "spatialFilter=" + square},
+		"supportsClipping":            {export + "clipping=" + square},
+		"supportsDatumTransformation": {export + "datumTransformations=[1188]"},
 
 		"supportsRollbackOnFailureParameter": {"0/applyEdits?deletes=1&rollbackOnFailure=true"},
 		"supportsApplyEditsWithGlobalIds": {

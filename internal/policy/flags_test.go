@@ -1,6 +1,7 @@
 package policy_test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -30,7 +31,11 @@ func TestEachFlagThatIsAdvertisedHasItsCallsServed(t *testing.T) {
 			t.Errorf("%s is not advertised, or has no calls", flag)
 		}
 		for _, call := range calls {
-			if _, _, err := (shop{}).narrow(t, call); err != nil {
+			narrow := shop{}.narrow
+			if operation, _, _ := strings.Cut(call, "?"); slices.Contains([]string{"export", "legend", "identify", "find"}, operation) {
+				narrow = atlas{}.narrow
+			}
+			if _, _, err := narrow(t, call); err != nil {
 				t.Errorf("%s unlocks %s: %v", flag, call, err)
 			}
 		}

@@ -17,6 +17,8 @@ import (
 //	json      an object, an array, or the numbers that are short for one
 //	relation  a DE-9IM pattern, alone or in RELATE
 //	format    one for which isFormat is true
+//	output    the format of an export's answer
+//	picture   one for which isPicture is true
 //	flag      true or false
 //	off       a flag that must be false, and is not forwarded
 //	drop      anything, which is not forwarded
@@ -50,6 +52,12 @@ func reader(kind string) func(string) (string, bool) {
 		return matching(`[TF012*]{9}|'[TF012*]{9}'|RELATE\(\s*G[12]\s*,\s*G[12]\s*,\s*['"][TF012*]{9}['"]\s*\)`)
 	case "format":
 		return func(value string) (string, bool) { return strings.ToLower(value), isFormat(strings.ToLower(value)) }
+	case "output":
+		return func(value string) (string, bool) {
+			return strings.ToLower(value), listed("image json pjson", strings.ToLower(value))
+		}
+	case "picture":
+		return func(value string) (string, bool) { return value, isPicture(strings.ToLower(value)) }
 	case "flag":
 		return func(value string) (string, bool) {
 			return strings.ToLower(value), listed("true false", strings.ToLower(value))

@@ -21,6 +21,12 @@ type Memory struct {
 	layers    sync.Map // *knownLayer by ID
 	summaries memo
 	clips     memo
+	// These are of a map service: its metadata, how trials ended, until when each
+	// parameter counts as obeyed, and the visitors' SQL that it has accepted.
+	service    atomic.Pointer[mapService]
+	trials     memo
+	obeyed     sync.Map
+	conditions memo
 	// regions is made when it is first needed, since most services have none.
 	regions func() bounded.Map[string, knownRegion]
 	reads   flight.Group[string, *readResult]

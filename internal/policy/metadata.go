@@ -48,23 +48,22 @@ func (c *call) serviceMetadata() error {
 	v := c.view
 	c.Rebuild = func(answer []byte) ([]byte, error) {
 		return rebuild(answer, func(document any) (any, error) {
-			service, rules := pick(asObject(document), serviceKeys+flagKeys()), []config.LayerPolicy{}
-			if v.hidesRows(asList(service["layers"])) { // to find the visitor's would take a query of each layer
+			theirs := asObject(document)
+			service, rules := pick(theirs, serviceKeys+flagKeys()), []config.LayerPolicy{}
+			if v.hidesRows(asList(service["layers"])) { // to find the visitor's takes a query of each layer, which only a map needs
 				delete(service, "fullExtent")
 				delete(service, "initialExtent")
 			}
+			if c.onMap {
+				v.describeMap(service, theirs)
+			}
+			own := v.own(readTree(asList(service["layers"]), asList(service["tables"])))
 			for _, key := range [...]string{"layers", "tables"} {
 				keep(service, key, func(entry object) bool { return v.shows(entry["id"]) })
-				for i, theirs := range asList(service[key]) {
-					entry := pick(asObject(theirs), entryKeys)
-					if entry["parentLayerId"] != nil && !v.shows(entry["parentLayerId"]) {
-						entry["parentLayerId"] = -1
-					}
-					if children := asList(entry["subLayerIds"]); children != nil {
-						entry["subLayerIds"] = slices.DeleteFunc(children, func(id any) bool { return !v.shows(id) })
-					}
-					id, _ := parseID(asText(entry["id"]))
-					rules = append(rules, v.policy.rules[v.Rule].Layers.ByID[id])
+				for i, listed := range asList(service[key]) {
+					entry := pick(asObject(listed), entryKeys)
+					own.place(entry)
+					rules = append(rules, v.policy.rules[v.Rule].Layers.ByID[idOf(entry["id"])])
 					asList(service[key])[i] = idFirst(entry)
 				}
 			}
@@ -78,9 +77,8 @@ func (c *call) serviceMetadata() error {
 // hidesRows reports whether any of a service's layers is hidden, or has hidden rows.
 func (v *View) hidesRows(layers []any) bool {
 	return slices.ContainsFunc(layers, func(entry any) bool {
-		id, _ := parseID(asText(asObject(entry)["id"]))
-		rule, ok := v.policy.rules[v.Rule].Layers.ByID[id]
-		return !ok || rule.Where != "" || len(rule.Rows) > 0 || rule.NoRows || rule.Area != nil
+		id := asObject(entry)["id"]
+		return !v.shows(id) || narrowsRows(v.policy.rules[v.Rule].Layers.ByID[idOf(id)])
 	})
 }
 
@@ -140,7 +138,7 @@ func (v *View) rebuildLayer(id int, answer []byte) ([]byte, error) {
 		return nil, err
 	}
 	_, readOnly := l.editor()
-	key := fmt.Sprintf("%d %d %d %t %s", id, s.digest, v.Rule, readOnly == nil, l.filter.key())
+	key := fmt.Sprintf("%d %d %d %t %s %v", id, s.digest, v.Rule, readOnly == nil, l.filter.key(), family(l))
 	for _, stamp := range l.writing.onAdd {
 		key += fmt.Sprintf("%q", v.valuesOf(stamp.RowRule))
 	}
@@ -163,6 +161,10 @@ func (l *layer) describe(theirs object) object {
 	hadRenderer, hadTemplates := asObject(style["drawingInfo"])["renderer"] != nil, len(asList(style["types"]))+len(asList(style["templates"])) > 0
 	l.cleanStyle(style)
 	maps.Copy(ours, style)
+	maps.Copy(ours, family(l))
+	if theirs["hasLabels"] != nil {
+		ours["hasLabels"] = theirs["hasLabels"] == true && len(asList(asObject(ours["drawingInfo"])["labelingInfo"])) > 0
+	}
 	if drawing := asObject(ours["drawingInfo"]); hadRenderer && drawing["renderer"] == nil {
 		drawing["renderer"] = object{"type": "simple", "symbol": plainSymbol(l.GeometryType)}
 	}
@@ -208,7 +210,7 @@ func advertise(document object, rules ...config.LayerPolicy) {
 	}
 	editing := slices.ContainsFunc(edits, permitted)
 	keepWords(document, "capabilities", func(word string) bool {
-		return listed("query data", word) || permitted(word) || word == "editing" && editing
+		return listed("map query data", word) || permitted(word) || word == "editing" && editing
 	})
 	keepWords(document, "supportedQueryFormats", isFormat)
 }

@@ -19,6 +19,8 @@ type Plan struct {
 	Rebuild func(answer []byte) ([]byte, error)
 	// Filter, if not nil, must be applied to ArcGIS's answer as it streams.
 	Filter func(answer io.Reader) io.Reader
+	// Image is set if ArcGIS's answer must be a picture.
+	Image bool
 }
 
 // A call is a request on its way to being narrowed.
@@ -29,6 +31,8 @@ type call struct {
 	// ids are the numbers in the path after the layer's: a feature's, an attachment's.
 	ids    []string
 	params params
+	// onMap is set for a call to a map service.
+	onMap bool
 	// wantsEdited is set if the answer to a service's edits is to list the features.
 	wantsEdited bool
 	Plan
@@ -52,6 +56,9 @@ var operations = sync.OnceValue(func() map[string]operation {
 			"async:off usePreviousEditMoment:off "
 		batch = edits + " useGlobalIds:flag returnEditResults:flag returnServiceEditsOption:drop returnServiceEditsInSourceSR:drop"
 		files = " attachment:file file:file keywords:text" + edits
+		onMap = " layers:text layerDefs:text dynamicLayers:text spatialFilter:json clipping:json datumTransformations:json time:numbers timeRelation:word "
+		found = onMap + "sr:json returnGeometry:flag returnZ:flag returnM:flag maxAllowableOffset:number geometryPrecision:integer " +
+			"returnFieldName:flag returnUnformattedValues:flag "
 	)
 	op := func(narrow func(*call) error, list string) operation { return operation{newParams(list), narrow} }
 	return map[string]operation{
@@ -73,6 +80,12 @@ var operations = sync.OnceValue(func() map[string]operation {
 		"#/#/attachments":   op((*call).attachments, ""),
 		"#/#/attachments/#": op((*call).attachments, "w:number s:number"),
 		"#/images":          op(func(*call) error { return nil }, ""), // a symbol's picture
+
+		"export": op(exportMap, onMap+"f:output bbox:json bboxSR:json imageSR:json size:numbers dpi:number format:picture transparent:flag "+
+			"rotation:number mapScale:number proxy:drop"), // esri-leaflet sends its proxy's URL
+		"legend":   op(legend, "dynamicLayers:text size:numbers dpi:number"),
+		"identify": op(identify, found+"geometry:json geometryType:word tolerance:number mapExtent:json imageDisplay:numbers"),
+		"find":     op(findText, found+"searchText:text searchFields:text contains:flag"),
 
 		"applyedits":            op((*call).serviceEdits, "edits:text honorSequenceOfEdits:flag"+batch),
 		"#/applyedits":          op((*call).layerEdits, "adds:text updates:text deletes:text attachments:text"+batch),
@@ -108,9 +121,26 @@ func (v *View) find(op arcgis.Operation, path []string) (found operation, number
 	found, ok := operations()[strings.Join(pattern, "/")]
 	if !ok || op.Class == arcgis.Unknown || op.Service != "FeatureServer" && op.Service != "MapServer" || slices.Contains(path, "#") {
 		return found, nil, refusal.New(refusal.OperationDenied,
-			"This route has a policy, and this operation cannot be limited to your layers, rows and fields. Query each layer instead.")
+			"This route has a policy, and this operation cannot be limited to your layers, rows and fields. %s", instead(op, pattern))
 	}
 	return found, numbers, nil
+}
+
+// instead says what a visitor can do in place of an operation that is refused.
+func instead(op arcgis.Operation, path []string) string {
+	switch name := strings.ToLower(op.Name); {
+	case slices.Contains(path, "uploads"):
+		return "Send the file with addAttachment, or as an attachment's data in applyEdits."
+	case strings.Contains(name, "replica"):
+		return "Work online, with each layer's query and applyEdits."
+	case strings.Contains(name, "tile"):
+		return "Draw the service as a map image layer, which uses export."
+	case op.Class == arcgis.Edit:
+		return "Send the changes with applyEdits."
+	case op.Class == arcgis.Read && (strings.HasPrefix(name, "query") || listed("getestimates generaterenderer", name)):
+		return "Use each layer's own query."
+	}
+	return "Only a rule with layers: all serves it."
 }
 
 // Allows refuses, without calling ArcGIS, an operation or a layer that the visitor
@@ -130,7 +160,7 @@ func (v *View) Narrow(op arcgis.Operation, path []string, req *request.Request) 
 	if err != nil {
 		return Plan{}, err
 	}
-	c := &call{view: v, wantsEdited: asksForEdited(req)}
+	c := &call{view: v, onMap: op.Service == "MapServer", wantsEdited: asksForEdited(req)}
 	if c.params, err = readParams(req, found.params); err != nil {
 		return Plan{}, err
 	}

@@ -68,6 +68,12 @@ func isFormat(f string) bool {
 	return slices.Contains([]string{"json", "pjson", "geojson", "pgeojson", "pbf"}, f)
 }
 
+// isPicture is true of the formats that hold only pixels. A PDF or an SVG file can hold
+// layers' names and features' attributes.
+func isPicture(format string) bool {
+	return listed("png png8 png24 png32 jpg jpeg jpgpng gif bmp", format)
+}
+
 func notAllowed(name string) error {
 	return refusal.New(refusal.ParamDenied, "This route has a policy, which cannot check the parameter %.64s, or this value of it. Leave it out.", name)
 }

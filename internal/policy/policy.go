@@ -1,5 +1,5 @@
 // Package policy gives each visitor its own layers, rows and fields of a feature
-// service.
+// service or a map service.
 //
 // It narrows the request and leaves features alone on their way back, so any
 // format streams. Operations and parameters are an allowlist, and nothing that
@@ -23,7 +23,7 @@ type Claims interface {
 	HasAny(name string, values []string) bool
 }
 
-// A Reader returns ArcGIS's JSON answer to a read, at a path below the service or, for
+// A Reader returns ArcGIS's answer to a read, at a path below the service or, for
 // a boundary layer, at a URL on its host. An error inside the answer is its error.
 type Reader func(path string, params url.Values) ([]byte, error)
 
@@ -65,6 +65,8 @@ type View struct {
 	Hold func(Rows) error
 	// Reserve, if set, is told of the memory that an area adds to the call.
 	Reserve func(bytes int64) error
+	// SharesLinks is set if a link to an exported file would open for a visitor who sees less.
+	SharesLinks bool
 
 	policy *Policy
 	claims Claims
@@ -102,6 +104,16 @@ func matches(claims Claims, when map[string]config.Values) bool {
 		}
 	}
 	return true
+}
+
+// Uniform reports whether every visitor who is served sees the same.
+func (p *Policy) Uniform() bool {
+	for _, l := range p.rules[0].Layers.ByID {
+		if len(l.Claims()) > 0 {
+			return false
+		}
+	}
+	return len(p.rules) == 1
 }
 
 // Whole reports whether the rule is "layers: all", which narrows nothing.

@@ -26,6 +26,12 @@ type schema struct {
 	Relationships []relationship
 	UniqueIDInfo  any
 
+	// These are of a map's layer.
+	Type, DefinitionExpression             string
+	DrawingInfo                            json.RawMessage
+	HasLabels, CanModifyLayer, ParentLayer any
+	SubLayers                              []any
+
 	UseStandardizedQueries    *bool
 	AdvancedQueryCapabilities struct{ SupportsReturningQueryGeometry bool }
 
@@ -39,7 +45,7 @@ type schema struct {
 }
 
 type describedField struct {
-	Name, Type           string
+	Name, Type, Alias    string
 	Length               float64
 	Domain, DefaultValue any
 	Editable, Nullable   any
@@ -103,6 +109,7 @@ func readSchema(metadata []byte) (*schema, error) {
 	if err := json.Unmarshal(metadata, s); err != nil {
 		return nil, unreadable(err)
 	}
+	s.Extent, _ = decode([]byte(asJSON(s.Extent)))               // with numbers as other documents have them
 	written, _ := encode(asObject(s.Extent)["spatialReference"]) // it was decoded from JSON
 	s.reference, _ = area.ParseReference(string(written))        // one that cannot be read is unknown
 	s.spellings = s.reference.Spellings()

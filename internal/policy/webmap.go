@@ -106,20 +106,46 @@ func (it *Item) cleanService(service object, view *View) {
 		return
 	}
 	it.changed = true
-	delete(service, "visibleLayers")
+	whole, stays := readTree(asList(service["layers"]), nil), map[int]bool{}
 	for _, key := range [...]string{"layers", "tables"} {
 		keep(service, key, func(entry object) bool {
-			if view == nil || !view.shows(entry["id"]) {
-				return false
-			}
-			if l := view.described(entry["id"]); l == nil || !l.cleanEntry(entry) {
-				// With no entry, a client would load the layer from the service, unfiltered.
-				maps.DeleteFunc(entry, func(key string, _ any) bool { return key != "id" })
-				entry["layerDefinition"] = object{"definitionExpression": noRow}
-			}
-			return true
+			stays[idOf(entry["id"])] = view != nil && cleanSublayer(entry, view)
+			return stays[idOf(entry["id"])]
 		})
 	}
+	own := whole.only(func(id int) bool { return stays[id] })
+	for _, entry := range asList(service["layers"]) {
+		own.place(asObject(entry))
+	}
+	if ids := asList(service["visibleLayers"]); ids != nil {
+		service["visibleLayers"] = slices.DeleteFunc(ids, func(id any) bool {
+			kept, hasEntry := stays[idOf(id)]
+			return !kept && (hasEntry || view == nil || !view.shows(id))
+		})
+	}
+}
+
+// cleanSublayer fits an entry for one of a service's layers, and reports whether it stays.
+func cleanSublayer(entry object, view *View) bool {
+	id, source := entry["id"], asObject(asObject(entry["layerDefinition"])["source"])
+	if source != nil { // a map image layer may draw a layer twice, under IDs of its own
+		id = source["mapLayerId"]
+	}
+	if !view.shows(id) {
+		return false
+	}
+	if l := view.described(id); l == nil || !l.cleanEntry(entry) {
+		// With no entry, a client would load the layer from the service, unfiltered.
+		maps.DeleteFunc(entry, func(key string, _ any) bool {
+			return !listed("id parentLayerId subLayerIds minScale maxScale defaultVisibility", key)
+		})
+		definition := object{"definitionExpression": noRow}
+		if source != nil {
+			definition["source"] = source
+		}
+		entry["layerDefinition"] = definition
+	}
+	return true
 }
 
 // cleanEntry fits a map's entry to the layer, and reports whether it still selects

@@ -47,5 +47,8 @@ func (m *Mount) Lookup(path string) *url.URL {
 	if u, err := url.Parse(path); err == nil && u.IsAbs() { // the configuration has checked its host
 		return u
 	}
+	if path == "" {
+		return Target{Mount: m, Path: request.Path{Segments: m.parsed.Service}}.UpstreamURL()
+	}
 	return m.InService(path).UpstreamURL()
 }

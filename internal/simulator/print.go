@@ -40,6 +40,27 @@ type printLayer struct {
 	URL, StyleURL, Token string
 	CustomParameters     map[string]string
 	LayerDefinition      struct{ DefinitionExpression string }
+	// These are of a map image layer.
+	ID            json.RawMessage
+	VisibleLayers []json.Number
+	Layers        []printLayer
+}
+
+// sublayers returns the parameters of an export that choose and filter its layers.
+func (l printLayer) sublayers() url.Values {
+	params, defs := url.Values{}, map[string]string{}
+	if l.VisibleLayers != nil {
+		params.Set("layers", "show:"+cmp.Or(strings.Trim(string(marshal(l.VisibleLayers, "")), "[]\n"), "-1"))
+	}
+	for _, sublayer := range l.Layers {
+		if where := sublayer.LayerDefinition.DefinitionExpression; where != "" {
+			defs[string(sublayer.ID)] = where
+		}
+	}
+	if len(defs) > 0 {
+		params.Set("layerDefs", string(marshal(defs, "")))
+	}
+	return params
 }
 
 type printMap struct {
@@ -147,6 +168,7 @@ func (s sheet) drawLayer(ctx context.Context, layer printLayer) error {
 		params.Set("f", "image")
 		params.Set("size", fmt.Sprintf("%d,%d", s.Rect.Dx(), s.Rect.Dy()))
 		maps.Copy(params, url.Values{"bbox": {fmt.Sprintf("%f,%f,%f,%f", west, south, east, north)}, "bboxSR": {"102100"}, "imageSR": {"102100"}, "transparent": {"true"}})
+		maps.Copy(params, layer.sublayers())
 		var picture image.Image
 		if err := s.fetch(ctx, layer.URL+"/export?"+params.Encode(), nil, &picture); err != nil {
 			return err

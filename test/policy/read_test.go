@@ -96,8 +96,8 @@ func TestWhatCannotBeNarrowedIsRefused(t *testing.T) {
 		"query", "createReplica", "replicas", "extractChanges", "queryDomains", "relationships", "info/thumbnail", "jobs/j1", "0/getEstimates",
 		"0/queryTopFeatures", "0/queryBins", "0/queryAnalytic", "0/validateSQL", "0/calculate", "0/append", "0/truncate",
 		"0/metadata", "0/1/htmlPopup", "0/nextYearsQuery", "00/query", "0/01", "0/query/0", "uploads/upload",
-		"/twin/rest/services/City/MapServer/export", "/twin/rest/services/City/MapServer/tile/0/0/0", "/twin/rest/services/City/MapServer/identify",
-		"/twin/rest/services/City/MapServer/legend", "/twin/rest/services/City/MapServer/dynamicLayer/query", "/twin/rest/services/City/MapServer/WMTS",
+		"export", "/twin/rest/services/City/MapServer/tile/0/0/0", "/twin/rest/services/City/MapServer/generateKml",
+		"/twin/rest/services/City/MapServer/queryLegends", "/twin/rest/services/City/MapServer/dynamicLayer/query", "/twin/rest/services/City/MapServer/WMTS",
 	} {
 		resp := r.post("ana", path)
 		if proxytest.WantRefused(t, resp, refusal.OperationDenied); path == "createReplica" && !strings.Contains(resp.Body, "policy") {

@@ -40,6 +40,9 @@ func (r resource) servedBy(got upstream.Document) bool {
 	if got.Status != http.StatusOK || got.Failure.Kind != arcgis.None {
 		return false
 	}
+	if r.query.Get("f") == "image" {
+		return bytes.HasPrefix(got.Body, []byte("\x89PNG"))
+	}
 	if r.query.Has("request") { // an OGC service
 		return bytes.Contains(got.Body[:min(len(got.Body), arcgis.SniffLen)], []byte("Capabilities"))
 	}

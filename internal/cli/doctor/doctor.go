@@ -127,6 +127,9 @@ func (e *exam) plan(ctx context.Context) (checks []check) {
 		if r.Policy != nil {
 			for _, id := range r.Policy.Layers() {
 				onRoute(r, fmt.Sprintf("policy layer %d", id), func() Finding { return e.layer(ctx, m, id) })
+				if drawsMaps(m) {
+					onRoute(r, fmt.Sprintf("policy map of layer %d", id), func() Finding { return mapFilters(ctx, e, m, id) })
+				}
 			}
 			for _, rule := range r.Policy.BoundaryLayers() {
 				onRoute(r, "policy area", func() Finding { return boundaryLayer(ctx, e, m, rule) })

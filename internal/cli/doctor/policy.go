@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/policy"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/route"
 )
 
@@ -80,4 +82,32 @@ func boundaryLayer(ctx context.Context, e *exam, m *route.Mount, rule config.Are
 		return found(Fail, "%s: %s", rule.Layer, e.quote(err.Error())).fix("name a polygon layer that the route's login can query, and that layer's own fields under the area's rows")
 	}
 	return found(Pass, "%s has the boundaries that the policy names", rule.Layer)
+}
+
+// drawsMaps reports whether a mount serves a map service's export.
+func drawsMaps(m *route.Mount) bool {
+	export := m.InService("export")
+	op := export.Classify(&request.Request{Method: http.MethodGet})
+	return op.Service == "MapServer" && len(m.Root().BelowService()) == 0 && export.Authorize(op) == nil
+}
+
+// mapFilters shows that a map service obeys the filters by which a policy narrows a layer.
+func mapFilters(ctx context.Context, e *exam, m *route.Mount, id int) Finding {
+	check, err := m.Route.Policy.CheckMap(func(path string, params url.Values) ([]byte, error) { return e.read(ctx, m, path, params) }, id)
+	refused, isRefusal := errors.AsType[*refusal.Error](err)
+	switch {
+	case errors.Is(err, errNotAsked):
+		return found(NotChecked, "%v", err)
+	case isRefusal && errors.Is(refused.Cause, policy.ErrDisobeys):
+		return found(Fail, "%v", refused.Cause).fix("%s", refused.Message)
+	case isRefusal: // its queries may be all that the app needs
+		return found(Warn, "its map images are refused").fix("%s", refused.Message)
+	case err != nil:
+		return found(Warn, "its map images are refused, since a trial failed: %v", err).fix("check that the service has the Map capability")
+	case !check.Drawn:
+		return found(Pass, "is not drawn itself, so it needs no filter")
+	case check.Obeyed == nil:
+		return found(NotChecked, "it draws nothing even with no filter, so a blank image shows nothing")
+	}
+	return found(Pass, "is drawn with no filter, and blank with a false one in %s", strings.Join(check.Obeyed, ", "))
 }

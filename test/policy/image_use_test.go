@@ -1,0 +1,190 @@
+package policy
+
+import (
+	"fmt"
+	"image/color"
+	"math/rand/v2"
+	"net/http"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/simulator"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/testkit/proxytest"
+)
+
+func someWorks() []simulator.Layer {
+	return generator{Rand: rand.New(rand.NewPCG(27, 4))}.works(simulator.WebMercator)
+}
+
+func (r parksRig) export(who, service string, pairs ...string) proxytest.Response {
+	r.t.Helper()
+	return r.get(who, service+"/export", append([]string{"f", "image", "bbox", townView(townSize), "bboxSR", "4326", "size", "96,96"}, pairs...)...)
+}
+
+func (r parksRig) run(yaml string, command string, args ...string) proxytest.Result {
+	r.t.Helper()
+	return proxytest.RunWith(r.t, proxytest.File("proxy.yaml", proxytest.Configure(yaml, r.Base)), districtsFile(),
+		proxytest.Args(append([]string{command, "--config", "proxy.yaml"}, args...)...))
+}
+
+func wantOutput(t *testing.T, got proxytest.Result, code int, part string) {
+	t.Helper()
+	if got.Code != code || !strings.Contains(got.Stdout+got.Stderr, part) {
+		t.Errorf("got %+v, want exit %d with %q", got, code, part)
+	}
+}
+
+func TestAMapThatCannotBeFilteredIsRefusedAndDoctorSaysSo(t *testing.T) {
+	t.Parallel()
+	ignores := func(param string) simulator.MapServer { return simulator.MapServer{Ignores: []string{param}} }
+	yaml := worksConfig(ownRegion, ownRegion, ownRegion, ownArea)
+	for _, c := range []struct {
+		server       simulator.MapServer
+		yaml         string
+		layers, want string
+		doctor       int
+	}{
+		{simulator.MapServer{Cached: true}, yaml, "2", "tile cache", 0},
+		{simulator.MapServer{Old: true}, yaml, "3", "no spatial filter", 0},
+		{simulator.MapServer{}, strings.Replace(yaml, "6: {}", `6: {rows: none}`, 1), "6", "not a feature layer", 0},
+		{ignores("layers"), yaml, "2", "ignores the parameter layers", 1},
+		{ignores("layerDefs"), yaml, "2", "ignores the parameter layerDefs", 1},
+		{ignores("dynamicLayers"), yaml, "0", "ignores the parameter dynamicLayers", 1},
+		{ignores("spatialFilter"), yaml, "3", "ignores the parameter spatialFilter", 1},
+	} {
+		r := serveWorks(t, simulator.Service{Layers: someWorks(), Map: c.server}, c.yaml)
+		r.setLayers("Copy")
+		resp := r.export("ana", worksMap, "layers", "show:"+c.layers)
+		proxytest.WantRefused(t, resp, refusal.OperationDenied)
+		proxytest.WantStatus(t, resp, resp.Status, c.want)
+		wantOutput(t, r.run(c.yaml, "doctor"), c.doctor, c.want)
+		if c.server.Cached {
+			proxytest.WantAbsent(t, proxytest.WantServed(t, r.get("ana", worksMap), `"Query,Data"`), "tileInfo", "supportsDynamicLayers")
+		}
+	}
+}
+
+func TestWithoutDynamicLayersOnlyAStyleThatTellsIsRefused(t *testing.T) {
+	t.Parallel()
+	works := someWorks()
+	works[1].Metadata = map[string]any{"drawingInfo": drawing(byValue("region", "north", "south"), "[name]")}
+	r := serveWorks(t, simulator.Service{Layers: works, Map: simulator.MapServer{NoDynamicLayers: true}}, worksConfig(ownRegion, ownRegion))
+	proxytest.WantServed(t, r.export("ana", worksMap, "layers", "show:0"), "PNG")
+	proxytest.WantStatus(t, r.export("ana", worksMap, "layers", "show:1"), http.StatusForbidden, "allow dynamic layers")
+	proxytest.WantAbsent(t, proxytest.WantServed(t, r.get("ana", worksMap+"/legend"), "north", "Relief"), "south", "code-", "gate", "Layer 1")
+	r.WaitLog("left a part out", "legend of layer 1")
+}
+
+func TestACrowdCostsOneTrialAndTheCacheKeepsImagesApart(t *testing.T) {
+	t.Parallel()
+	works := someWorks()
+	r := serveWorks(t, simulator.Service{Layers: works}, strings.Replace(worksConfig("", "", "", ownRegion), "    policy:", "    cache: {ttl: 1h}\n    policy:", 1))
+	var crowd sync.WaitGroup
+	for range 12 {
+		crowd.Go(func() { proxytest.WantServed(t, r.export("ana", worksMap, "layers", "show:3"), "PNG") })
+	}
+	crowd.Wait()
+	hers, his := wantHit(t, r.export("ana", worksMap, "layers", "show:3"), true), wantHit(t, r.export("bo", worksMap, "layers", "show:3"), false)
+	if hers.Body == his.Body {
+		t.Error("two visitors with different rows got one image")
+	}
+	trials := 0
+	for _, call := range r.Calls() {
+		if call.Params.Get("size") == "256,256" {
+			trials++
+		}
+	}
+	if trials != 4 {
+		t.Errorf("got %d trial images, want two for layers and two for layerDefs", trials)
+	}
+	legacy := r.URL + "/proxy.ashx?" + r.Base + simulator.MapPath("Works") + "/export?f=image&size=96,96&bboxSR=4326&layers=show:3&bbox=" + townView(townSize)
+	if got := proxytest.Get(t, legacy, parksBearer("ana")...); got.Body != hers.Body {
+		t.Errorf("the legacy URL gave %.200q", got.Body)
+	}
+}
+
+func TestAMapsLinksItemsPrintsAndCommands(t *testing.T) {
+	t.Parallel()
+	works, rules := someWorks(), []string{ownArea, ownArea, ownArea, ownArea + ", " + ownRegion}
+	yaml := worksConfig(rules...)
+	r := serveWorks(t, simulator.Service{Layers: works}, yaml)
+	r.publishCopy(works, rules)
+
+	var export struct{ Href string }
+	proxytest.Get(t, r.at(worksMap)+"/export?f=json&size=96,96&bboxSR=4326&bbox="+townView(townSize)+"&token="+parksKey("ana")).JSON(t, &export)
+	if got := proxytest.Get(t, export.Href); got.Body != r.export("ana", copyMap).Body {
+		t.Errorf("the link %s gave %.200q", export.Href, got.Body)
+	}
+	link, _, _ := strings.Cut(export.Href, "?")
+	proxytest.WantRefused(t, proxytest.Get(t, link, parksBearer("bo")...), refusal.OperationDenied)
+
+	printed := func(who, service, where string) string {
+		var job struct {
+			Results []struct{ Value struct{ URL string } }
+		}
+		view := asJSON(esri(envelope, simulator.Shape{{{townX - townSize, townY - townSize}, {townX + townSize, townY + townSize}}}, simulator.WebMercator))
+		proxytest.WantServed(t, r.post(who, printTask+"/execute", "Web_Map_as_JSON", fmt.Sprintf(`{"mapOptions":{"extent":%s},"exportOptions":{"outputSize":[96,96]},
+			"operationalLayers":[{"url":%q,"visibleLayers":[2,3,4],"layers":[{"id":3,"layerDefinition":{"definitionExpression":%q}}]}]}`, view, r.at(service), where))).JSON(t, &job)
+		return proxytest.WantServed(t, proxytest.Get(t, job.Results[0].Value.URL, parksBearer(who)...), "PNG").Body
+	}
+	if hers := printed("ana", worksMap, "crew > 1"); hers != printed("ana", copyMap, "crew > 1") || hers == printed("root", worksMap, "crew > 1") || hers == printed("ana", worksMap, "1=1") {
+		t.Error("a print is not that of the visitor's copy, under the map's own filter")
+	}
+
+	r.AddItem(simulator.Item{ID: parksMap, Type: "Web Map", Data: `{"operationalLayers":[{"url":"` + simulator.Base + simulator.MapPath("Works") + `","visibleLayers":[1,3,4,11,20,21],"layers":[
+		{"id":10,"parentLayerId":-1,"subLayerIds":[11]},{"id":11,"name":"Vaults","parentLayerId":10,"subLayerIds":[1,4]},{"id":4,"parentLayerId":11},
+		{"id":1,"parentLayerId":11,"layerDefinition":{"definitionExpression":"crew > 1","drawingInfo":{"renderer":` + byValue("gate", "code-a") + `}}},
+		{"id":20,"layerDefinition":{"source":{"type":"mapLayer","mapLayerId":3}}},{"id":21,"name":"Vaults","layerDefinition":{"source":{"type":"mapLayer","mapLayerId":4}}}]}]}`})
+	proxytest.WantAbsent(t, proxytest.WantServed(t, r.get("ana", "/sharing/rest/content/items/"+parksMap+"/data"),
+		`"visibleLayers":[1,3,20]`, `"subLayerIds":[1]`, `"parentLayerId":10`, "crew > 1", `"mapLayerId":3`), "Vaults", "gate", "code-")
+
+	wantOutput(t, r.run(yaml, "doctor"), 0, "blank with a false one in layers, layerDefs, dynamicLayers, spatialFilter")
+	wantOutput(t, r.run(yaml, "explain", "--claims", `{"regions":["north"]}`, worksMap+"/export?f=image&bbox=0,0,1,1&layers=show:3,4"), 0, `layerDefs={"3":"region = 'north'"}`)
+}
+
+func TestALinkThatCannotBeTiedToItsVisitorIsRefused(t *testing.T) {
+	t.Parallel()
+	open := `routes:
+  works:
+    upstream: "<services>/Works/MapServer"
+    credential: app
+    guard: site
+    policy:
+      - layers: {3: {rows: {region: north}}}
+`
+	r := serveWorks(t, simulator.Service{Layers: someWorks()}, "guards: {site: {ip: {allow: [127.0.0.1]}}}\n"+open)
+	var export struct{ Href string }
+	proxytest.Get(t, r.at(worksMap)+"/export?f=json&bbox=0,0,1,1").JSON(t, &export)
+	proxytest.WantServed(t, proxytest.Get(t, export.Href), "PNG") // everyone sees the same
+
+	app := proxytest.Loopback(t, func(http.ResponseWriter, *http.Request) {}) // which names nobody
+	r = serveWorks(t, simulator.Service{Layers: someWorks()}, fmt.Sprintf("sessions: {app: {type: forward, url: %q}, other: {type: forward, url: %[1]q, cookies: [a]}}\n", app)+
+		"guards: {site: {session: [app, other]}}\n"+strings.Replace(open, "policy:", "policy:\n      - {session: other, layers: all}", 1))
+	ask := func(format string) proxytest.Response {
+		return proxytest.Get(t, r.at(worksMap)+"/export?bbox=0,0,1,1&f="+format, "Authorization", "Bearer someone")
+	}
+	proxytest.WantRefused(t, ask("json"), refusal.ParamDenied)
+	proxytest.WantServed(t, ask("image"), "PNG")
+}
+
+func TestQGISDrawsTheVisitorsMap(t *testing.T) {
+	t.Parallel()
+	works := someWorks()
+	r := serveWorks(t, simulator.Service{Layers: works}, worksConfig(ownRegion))
+	run := proxytest.QGIS(t, fmt.Sprintf(`
+login = QgsAuthMethodConfig("EsriToken")
+login.setName("Maps")
+login.setConfig("token", %q)
+QgsApplication.authManager().storeAuthenticationConfig(login)
+layer = QgsRasterLayer(f"url='%s' format='PNG32' authcfg={login.id()}", "Works", "arcgismapserver")
+QgsProject.instance().addMapLayer(layer)
+result = layer.isValid()
+`, parksKey("ana"), r.at(worksMap)), [4]float64{townX - townSize, townY - townSize, townX + townSize, townY + townSize})
+	picture := proxytest.DecodePicture(t, "qgis-map-image", run.Layers["Works"].PNG)
+	hers, others := picture.Count(color.RGBA{250, 0, 90, 255}), picture.Count(color.RGBA{130, 0, 90, 255})
+	if hers == 0 || others != 0 {
+		t.Errorf("QGIS (valid: %s) drew %d pixels of her rows and %d of others'", run.Result, hers, others)
+	}
+}
