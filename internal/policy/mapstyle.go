@@ -159,7 +159,13 @@ func (s styleCheck) text(key, text string) error {
 	if isScript && !listed("labelexpression rotationexpression", key) && anyRead.MatchString(rest) || strings.Contains(strings.ToLower(rest), "$feature") {
 		return errScript
 	}
-	return s.allVisible(inserted, rest)
+	if err := s.allVisible(inserted, rest); err != nil {
+		return err
+	}
+	if c := (cleaner{layer: s.layer.layer}); c.anyHidden(bracketed, rest) || c.anyHidden(placeholder, rest) { // a name that is not a word
+		return errScript
+	}
+	return nil
 }
 
 var errScript = errors.New("under this route's policy, an expression may read only its own feature's fields, each by its name, as $feature.name does")

@@ -76,7 +76,11 @@ func (g generator) works(wkid int) []simulator.Layer {
 			{Name: "name", Type: "String", Metadata: map[string]any{"alias": "Site"}}, {Name: "crew", Type: "Integer"}, {Name: "region", Type: "String"},
 			{Name: "gate", Type: "String", Metadata: map[string]any{"alias": "Way in"}},
 		}}
-		for i := 1; i <= 24; i++ {
+		rows := 24
+		if kind == simulator.Point { // of which fewer reach an area
+			rows = 70
+		}
+		for i := 1; i <= rows; i++ {
 			l.Rows = append(l.Rows, shapeRow(kind, g.shape(kind, 0.008), wkid, map[string]any{
 				"OBJECTID": i, "name": oneOf(g, "ash", "elm", "oak"), "crew": g.IntN(4), "region": oneOf(g, "north", "south"), "gate": oneOf(g, "code-a", "code-e"),
 			}))
@@ -99,9 +103,9 @@ func (g generator) works(wkid int) []simulator.Layer {
 	}
 }
 
-func serveWorks(t *testing.T, service simulator.Service, yaml string) parksRig {
+func serveWorks(t *testing.T, service simulator.Service, yaml string, opts ...proxytest.RigOption) parksRig {
 	t.Helper()
-	r := parksRig{proxytest.NewRig(t, simulator.Config{}), t}
+	r := parksRig{proxytest.NewRig(t, simulator.Config{}, opts...), t}
 	service.Name = "Works"
 	if err := r.SetService(service); err != nil {
 		t.Fatal(err)

@@ -159,14 +159,60 @@ func TestALinkThatCannotBeTiedToItsVisitorIsRefused(t *testing.T) {
 	proxytest.Get(t, r.at(worksMap)+"/export?f=json&bbox=0,0,1,1").JSON(t, &export)
 	proxytest.WantServed(t, proxytest.Get(t, export.Href), "PNG") // everyone sees the same
 
-	app := proxytest.Loopback(t, func(http.ResponseWriter, *http.Request) {}) // which names nobody
-	r = serveWorks(t, simulator.Service{Layers: someWorks()}, fmt.Sprintf("sessions: {app: {type: forward, url: %q}, other: {type: forward, url: %[1]q, cookies: [a]}}\n", app)+
-		"guards: {site: {session: [app, other]}}\n"+strings.Replace(open, "policy:", "policy:\n      - {session: other, layers: all}", 1))
+	app := proxytest.Loopback(t, func(w http.ResponseWriter, req *http.Request) { // which names nobody
+		if req.Header.Get("Authorization") == "" {
+			w.WriteHeader(http.StatusUnauthorized)
+		}
+	})
+	r = serveWorks(t, simulator.Service{Layers: someWorks()}, fmt.Sprintf("sessions: {app: {type: forward, url: %q}, other: {type: keys, keys: {a: {hash: 'sha256:%064d'}}}}\n", app, 1)+
+		"guards: {site: {sessions: [app, other]}}\n"+strings.Replace(open, "policy:", "policy:\n      - {session: other, layers: all}", 1))
 	ask := func(format string) proxytest.Response {
 		return proxytest.Get(t, r.at(worksMap)+"/export?bbox=0,0,1,1&f="+format, "Authorization", "Bearer someone")
 	}
 	proxytest.WantRefused(t, ask("json"), refusal.ParamDenied)
 	proxytest.WantServed(t, ask("image"), "PNG")
+}
+
+func TestAMapsExtentIsOfTheVisitorsRows(t *testing.T) {
+	t.Parallel()
+	works := someWorks()
+	works[1].Rows[0].X, works[1].Rows[0].Attributes["region"] = 1000, "south"
+	r := serveWorks(t, simulator.Service{Layers: works}, strings.Replace(worksConfig(ownRegion), "          6: {}\n", "", 1))
+	for who, reachesFar := range map[string]bool{"ana": false, "bo": true} {
+		var service struct{ FullExtent struct{ XMin, XMax float64 } }
+		proxytest.WantServed(t, r.get(who, worksMap), `"Map,Query,Data"`, `"supportsDynamicLayers":true`, "PNG32", "maxImageWidth").JSON(t, &service)
+		if e := service.FullExtent; e.XMin >= e.XMax || e.XMax > 0 != reachesFar {
+			t.Errorf("%s got the extent %+v", who, e)
+		}
+	}
+}
+
+func TestAreasThatDifferAreRefusedPastTheBoundOnIDs(t *testing.T) {
+	t.Parallel()
+	r := serveWorks(t, simulator.Service{Layers: someWorks()}, worksConfig("", "", "", ownArea), proxytest.Front(func(w http.ResponseWriter, req *http.Request, sim *simulator.Server) {
+		if !strings.HasSuffix(req.URL.Path, "/3/query") {
+			sim.ServeHTTP(w, req)
+			return
+		}
+		_, _ = fmt.Fprintf(w, `{"objectIds":%s}`, asJSON(rand.Perm(10_001)))
+	}))
+	proxytest.WantStatus(t, r.export("ana", worksMap, "layers", "show:2,3"), http.StatusForbidden, "Ask for that layer alone")
+}
+
+func TestOnlyAPictureAnswersAnExport(t *testing.T) {
+	t.Parallel()
+	r := serveWorks(t, simulator.Service{Layers: someWorks()}, worksConfig(ownRegion), proxytest.Front(func(w http.ResponseWriter, req *http.Request, sim *simulator.Server) {
+		if answer, faked := map[string]string{"1": `{"error":{"code":500,"message":"code-1"}}`, "2": "<html>code-2", "3": `{"a":"code-3"}`}[req.URL.Query().Get("dpi")]; faked {
+			w.Header().Set("Content-Type", "image/png")
+			_, _ = w.Write([]byte(answer))
+			return
+		}
+		sim.ServeHTTP(w, req)
+	}))
+	for _, dpi := range []string{"1", "2", "3"} {
+		proxytest.WantAbsent(t, r.export("ana", worksMap, "dpi", dpi), "code-")
+		r.WaitLog("arcgis_message", "code-"+dpi)
+	}
 }
 
 func TestQGISDrawsTheVisitorsMap(t *testing.T) {
