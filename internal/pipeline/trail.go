@@ -47,7 +47,8 @@ func (t *trail) send(req *request.Request, header http.Header) (*upstream.Respon
 	}
 	x.Observer.ObserveEdit(&x.record, telemetry.Edit{
 		Address: x.address, Visitor: x.verdict.Who.Name(), Route: x.target.Route.Name, Operation: x.op.Name,
-		Service: x.secrets().Path(edit.Service), Changes: edit.Changes(x.outcome == upstream.Refused),
+		Server: x.secrets().Path(x.target.Server()), Service: x.secrets().Path(edit.Service),
+		Changes: edit.Changes(x.outcome == upstream.Refused),
 	})
 	if err != nil {
 		return nil, err

@@ -42,6 +42,12 @@ func (t *Table) Follow(address string, from *Route) (Target, bool) {
 // Service returns the target at the service that holds t.
 func (t Target) Service() Target { return t.Ancestor(len(arcgis.ParsePath(t.Path.Segments).Service)) }
 
+// Server names the server that holds t, by its host and what precedes its API. On
+// ArcGIS Online, only the latter tells organisations apart.
+func (t Target) Server() string {
+	return strings.Join(append([]string{t.UpstreamURL().Host}, arcgis.ParsePath(t.Path.Segments).Site...), "/")
+}
+
 // Lookup returns the URL that a policy's Reader is asked for.
 func (m *Mount) Lookup(path string) *url.URL {
 	if u, err := url.Parse(path); err == nil && u.IsAbs() { // the configuration has checked its host

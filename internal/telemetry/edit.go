@@ -12,9 +12,9 @@ import (
 
 // Edit is one call's part of the audit trail.
 type Edit struct {
-	Address                            netip.Addr
-	Visitor, Route, Service, Operation string
-	Changes                            []audit.Change
+	Address                                    netip.Addr
+	Visitor, Route, Server, Service, Operation string
+	Changes                                    []audit.Change
 }
 
 // ObserveEdit logs a line for each layer of an edit, for which r has been reserved.
@@ -44,6 +44,7 @@ func (l editLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 		addText(e, "address", l.Address.String())
 	}
 	addText(e, "route", l.Route)
+	addText(e, "server", l.Server)
 	addText(e, "service", l.Service)
 	if l.Layer != audit.NoLayer {
 		e.AddInt("layer", l.Layer)

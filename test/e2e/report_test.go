@@ -56,7 +56,7 @@ routes:
 	if diff := cmp.Diff(want, report("--by", "route,layer")); diff != "" {
 		t.Error(diff)
 	}
-	if diff := cmp.Diff([]row{{Change: "added", Fields: []string{"(geometry)"}}}, report("--feature", "trees/0/27")); diff != "" {
+	if diff := cmp.Diff([]row{{Route: "trees", Change: "added", Fields: []string{"(geometry)"}}}, report("--feature", "trees/0/27")); diff != "" {
 		t.Error(diff)
 	}
 }

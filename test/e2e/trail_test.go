@@ -54,6 +54,7 @@ routes:
 	resp := edit(`[{"id":0,"adds":[{"geometry":{"x":1,"y":2},"attributes":{"GlobalID":"` + feature + `","species":"Private yew"}}],` +
 		`"attachments":{"adds":[{"globalId":"` + file + `","parentGlobalId":"` + feature + `","name":"a.txt","data":"YQ=="}]}}]`)
 	wantEdit(t, r.Proxy, 1, `"request_id":"`+resp.Header.Get("X-Request-Id"), `"address":"127.0.0.1"`, `"route":"gis"`, `"service":"Shrubs/FeatureServer"`, `"layer":0,`,
+		`"server":"`+strings.TrimPrefix(r.Base, "http://")+`/arcgis"`,
 		`"operation":"applyEdits"`, `"outcome":"applied"`, `"added":[2]`, `"attached":[2]`, `"failed":[]`, `"fields":["GlobalID","species"]`, `"geometry":true`)
 
 	edit(`[{"id":0,"attachments":{"deletes":["` + file + `"]}}]`)

@@ -26,7 +26,7 @@ type entry struct {
 	cost                        price.Amount
 
 	// Of an edit's line.
-	service, layer, selector, job             string
+	server, service, layer, selector, job     string
 	added, updated, deleted, attached, failed []string
 	fields                                    []string
 	geometry, fieldsCut                       bool

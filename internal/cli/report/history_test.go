@@ -55,3 +55,32 @@ func TestHistoryDoesNotMixServices(t *testing.T) {
 		t.Errorf("the notes are %q", notes)
 	}
 }
+
+func TestHistoryFollowsAServiceThroughEveryRoute(t *testing.T) {
+	through := func(id, route, server, more string) string {
+		return editLine(id, fmt.Sprintf(`,"route":%q,"server":%q,%s`, route, server, more))
+	}
+	const ours = "services.example.com/CITY/arcgis"
+	log := through("1", "staff", strings.ToUpper(ours), `"added":[5,6]`) +
+		through("2", "parks", ours, `"updated":[5]`) +
+		through("3", "staff", ours, `"selector":"where"`) +
+		through("4", "staff", ours, `"layer":1,"deleted":[5]`) +
+		through("5", "staff", ours, `"service":"Roads/FeatureServer","deleted":[5]`) +
+		through("6", "trial", "trial.example.com/CITY/arcgis", `"deleted":[5]`) +
+		through("7", "county", "services.example.com/COUNTY/arcgis", `"selector":"where"`)
+	for _, name := range []string{"parks/0/5", "staff/Parks/FeatureServer/0/5"} {
+		out, notes := run(t, Options{Feature: name}, log)
+		wantColumns(t, out, "request_id route change", "1|staff|added; 2|parks|updated; 3|staff|may have touched")
+		if strings.Count(notes, "Another route") != 1 || !strings.Contains(notes, "see --feature trial/Parks/FeatureServer/0/5.") {
+			t.Errorf("the notes are %q", notes)
+		}
+	}
+	out, _ := run(t, Options{Feature: "parks/0/6"}, log) // which that route never edited
+	wantColumns(t, out, "request_id", "1; 3")
+
+	out, notes := run(t, Options{Feature: "trial/0/5"}, log+through("8", "trial", "new.example.com/arcgis", `"added":[5]`))
+	wantColumns(t, out, "request_id server", "6|trial.example.com/CITY/arcgis; 8|new.example.com/arcgis")
+	if !strings.Contains(notes, "several servers") {
+		t.Errorf("the notes are %q", notes)
+	}
+}

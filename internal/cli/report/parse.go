@@ -215,6 +215,8 @@ func (e *entry) text(name string) *string {
 		return &e.target
 	case "cache":
 		return &e.cache
+	case "server":
+		return &e.server
 	case "service":
 		return &e.service
 	case "layer":
