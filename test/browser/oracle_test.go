@@ -6,8 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"net/http"
-	"net/http/httptest"
 	"reflect"
 	"regexp"
 	"slices"
@@ -68,9 +66,7 @@ type ruledStack struct {
 // serveRuled serves the layers and their copies, with the cache on, to a page on another site.
 func serveRuled(t *testing.T, layers ...ruledLayer) *ruledStack {
 	t.Helper()
-	proxytest.RequireNode(t)
-	proxytest.Chromium(t)
-	s := &ruledStack{stack: &stack{t: t, arcgis: proxytest.NewRig(t, simulator.Config{}), koop: new(proxytest.Koop), site: appHandler(t)}}
+	s := &ruledStack{stack: newBareStack(t)}
 	yaml := fmt.Sprintf(`
 credentials:
   app: {type: client_credentials, portal: "<arcgis>", client_id: rig, client_secret: %s}
@@ -94,10 +90,7 @@ routes:
 		publish(l.name, whole, ", policy: [{layers: {0: {rows: {region: {claim: region}}, fields: [name, people, acres], owner: {field: app_user}}}}]")
 		publish(l.name+copySuffix, visible, "")
 	}
-	site, front := httptest.NewServer(s.site), http.NewServeMux()
-	t.Cleanup(site.Close)
-	s.appURL, s.proxyURL = strings.Replace(site.URL, "127.0.0.1", "localhost", 1), serveTLS(t, front)
-	s.proxy = proxytest.Start(t, s.expand(yaml))
+	front := s.serveFronted(yaml)
 	s.tape = &tape{next: s.forwarder()}
 	front.Handle("/", s.tape)
 	return s

@@ -21,6 +21,14 @@ func openPage(t *testing.T, origin string) *page {
 	return openPageAt(t, origin, "/")
 }
 
+// openSmallPage is [openPage] with a window that has room for the Editor and little more.
+func openSmallPage(t *testing.T, origin string) *page {
+	t.Helper()
+	p := openPage(t, origin)
+	p.do("setViewportSize", object{"width": 640, "height": 520})
+	return p
+}
+
 func openPageAt(t *testing.T, origin, path string) *page {
 	t.Helper()
 	p := &page{t: t, driver: sharedDriver(t)}

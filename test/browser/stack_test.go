@@ -42,9 +42,7 @@ func newStack(t *testing.T) *stack {
 // newStackAt is [newStack] with other points in Koop.
 func newStackAt(t *testing.T, grid proxytest.Grid) *stack {
 	t.Helper()
-	proxytest.RequireNode(t)
-	proxytest.Chromium(t)
-	s := &stack{t: t, arcgis: proxytest.NewRig(t, simulator.Config{})}
+	s := newBareStack(t)
 	s.koop = proxytest.StartKoopAt(t, s.arcgis.ValidToken, grid)
 	s.arcgis.AddItem(simulator.WebMap(webMapID, object{
 		"id": "koop", "title": "Deckchairs", "layerType": "ArcGISFeatureLayer", "url": s.koop.Service + "/0",
@@ -53,6 +51,14 @@ func newStackAt(t *testing.T, grid proxytest.Grid) *stack {
 		}}}},
 	}))
 	return s
+}
+
+// newBareStack starts the simulator, and no Koop.
+func newBareStack(t *testing.T) *stack {
+	t.Helper()
+	proxytest.RequireNode(t)
+	proxytest.Chromium(t)
+	return &stack{t: t, arcgis: proxytest.NewRig(t, simulator.Config{}), koop: new(proxytest.Koop)}
 }
 
 // mapConfig admits the web map. It leaves the guard "visitors" to the test.
@@ -113,14 +119,32 @@ func (s *stack) forwarder() http.Handler {
 // may be empty. The proxy itself speaks TLS.
 func (s *stack) serveApart(prefix, yaml string) {
 	s.t.Helper()
-	s.site = appHandler(s.t)
-	site := httptest.NewServer(s.site)
-	s.t.Cleanup(site.Close)
+	s.serveApp()
 	addr := proxytest.FreeAddr(s.t)
-	s.appURL, s.proxyURL = strings.Replace(site.URL, "127.0.0.1", "localhost", 1), "https://"+addr+prefix
+	s.proxyURL = "https://" + addr + prefix
 	s.proxy = proxytest.Launch(s.t,
 		proxytest.File(proxytest.ConfigFile, proxytest.Complete("listen: "+addr+"\n"+s.expand(yaml))),
 		proxytest.Args("serve", "--config", proxytest.ConfigFile, "--self-signed"))
+}
+
+// serveFronted puts the proxy on another site than the app, behind a web server that
+// speaks TLS. The test gives that server its handler, and may call the proxy directly.
+func (s *stack) serveFronted(yaml string, opts ...proxytest.Option) *http.ServeMux {
+	s.t.Helper()
+	s.serveApp()
+	front := http.NewServeMux()
+	s.proxyURL = serveTLS(s.t, front)
+	s.proxy = proxytest.Start(s.t, s.expand(yaml), opts...)
+	return front
+}
+
+// serveApp serves the app on a site of its own.
+func (s *stack) serveApp() {
+	s.t.Helper()
+	s.site = appHandler(s.t)
+	site := httptest.NewServer(s.site)
+	s.t.Cleanup(site.Close)
+	s.appURL = strings.Replace(site.URL, "127.0.0.1", "localhost", 1)
 }
 
 // expireTokens ends every token that ArcGIS has issued, unknown to the proxy.

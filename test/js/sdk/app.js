@@ -83,6 +83,15 @@ const actions = {
     return settle();
   },
 
+  /** Has a layer fetch its features again, as its refreshInterval would. */
+  async refresh(id) {
+    const layerView = await view.whenLayerView(layer(id));
+    const started = reactiveUtils.whenOnce(() => layerView.updating);
+    layer(id).refresh();
+    await started;
+    return settle();
+  },
+
   setBasemapStyle(style) {
     view.map.basemap = new Basemap({ style });
     return settle();
