@@ -54,7 +54,8 @@ func (c *meteredConn) Write(p []byte) (int, error) {
 		return len(p), nil
 	default:
 		c.held = held[:0]
-		n, err := (&net.Buffers{held, p}).WriteTo(c.TCPConn)
+		parts := net.Buffers{held, p}
+		n, err := parts.WriteTo(c.TCPConn)
 		return max(0, int(n)-len(held)), err
 	}
 }

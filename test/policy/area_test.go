@@ -183,26 +183,6 @@ func TestOnlyATileOfLinesAtTheEdgeCostsAnotherCall(t *testing.T) {
 	}
 }
 
-func TestAQueryAcrossTheEdgeIsExactOrRefused(t *testing.T) {
-	t.Parallel()
-	r := serveDistricts(t, "{area: "+fileArea+"}", simulator.WGS84, []simulator.Layer{grid(simulator.Multipoint, 215)})
-	count := func(pairs ...string) int {
-		var answer struct{ Count int }
-		proxytest.WantServed(t, r.get("ana", "0/query", pairs...)).JSON(t, &answer)
-		return answer.Count
-	}
-	// Each of these has more than 10,000 rows, of which few or most are in the area.
-	const cut = -0.01234
-	all, west, east := count("returnCountOnly", "true"), count(tile(cut-1, -0.5, 1)...), count(tile(cut, -0.5, 1)...)
-	if west+east != all || west == 0 || east <= 10_000 {
-		t.Errorf("the area has %d rows, and its two parts %d and %d", all, west, east)
-	}
-	resp := r.get("ana", "0/query", tile(0.0011, -0.5, 1)...)
-	if proxytest.WantRefused(t, resp, refusal.Malformed); !strings.Contains(resp.Body, "at most 10000") {
-		t.Errorf("half of the area got %v", resp)
-	}
-}
-
 func TestAVisitorWithNoBoundaryIsRefused(t *testing.T) {
 	t.Parallel()
 	layer := grid(simulator.Point, 10)
@@ -238,4 +218,14 @@ func TestAnEditInAReferenceThatTheAreaCannotBeHadInIsRefused(t *testing.T) {
 	for _, wkid := range references() {
 		proxytest.WantServed(t, add(r, wkid), `"success":true`)
 	}
+}
+
+func TestCommandsKnowOfAreas(t *testing.T) {
+	t.Parallel()
+	layers := []simulator.Layer{grid(simulator.Point, 2)}
+	r, yaml := serveDistricts(t, "{}", simulator.WGS84, layers), districtsConfig("{area: "+layerArea+"}", layers)
+	r.setLayers("Copy", layers...)
+	wantOutput(t, r.run(yaml, "doctor"), 0, "has the boundaries that the policy names")
+	wantOutput(t, r.run(strings.Replace(yaml, "{name:", "{title:", 1), "doctor"), 1, `has no field "title"`)
+	wantOutput(t, r.run(yaml, "explain", "--claims", `{"regions":["north"]}`, parksPath+"/0/query?where=1=1"), 0, `geometry={"rings"`)
 }

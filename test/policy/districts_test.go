@@ -133,6 +133,11 @@ func serveDistricts(t *testing.T, rule string, wkid int, layers []simulator.Laye
 		Rows: []simulator.Row{district("north", north()), district("south", south())},
 	})
 	r.setLayers("City", layers...)
+	r.Serve(districtsConfig(rule, layers), districtsFile())
+	return r
+}
+
+func districtsConfig(rule string, layers []simulator.Layer) string {
 	yaml, _, _ := strings.Cut(parksConfig(), "routes:")
 	yaml += `routes:
   copy: {upstream: "<services>/Copy/FeatureServer", credential: app, guard: site}
@@ -151,8 +156,7 @@ func serveDistricts(t *testing.T, rule string, wkid int, layers []simulator.Laye
 		}
 		yaml += fmt.Sprintf("          %d: %s\n", l.ID, own)
 	}
-	r.Serve(yaml, districtsFile())
-	return r
+	return yaml
 }
 
 func (r parksRig) setLayers(service string, layers ...simulator.Layer) {
