@@ -14,7 +14,12 @@ import (
 const (
 	maxNodes      = 200_000
 	maxMergeDepth = 16
+	// A route's one line can stand for a whole policy, so each byte adds to maxNodes.
+	nodesPerByte = 2
 )
+
+// anchorPrefix starts a top-level key whose value is read only where an alias names it.
+const anchorPrefix = "x-"
 
 // decoder fills a struct from YAML nodes by its yaml tags. Unlike the YAML
 // library's, it takes scalars as the text that was written, knows each key's
@@ -32,6 +37,9 @@ type entry struct{ name, value *yaml.Node }
 func (d *decoder) decode(key string, n *yaml.Node, out reflect.Value) {
 	n = dealias(n)
 	d.nodes[key] = n
+	if n.Kind == yaml.ScalarNode && n.Anchor != "" {
+		d.lines[key] = n.Line // where the value can be corrected
+	}
 	switch {
 	case !d.spend(1):
 	case n.Style&yaml.TaggedStyle != 0 && n.Tag != "!!str":
@@ -172,6 +180,9 @@ func (d *decoder) fields(key string, n *yaml.Node, out reflect.Value) {
 	}
 	var unknown []entry
 	for _, e := range d.entries(key, n, 0) {
+		if key == "" && strings.HasPrefix(e.name.Value, anchorPrefix) {
+			continue
+		}
 		field, ok := fields[e.name.Value]
 		if !ok {
 			unknown = append(unknown, e)
@@ -191,7 +202,7 @@ func (d *decoder) unknown(key string, e entry, known []string) {
 	// Inside { }, a // comment parses as the start of the key that follows it.
 	if p, found := pastedText([]string{e.name.Value}); found {
 		d.failAt(e.name, key, p.Message)
-		d.broken[key] = true
+		d.silence(key)
 		return
 	}
 	name, _, glued := strings.Cut(e.name.Value, ":")
@@ -204,7 +215,7 @@ func (d *decoder) unknown(key string, e entry, known []string) {
 	if meant != "" {
 		fix = fmt.Sprintf("did you mean %q?", meant)
 		if !d.given(child(key, meant)) {
-			d.broken[child(key, meant)] = true // so that it is not also reported missing
+			d.silence(child(key, meant)) // so that it is not also reported missing
 		}
 	}
 	// Text with no value is not printed: inside { }, that is what the rest of
@@ -230,6 +241,7 @@ func (d *decoder) entries(key string, n *yaml.Node, depth int) []entry {
 		return nil
 	}
 	var entries []entry
+	var merge *yaml.Node // the << itself
 	var merged []*yaml.Node
 	seen := map[string]int{}
 	for pair := range slices.Chunk(n.Content, 2) {
@@ -245,16 +257,17 @@ func (d *decoder) entries(key string, n *yaml.Node, depth int) []entry {
 		case name.ShortTag() != "!!merge":
 			entries = append(entries, entry{name, value})
 		case value.Kind == yaml.SequenceNode:
-			merged = value.Content
+			merge, merged = name, value.Content
 		default:
-			merged = []*yaml.Node{value}
+			merge, merged = name, []*yaml.Node{value}
 		}
 		seen[name.Value] = name.Line
 	}
 	for _, source := range merged {
 		source = dealias(source)
 		if source.Kind != yaml.MappingNode || depth == maxMergeDepth {
-			d.fail(key, "has a << that does not refer to a block of keys, or refers to itself; write `<<: *anchor`")
+			d.failAt(merge, key, "has a << that does not refer to a block of keys, or refers to itself; write `<<: *anchor`")
+			d.silence(key)
 			return entries
 		}
 		for _, e := range d.entries(key, source, depth+1) {

@@ -73,7 +73,7 @@ func syntaxProblem(err error, lines []string) Problem {
 	what, fix := cause.Message, "check the indentation and brackets, and "+quote
 	switch {
 	case quotesInput.MatchString(what + " " + cause.ContextMsg):
-		what, fix = "an unknown or malformed anchor or tag", quote
+		what, fix = "an unknown or malformed anchor or tag", "write each &anchor above the lines that use it, and "+quote
 	case strings.Contains(cause.ContextMsg, "flow") && unquotedReference.MatchString(line):
 		fix = `inside { } or [ ], put quotes around a variable: "${NAME}"`
 	case strings.Trim(indent, " ") != "":

@@ -57,17 +57,20 @@ func (v *validator) exposure() {
 // cloud, which would be sent a token that it cannot use.
 func (v *validator) enterpriseTokens() {
 	atEsri := func(address string) bool { return strings.HasSuffix("."+hostOf(address), ".arcgis.com") }
+	sentToEsri := map[string]bool{}
+	for _, r := range v.cfg.Routes {
+		if slices.ContainsFunc(r.Mounts, func(m Mount) bool { return atEsri(m.Upstream) }) {
+			sentToEsri[r.Credential] = true
+		}
+	}
 	for name, c := range v.cfg.Credentials {
 		key, issuer := child("credentials", name)+".portal", c.Portal
 		if c.Server != "" {
 			key, issuer = child("credentials", name)+".server", c.Server
 		}
-		for _, r := range v.cfg.Routes {
-			if r.Credential == name && issuer != "" && !atEsri(issuer) && slices.ContainsFunc(r.Mounts, func(m Mount) bool { return atEsri(m.Upstream) }) {
-				v.warn(key, "is not ArcGIS Online, but a route sends its token to arcgis.com, where an ArcGIS Enterprise login does not work; "+
-					"run `arcgis-proxy init` to write routes for your own services, and use an Online or Location Platform login for Esri's")
-				break
-			}
+		if sentToEsri[name] && issuer != "" && !atEsri(issuer) {
+			v.warn(key, "is not ArcGIS Online, but a route sends its token to arcgis.com, where an ArcGIS Enterprise login does not work; "+
+				"run `arcgis-proxy init` to write routes for your own services, and use an Online or Location Platform login for Esri's")
 		}
 	}
 }

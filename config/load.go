@@ -73,7 +73,7 @@ func load(text, dir, name string, env Env) *validator {
 		v.problems = append(v.problems, problem)
 		return v
 	}
-	d := decoder{report: v.report, env: env, dir: dir, spent: -len(text) / 2}
+	d := decoder{report: v.report, env: env, dir: dir, spent: -len(text) * nodesPerByte}
 	d.decode("", root, reflect.ValueOf(v.cfg).Elem())
 
 	// A section may rely on those before it.

@@ -29,6 +29,9 @@ func oddCharacter(text string) string {
 			return fmt.Sprintf("an invisible character (%U)", r)
 		}
 	}
+	if isASCII(text) {
+		return ""
+	}
 	if m := mixedWord.FindStringSubmatch(text); m != nil {
 		return fmt.Sprintf("a Cyrillic or Greek letter among Latin ones (%U)", []rune(m[1] + m[2])[0])
 	}

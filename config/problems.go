@@ -50,14 +50,16 @@ type report struct {
 	empty  map[string]bool       // lists and maps with no entry
 	doubts map[string]string     // what suspect noted
 	broken map[string]bool       // keys that have a problem
+	faulty map[string]bool       // those, and every key above a problem
 	said   map[finding]bool
 	hidden []string // names that publish must not print
 }
 
 // finding identifies a problem with a node that aliases may reach many times.
 type finding struct {
-	node    *yaml.Node
-	message string
+	node *yaml.Node
+	// below is the rest of the key, if what is at fault is missing from node.
+	below, message string
 }
 
 func newReport() *report {
@@ -68,6 +70,7 @@ func newReport() *report {
 		empty:  map[string]bool{},
 		doubts: map[string]string{},
 		broken: map[string]bool{},
+		faulty: map[string]bool{},
 		said:   map[finding]bool{},
 	}
 }
@@ -78,18 +81,19 @@ func (r *report) fail(key, message string) {
 	if r.failed(key) {
 		return
 	}
-	r.broken[key] = true
+	r.silence(key)
 	if doubt, ok := r.doubts[key]; ok {
 		message += ". It " + doubt
 	}
-	if r.first(r.nodes[key], message) {
+	if r.firstAt(key, message) {
 		r.problems = append(r.problems, Problem{Line: r.line(key), Key: key, Message: message})
 	}
 }
 
 // failAt records a mistake at a node that has no key of its own.
 func (r *report) failAt(node *yaml.Node, key, message string) {
-	if r.first(node, message) {
+	r.blame(key)
+	if r.first(finding{node: node, message: message}) {
 		r.problems = append(r.problems, Problem{Line: node.Line, Key: key, Message: message})
 	}
 }
@@ -109,8 +113,11 @@ func (r *report) warn(key, message string) {
 // suspect notes what looks wrong with a value. It explains a later mistake at
 // key, and is otherwise a warning. The first note stands.
 func (r *report) suspect(key, message string) {
-	if _, noted := r.doubts[key]; !noted {
-		r.doubts[key] = message
+	if _, noted := r.doubts[key]; noted {
+		return
+	}
+	r.doubts[key] = message
+	if r.firstAt(key, message) {
 		r.warn(key, message)
 	}
 }
@@ -122,9 +129,29 @@ func (r *report) inspect(key, text string) {
 	}
 }
 
-func (r *report) first(node *yaml.Node, message string) bool {
-	f := finding{node, message}
-	repeat := node != nil && r.said[f]
+// silence keeps later checks from reporting on key, or on anything below it.
+func (r *report) silence(key string) {
+	r.broken[key] = true
+	r.blame(key)
+}
+
+func (r *report) blame(key string) {
+	for ; key != ""; key = parent(key) {
+		r.faulty[key] = true
+	}
+}
+
+// firstAt reports whether message is new for what is written at key, or nearest above it.
+func (r *report) firstAt(key, message string) bool {
+	written := key
+	for written != "" && r.nodes[written] == nil {
+		written = parent(written)
+	}
+	return r.first(finding{r.nodes[written], key[len(written):], message})
+}
+
+func (r *report) first(f finding) bool {
+	repeat := r.said[f]
 	r.said[f] = true
 	return !repeat
 }
@@ -182,17 +209,9 @@ func segment(name string) string {
 }
 
 // item returns the key of a list's entry.
-func item(key string, i int) string { return fmt.Sprintf("%s[%d]", key, i) }
+func item(key string, i int) string { return key + "[" + strconv.Itoa(i) + "]" }
 
 func parent(key string) string { return key[:max(strings.LastIndexAny(key, ".["), 0)] }
 
 // faultWithin reports whether anything under key has a mistake.
-func (r *report) faultWithin(key string) bool {
-	within := func(k string) bool { return strings.HasPrefix(k+".", key+".") }
-	for k := range r.broken {
-		if within(k) {
-			return true
-		}
-	}
-	return slices.ContainsFunc(r.problems, func(p Problem) bool { return within(p.Key) })
-}
+func (r *report) faultWithin(key string) bool { return r.faulty[key] }

@@ -72,7 +72,16 @@ func invisible(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Cf) }
 // Persian, Mongolian and the scripts of India.
 var joiner = regexp.MustCompile(`([^\x00-\x{052F}])[\x{200C}\x{200D}\x{180E}]`)
 
-func withoutJoiners(text string) string { return joiner.ReplaceAllString(text, "$1") }
+func withoutJoiners(text string) string {
+	if isASCII(text) {
+		return text
+	}
+	return joiner.ReplaceAllString(text, "$1")
+}
+
+func isASCII(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII })
+}
 
 func parseBool(text string) (bool, error) {
 	switch strings.ToLower(text) {

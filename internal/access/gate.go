@@ -108,7 +108,7 @@ type Verdict struct {
 	// Offered says that there was a bearer value, good or bad.
 	Offered bool
 	// WouldRefuse is what a guard that only reports has let through.
-	WouldRefuse []refusal.Reason
+	WouldRefuse []refusal.Kind
 }
 
 // Enforce returns a refusal of the gate's guard. If that only reports, Enforce notes
@@ -117,7 +117,7 @@ func (g *Gate) Enforce(v *Verdict, err error) error {
 	if err == nil || !g.Guard.Report {
 		return err
 	}
-	v.WouldRefuse = append(slices.Clip(v.WouldRefuse), refusal.From(err).Reason)
+	v.WouldRefuse = append(slices.Clip(v.WouldRefuse), refusal.From(err).Kind())
 	return nil
 }
 
@@ -277,7 +277,7 @@ func takeOwnToken(proofs *visitor.Proofs, wantsSession bool) (secret.Value, erro
 	case len(forArcGIS) == 0:
 		return secret.Value{}, nil
 	case len(forArcGIS) > 1:
-		return secret.Value{}, refusal.New(refusal.Ambiguous, "The request carries two different ArcGIS tokens.")
+		return secret.Value{}, refusal.New(refusal.Ambiguous, "The request carries two different ArcGIS tokens.").In(refusal.BadCall)
 	case !secret.FitsHeader(forArcGIS[0]):
 		return secret.Value{}, refusal.New(refusal.Malformed, "The token has characters that no ArcGIS token has.")
 	}

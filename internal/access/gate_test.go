@@ -65,7 +65,7 @@ func TestAGuardThatReportsRefusesOnlyABan(t *testing.T) {
 	settings.Mode = "report"
 	gate := r.gate("trees", settings, access.Login{})
 	v := gate.Check(t.Context(), r.caller("", "Origin", "https://other.example.net", "Cookie", "jwt="+r.jwt("ana")))
-	if want := []refusal.Reason{refusal.OriginDenied, refusal.SessionRequired}; outcome(v) != "" || !slices.Equal(v.WouldRefuse, want) {
+	if want := []refusal.Kind{{Reason: refusal.OriginDenied}, {Reason: refusal.SessionRequired}}; outcome(v) != "" || !slices.Equal(v.WouldRefuse, want) {
 		t.Errorf("another site's page got %q and %v, want no name and %v", outcome(v), v.WouldRefuse, want)
 	}
 	r.ban("staff:ana")

@@ -5,17 +5,46 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 )
 
 // Allowlist is the set of operations that a route admits. The zero value
 // admits nothing.
 type Allowlist struct {
 	classes [Forbidden]bool
+	grants  []*grant // one for each entry
+	ownData bool
+}
+
+// A grant is what one entry admits, besides a class. All lists share it.
+type grant struct {
 	named   map[serviceOp]bool
 	formats []string // those of packedFormats that are named
-	ownData bool
-	maps    bool // exported maps, which share the name "output" with the files of jobs
+	maps    bool     // exported maps, which share the name "output" with the files of jobs
 }
+
+// grants has every valid entry's, by the entry in lower case.
+var grants = sync.OnceValue(func() map[string]*grant {
+	all := map[string]*grant{}
+	for _, entry := range AllowEntries() {
+		all[strings.ToLower(entry)] = &grant{named: map[serviceOp]bool{}}
+	}
+	for _, format := range strings.Fields(packedFormats) {
+		all[format].formats = []string{format}
+	}
+	for _, op := range indexed().operations {
+		if g := all[op.Class.String()]; g != nil && !op.Is(Sweeping) {
+			g.admit(op)
+		}
+		if g := all[strings.ToLower(op.Name)]; g != nil {
+			g.admit(op)
+			if format := op.PackedFormat(); format != "" {
+				g.formats = append(g.formats, format)
+			}
+		}
+	}
+	return all
+})
 
 // dynamicData is the entry that admits a call for which NamesOwnData is true.
 const dynamicData = "dynamicData"
@@ -25,7 +54,7 @@ type serviceOp struct{ service, name string }
 // NewAllowlist builds the list from a route's "allow" entries, which are
 // classes, "all" and operation names, in any case. It reports every bad entry.
 func NewAllowlist(entries []string) (Allowlist, error) {
-	a := Allowlist{named: map[serviceOp]bool{}}
+	var a Allowlist
 	var errs []error
 	for _, entry := range entries {
 		errs = append(errs, CheckAllowEntry(entry))
@@ -35,18 +64,7 @@ func NewAllowlist(entries []string) (Allowlist, error) {
 				a.classes[class] = true
 			}
 		}
-		if listed(packedFormats, entry) {
-			a.formats = append(a.formats, strings.ToLower(entry))
-		}
-		for _, op := range indexed().operations {
-			named := equalASCII(entry, op.Name)
-			if named || equalASCII(entry, op.Class.String()) && !op.Is(Sweeping) {
-				a.admit(op)
-			}
-			if format := op.PackedFormat(); named && format != "" {
-				a.formats = append(a.formats, format)
-			}
-		}
+		a.grants = append(a.grants, grants()[strings.ToLower(entry)])
 	}
 	if err := errors.Join(errs...); err != nil {
 		return Allowlist{}, err
@@ -55,9 +73,9 @@ func NewAllowlist(entries []string) (Allowlist, error) {
 }
 
 // admit adds an operation and those without which a client cannot use it.
-func (a *Allowlist) admit(op Operation) {
+func (g *grant) admit(op Operation) {
 	if isExportedMap(op) {
-		a.maps = true
+		g.maps = true
 		return
 	}
 	names := []string{op.Name, "metadata", "GetCapabilities", "DescribeFeatureType", "DescribeCoverage"}
@@ -66,12 +84,12 @@ func (a *Allowlist) admit(op Operation) {
 		names = append(names, "jobStatus", "jobResults")
 		fallthrough
 	case op.Answer == TaskResult:
-		a.named[serviceOp{"directory", "output"}] = true
+		g.named[serviceOp{"directory", "output"}] = true
 	case op.Answer == MapExport:
-		a.maps = true
+		g.maps = true
 	}
 	for _, name := range names {
-		a.named[serviceOp{op.Service, name}] = true
+		g.named[serviceOp{op.Service, name}] = true
 	}
 }
 
@@ -81,12 +99,16 @@ func (a Allowlist) Allows(op Operation) bool {
 		return false
 	}
 	byClass := a.classes[op.Class] && (!op.Is(Sweeping) || a.AllowsAll())
-	return byClass || a.named[serviceOp{op.Service, op.Name}] || a.maps && isExportedMap(op)
+	return byClass || slices.ContainsFunc(a.grants, func(g *grant) bool {
+		return g.named[serviceOp{op.Service, op.Name}] || g.maps && isExportedMap(op)
+	})
 }
 
 // AllowsFormat reports whether the list names a format that PackedFormat returned.
 // Not even "all" stands for one, since it may give the token away.
-func (a Allowlist) AllowsFormat(format string) bool { return slices.Contains(a.formats, format) }
+func (a Allowlist) AllowsFormat(format string) bool {
+	return slices.ContainsFunc(a.grants, func(g *grant) bool { return slices.Contains(g.formats, format) })
+}
 
 // ReachesLayers reports whether the list admits a call that shows or changes
 // layers at a service of this type or, if that is empty, of any type.
@@ -115,7 +137,7 @@ func (a Allowlist) AllowsOwnData() bool { return a.ownData }
 
 // CheckAllowEntry says why an entry cannot stand in "allow", or returns nil.
 func CheckAllowEntry(entry string) error {
-	if slices.ContainsFunc(AllowEntries(), func(e string) bool { return equalASCII(e, entry) }) {
+	if lower := strings.ToLower(entry); grants()[lower] != nil && equalASCII(lower, entry) {
 		return nil
 	}
 	if _, banned := lookup(bans(), entry); banned || equalASCII(entry, urlInput) {

@@ -53,8 +53,10 @@ func explain(flags *flag.FlagSet) action {
 		if r, refused := errors.AsType[*refusal.Error](err); refused {
 			e.say("refused", fmt.Sprintf("%d %s: %s", r.Reason.Status(), r.Reason, r.Message))
 			withoutQuery, _, _ := strings.Cut(operands[0], "?")
-			if ours, ok := table.Translate(withoutQuery, nil); ok && r.Reason == refusal.NoRoute {
+			if ours, ok := table.Translate(withoutQuery, nil); ok && r.Kind() == (refusal.Kind{Reason: refusal.NoRoute}) {
 				fmt.Fprintf(c.err, "arcgis-proxy explain: that is the upstream's URL; the proxy serves it at %s\n", ours)
+			} else if r.Case != "" { // the reasons' own fixes send the reader here
+				e.say("fix", r.Kind().Fix())
 			}
 			return errReported
 		}

@@ -75,7 +75,7 @@ func (v *Viewer) Screen(folder *route.Folder) (front *route.Mount, trust origin.
 	case folder.Root && err != nil:
 		return nil, trust, err
 	}
-	return nil, trust, route.NotFound()
+	return nil, trust, route.NotFoundIn(refusal.HiddenFolder)
 }
 
 // rank orders mounts by how well their rest/info speaks for a whole directory.

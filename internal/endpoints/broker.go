@@ -74,7 +74,7 @@ func (g *Handler) broker(c *Call, endpoint string) error {
 		return !slices.ContainsFunc(open, func(a admitted) bool { return own(a.Guard) })
 	})
 	if len(meant) == 0 {
-		return refusal.New(refusal.OriginDenied, "This client ID cannot be used from your IP address or page.")
+		return refusal.New(refusal.OriginDenied, "This client ID cannot be used from your IP address or page.").In(refusal.BrokerGuard)
 	}
 	b := meant[max(0, slices.IndexFunc(meant, func(b Broker) bool { return b.AllowGenerateToken }))]
 	switch {

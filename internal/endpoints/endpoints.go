@@ -68,7 +68,7 @@ func New(cfg Config) (*Handler, error) {
 		return nil, fmt.Errorf("endpoints: %w", err)
 	}
 	g := &Handler{cfg: cfg, limiter: signIns, downloads: downloads, router: chi.NewRouter(), anyone: anyone}
-	g.router.NotFound(handle("", func(*Call) error { return route.NotFound() }))
+	g.router.NotFound(handle("", func(*Call) error { return route.NotFoundIn(refusal.NoEndpoint) }))
 	g.router.MethodNotAllowed(handle("", func(c *Call) error {
 		return refusal.New(refusal.Malformed, "This URL does not accept %s requests.", c.Request.Method)
 	}))

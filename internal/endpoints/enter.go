@@ -32,7 +32,7 @@ func (g *Handler) navigate(c *Call, serves func(*guard.Guard) bool) ([]admitted,
 }
 
 func (g *Handler) admit(c *Call, serves func(*guard.Guard) bool, anyOrigin bool) (open []admitted, err error) {
-	best, refused := origin.Refused, route.NotFound()
+	best, refused := origin.Refused, route.NotFoundIn(refusal.NoEndpoint)
 	for _, candidate := range append(slices.Clip(g.cfg.Guards), g.anyone) {
 		if !serves(candidate) {
 			continue

@@ -38,7 +38,7 @@ func (g *Handler) userLogin(name string) (string, *userlogin.Login, error) {
 			return candidate, login, nil
 		}
 	}
-	return "", nil, route.NotFound()
+	return "", nil, route.NotFoundIn(refusal.NoEndpoint)
 }
 
 func (g *Handler) login(c *Call) error {
@@ -110,7 +110,7 @@ func (g *Handler) logout(c *Call) error {
 	if only == "" {
 		http.SetCookie(c.W, g.cfg.Issuer.Forget())
 	} else if g.cfg.Users[only] == nil {
-		return route.NotFound()
+		return route.NotFoundIn(refusal.NoEndpoint)
 	}
 	for name, login := range g.cfg.Users {
 		if only == "" || only == name {

@@ -91,7 +91,7 @@ func checkSignIn(req *request.Request) error {
 // key of the username.
 func (*Handler) proveByPassword(c *Call, sessions []*guard.Session) (claims []visitor.Claim, _ error) {
 	key := strings.TrimSpace(c.param("password")) // it is often pasted
-	wrong := refusal.New(refusal.SessionRequired, "Invalid username or password.")
+	wrong := refusal.New(refusal.SessionRequired, "Invalid username or password.").In(refusal.BadSession)
 	for _, s := range sessionsListing(sessions, key) {
 		claim, err := guard.Verify(c.In.Context(), c.Address, guard.Offer{Session: s, Proofs: visitor.Proofs{Keys: []string{key}}})
 		switch {

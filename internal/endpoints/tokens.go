@@ -65,7 +65,7 @@ func (g *Handler) exchange(c *Call) error {
 	// The name may be in the body, which has only now been read.
 	open = slices.DeleteFunc(open, func(a admitted) bool { return !serves(a.Guard) })
 	if len(open) == 0 {
-		return route.NotFound()
+		return route.NotFoundIn(refusal.NoEndpoint)
 	}
 	sessions := sessionsOf(open, func(s *guard.Session) bool { return s.User == nil })
 	ambiguous := c.param("session") == "" && len(sessionsOf(open, forwards)) > 1
@@ -82,10 +82,10 @@ func (g *Handler) exchange(c *Call) error {
 	}
 	claim, err := guard.Verify(c.In.Context(), c.Address, offers...)
 	if err != nil && ambiguous && refusal.From(err).Reason == refusal.SessionRequired {
-		err = refusal.New(refusal.SessionRequired, "There are several sessions. Sign in, and name yours with ?session=NAME.").Because(refusal.From(err).Cause)
+		err = refusal.New(refusal.SessionRequired, "There are several sessions. Sign in, and name yours with ?session=NAME.").In(refusal.BadCall).Because(refusal.From(err).Cause)
 	}
 	if err == nil && claim.Expires <= time.Now().Unix() { // it passed only by the leeway for clocks
-		err = refusal.New(refusal.SessionRequired, "The session has expired. Sign in again.")
+		err = refusal.New(refusal.SessionRequired, "The session has expired. Sign in again.").In(refusal.BadSession)
 	}
 	if err != nil {
 		if maySetCookie(c, open) {

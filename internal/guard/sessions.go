@@ -123,7 +123,7 @@ func verify(ctx context.Context, addr netip.Addr, offers []Offer, part func(Offe
 	case errors.Is(err, session.ErrRejected):
 		return visitor.Claim{}, signInAgain().Because(fmt.Errorf("session %s: %w", s.Name, err))
 	case errors.Is(err, session.ErrThrottled):
-		return visitor.Claim{}, refusal.New(refusal.RateLimited, "Too many failed sign-ins.").After(2 * time.Second)
+		return visitor.Claim{}, refusal.New(refusal.RateLimited, "Too many failed sign-ins.").In(refusal.FailedSignIns).After(2 * time.Second)
 	case err != nil:
 		return visitor.Claim{}, fmt.Errorf("session %s: %w", s.Name, err)
 	}
@@ -138,7 +138,7 @@ func verify(ctx context.Context, addr netip.Addr, offers []Offer, part func(Offe
 }
 
 func signInAgain() *refusal.Error {
-	return refusal.New(refusal.SessionRequired, "The session has expired or is not valid. Sign in again.")
+	return refusal.New(refusal.SessionRequired, "The session has expired or is not valid. Sign in again.").In(refusal.BadSession)
 }
 
 // signInFirst refuses a request with no credential. The log says if a gateway's

@@ -19,7 +19,8 @@ import (
 func (w narrowing) item() (Plan, error) {
 	f, _ := w.Request.Params.Lookup("f")
 	if _, padded := w.Request.Params.Lookup("callback"); padded || f != "" && !strings.EqualFold(f, "json") && !strings.EqualFold(f, "pjson") {
-		return Plan{}, refusal.New(refusal.ParamDenied, "Some layers here have a policy, so an item's data is served only as it is, with no callback and no f but json.")
+		return Plan{}, refusal.New(refusal.ParamDenied, "Some layers here have a policy, so an item's data is served only as it is, with no callback and no f but json.").
+			In(refusal.BeyondPolicy)
 	}
 	views := map[*route.Route]*policy.View{}
 	item := policy.Item{ServiceURL: w.itemURL, Locate: func(address string) policy.Place {

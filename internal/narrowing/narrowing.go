@@ -85,7 +85,7 @@ func (w narrowing) ownRoute() (Plan, error) {
 	view.SharesLinks = owner == "" && !w.Target.Route.Policy.Uniform()
 	if w.Op.Answer == arcgis.OutputFile {
 		if view.SharesLinks || w.LinkOwner != owner {
-			err = refusal.New(refusal.OperationDenied, "This route has a policy, and this file was not made for you. Export the map again.")
+			err = refusal.New(refusal.OperationDenied, "This route has a policy, and this file was not made for you. Export the map again.").In(refusal.NotOwner)
 		}
 		return Plan{Personal: true}, err
 	}

@@ -54,7 +54,7 @@ func (p Plan) Apply(r *upstream.Response, op arcgis.Operation) (withheld string,
 		withheld = excerpt(r.Prefix())
 		r.SetBody(stockError(cmp.Or(r.Failure.Code, max(r.Status, http.StatusBadRequest)), r.Prefix()))
 	case inspected && !p.expects(r.Prefix()):
-		return excerpt(r.Prefix()), refusal.New(refusal.UpstreamInvalid, "The service sent an answer that the route's policy cannot check.")
+		return excerpt(r.Prefix()), refusal.New(refusal.UpstreamInvalid, "The service sent an answer that the route's policy cannot check.").In(refusal.Lookup)
 	case r.HasBody && p.Filter != nil:
 		r.Filter(p.Filter)
 		return "", nil

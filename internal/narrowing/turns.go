@@ -45,7 +45,7 @@ func (t *Turns) take(ctx context.Context, service string, rows policy.Rows) (end
 		select {
 		case <-earlier.over:
 		case <-ctx.Done():
-			return end, refusal.New(refusal.Overloaded, "Another edit of these features is under way. Nothing was changed. Try again shortly.").After(time.Second)
+			return end, refusal.New(refusal.Overloaded, "Another edit of these features is under way. Nothing was changed. Try again shortly.").In(refusal.EditUnderWay).After(time.Second)
 		}
 	}
 	return end, nil

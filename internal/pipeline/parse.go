@@ -17,11 +17,11 @@ const maxHeaderBytes, maxHeaders = 64 << 10, 256
 // parse makes one canonical request of the URL.
 func (x *exchange) parse() (err error) {
 	if x.address, err = clientip.Resolver(x.Settings.TrustedProxies).Resolve(x.conn.in); err != nil {
-		return refusal.New(refusal.Malformed, "The proxy cannot tell where this request comes from.").Because(err)
+		return refusal.New(refusal.Malformed, "The proxy cannot tell where this request comes from.").In(refusal.ForwardedFor).Because(err)
 	}
 	if origin.ForeignHost(x.conn.in.Host, x.Settings.OnlyHost) {
 		return refusal.New(refusal.OriginDenied, "The proxy does not answer to this host name. Call it as localhost, or set public_url "+
-			"(with no configuration file, ARCGIS_PROXY_PUBLIC_URL).").
+			"(with no configuration file, ARCGIS_PROXY_PUBLIC_URL).").In(refusal.WrongHost).
 			Because(fmt.Errorf("the Host header is %.300q", x.conn.in.Host))
 	}
 	if len(x.conn.in.RequestURI) > int(x.Settings.Limits.URL) {

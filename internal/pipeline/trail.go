@@ -121,5 +121,5 @@ func (t *trail) Write(p []byte) (int, error) {
 
 // unrelayed words a failure that follows an edit. A 503 would invite the client to do it again.
 func unrelayed(cause error) error {
-	return refusal.New(refusal.UpstreamInvalid, "The edit was sent, but the proxy cannot relay the answer.").Because(cause)
+	return refusal.New(refusal.UpstreamInvalid, "The edit was sent, but the proxy cannot relay the answer.").In(refusal.NotRelayed).Because(cause)
 }

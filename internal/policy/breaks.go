@@ -36,7 +36,8 @@ func (c *call) generateRenderer() (err error) {
 	}
 	condition, regions := rows.split()
 	if len(regions) > 0 { // the operation takes no geometry
-		return refusal.New(refusal.OperationDenied, "This route's policy limits you to an area, and generateRenderer cannot be limited to one. Query the layer instead.")
+		return refusal.New(refusal.OperationDenied, "This route's policy limits you to an area, and generateRenderer cannot be limited to one. Query the layer instead.").
+			In(refusal.BeyondPolicy)
 	}
 	p["where"] = cmp.Or(condition, "1 = 1")
 	return nil

@@ -10,6 +10,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/config"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/sql"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
 
 // editRule returns a layer's edit, which is all defaults if it has none.
@@ -178,7 +179,7 @@ func (e *editor) stamps(rules []rowRule) (map[string]jsontext.Value, error) {
 func (e *editor) stamp(rule rowRule) (choice, error) {
 	values := e.view.valuesOf(rule.RowRule)
 	if len(values) != 1 {
-		return choice{}, denied("Editing this layer needs the claim %s, with one value.", rule.Claim)
+		return choice{}, refusal.New(refusal.PolicyDenied, "Editing this layer needs the claim %s, with one value.", rule.Claim)
 	}
 	c, err := newChoice(rule.field, values)
 	if err == nil && !c.holds(values[0]) {

@@ -44,6 +44,7 @@ func (v *View) layer(id int) (*layer, error) {
 	}
 	if f.err != nil {
 		return nil, refusal.New(refusal.Unavailable, "The route's policy does not fit this layer. Its operator can find the cause with doctor.").
+			In(refusal.Lookup).
 			Because(fmt.Errorf("policy rule %d, layer %d: %w", v.Rule+1, id, f.err))
 	}
 	bounds, err := v.region(f.rule.Area)

@@ -185,7 +185,7 @@ func asJSON(value any) string {
 func exportMap(c *call) error {
 	c.params.wantJSON()
 	if c.Image = c.params["f"] == "image"; !c.Image && c.view.SharesLinks {
-		return refusal.New(refusal.ParamDenied, "This route has a policy, and cannot keep a link to an image for you alone. Ask for the image itself, with f=image.")
+		return refusal.New(refusal.ParamDenied, "This route has a policy, and cannot keep a link to an image for you alone. Ask for the image itself, with f=image.").In(refusal.BadCall)
 	}
 	if c.params["bbox"] == "" { // ArcGIS would show where all the rows are
 		return malformed("The parameter bbox is missing.")

@@ -126,7 +126,7 @@ func (l *mapLayer) keepPublished() error {
 	published, err := l.wholeScope().Where(l.DefinitionExpression)
 	if err != nil {
 		return refusal.New(refusal.OperationDenied, "Layer %d is published with a filter that cannot be joined to another. "+
-			"Use it as a feature layer, or publish that filter in standardized SQL, on fields that the layer has.", l.id).Because(err)
+			"Use it as a feature layer, or publish that filter in standardized SQL, on fields that the layer has.", l.id).Because(err).In(refusal.BeyondPolicy)
 	}
 	l.condition = and(published, l.condition)
 	return nil

@@ -71,7 +71,7 @@ func (v *View) mapService() (*mapService, error) {
 func (v *View) own(t tree) tree { return t.only(func(id int) bool { return v.listed(id) == nil }) }
 
 func cannotDraw(format string, args ...any) error {
-	return refusal.New(refusal.OperationDenied, format, args...)
+	return refusal.New(refusal.OperationDenied, format, args...).In(refusal.BeyondPolicy)
 }
 
 func errCached() error {

@@ -121,7 +121,7 @@ func (v *View) find(op arcgis.Operation, path []string) (found operation, number
 	found, ok := operations()[strings.Join(pattern, "/")]
 	if !ok || op.Class == arcgis.Unknown || op.Service != "FeatureServer" && op.Service != "MapServer" || slices.Contains(path, "#") {
 		return found, nil, refusal.New(refusal.OperationDenied,
-			"This route has a policy, and this operation cannot be limited to your layers, rows and fields. %s", instead(op, pattern))
+			"This route has a policy, and this operation cannot be limited to your layers, rows and fields. %s", instead(op, pattern)).In(refusal.BeyondPolicy)
 	}
 	return found, numbers, nil
 }

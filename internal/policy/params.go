@@ -75,7 +75,8 @@ func isPicture(format string) bool {
 }
 
 func notAllowed(name string) error {
-	return refusal.New(refusal.ParamDenied, "This route has a policy, which cannot check the parameter %.64s, or this value of it. Leave it out.", name)
+	return refusal.New(refusal.ParamDenied, "This route has a policy, which cannot check the parameter %.64s, or this value of it. Leave it out.", name).
+		In(refusal.BeyondPolicy)
 }
 
 // pick returns some of the parameters.

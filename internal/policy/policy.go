@@ -94,7 +94,7 @@ func (p *Policy) View(session string, claims Claims, read Reader) (*View, error)
 			return &View{Rule: i, policy: p, claims: claims, read: read}, nil
 		}
 	}
-	return nil, denied("No rule of this route's policy applies to you.")
+	return nil, refusal.New(refusal.PolicyDenied, "No rule of this route's policy applies to you.")
 }
 
 func matches(claims Claims, when map[string]config.Values) bool {
@@ -142,7 +142,7 @@ func (v *View) hasClaims(rows map[string]config.RowRule) error {
 		}
 	}
 	if missing != "" {
-		return denied("This layer needs the claim %s, which you lack. Signing in again may help.", missing)
+		return refusal.New(refusal.PolicyDenied, "This layer needs the claim %s, which you lack. Signing in again may help.", missing)
 	}
 	return nil
 }
@@ -173,18 +173,23 @@ func parseID(text string) (int, bool) {
 	return id, err == nil && id >= 0 && strconv.Itoa(id) == text
 }
 
+// denied refuses an edit.
 func denied(format string, args ...any) error {
-	return refusal.New(refusal.PolicyDenied, format, args...)
+	return refusal.New(refusal.PolicyDenied, format, args...).In(refusal.EditRule)
 }
 
 func malformed(format string, args ...any) error {
 	return refusal.New(refusal.Malformed, format, args...)
 }
 
-func noLayer() error { return refusal.New(refusal.NoRoute, "This service has no such layer.") }
+func noLayer() error {
+	return refusal.New(refusal.NoRoute, "This service has no such layer.").In(refusal.OutsidePolicy)
+}
 
-func noField(name string) error { return malformed("The layer has no field %.64q.", name) }
+func noField(name string) error {
+	return refusal.New(refusal.Malformed, "The layer has no field %.64q.", name).In(refusal.OutsidePolicy)
+}
 
 func unreadable(cause error) error {
-	return refusal.New(refusal.UpstreamInvalid, "The service sent an answer that the route's policy cannot check.").Because(cause)
+	return refusal.New(refusal.UpstreamInvalid, "The service sent an answer that the route's policy cannot check.").In(refusal.Lookup).Because(cause)
 }

@@ -62,9 +62,13 @@ func decodeResult(answer []byte, into any) error {
 	return nil
 }
 
-func noFeature() error { return refusal.New(refusal.NoRoute, "The layer has no such feature.") }
+func noFeature() error {
+	return refusal.New(refusal.NoRoute, "The layer has no such feature.").In(refusal.OutsidePolicy)
+}
 
-func noAttachment() error { return refusal.New(refusal.NoRoute, "The feature has no such attachment.") }
+func noAttachment() error {
+	return refusal.New(refusal.NoRoute, "The feature has no such attachment.").In(refusal.OutsidePolicy)
+}
 
 // feature answers from a query, since a feature's own URL returns every field.
 func (c *call) feature() error {

@@ -77,7 +77,7 @@ func (v *View) region(rule *config.Area) (*region, error) {
 		known = knownRegion{region: result.region, err: result.err}
 	}
 	if errors.Is(known.err, area.ErrNoBoundary) {
-		return nil, refusal.New(refusal.PolicyDenied, "This layer is limited to an area, and none is yours.").Because(known.err)
+		return nil, refusal.New(refusal.PolicyDenied, "This layer is limited to an area, and none is yours.").In(refusal.NoArea).Because(known.err)
 	}
 	return known.region, known.err
 }
@@ -163,6 +163,7 @@ func usable(a *area.Area, err error) (*area.Area, error) {
 		return a, err
 	}
 	return nil, refusal.New(refusal.Unavailable, "The boundary of your area cannot be used. The route's operator can find the cause in the log.").
+		In(refusal.NoArea).
 		Because(fmt.Errorf("the area's boundary: %w", err))
 }
 

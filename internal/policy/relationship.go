@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"net/url"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 )
 
@@ -12,7 +13,9 @@ import (
 type Relationship struct{ ID, From, To int }
 
 // NoRelationship is the refusal of a relationship that is hidden or does not exist.
-func NoRelationship() error { return malformed("The layer has no such relationship.") }
+func NoRelationship() error {
+	return refusal.New(refusal.Malformed, "The layer has no such relationship.").In(refusal.NoRelationship)
+}
 
 // FindRelationship asks ArcGIS where a call to a layer's queryRelatedRecords leads.
 func FindRelationship(read Reader, layer string, req *request.Request) (Relationship, error) {

@@ -94,7 +94,7 @@ func (t trial) run() error {
 		return err
 	}
 	if drawn {
-		return refusal.New(refusal.OperationDenied, "This map service ignores the parameter %s, so a policy cannot filter its maps. Use its layers as feature layers.", t.param).
+		return refusal.New(refusal.OperationDenied, "This map service ignores the parameter %s, so a policy cannot filter its maps. Use its layers as feature layers.", t.param).In(refusal.BeyondPolicy).
 			Because(ErrDisobeys)
 	}
 	if drawn, err = t.draws(frame, all); err == nil && !drawn {

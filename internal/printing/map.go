@@ -96,7 +96,7 @@ func locateLayer(t *route.Table, address string, from *route.Route) (route.Targe
 		}
 	}
 	if target.Route.Brokered {
-		err = refusal.New(refusal.OperationDenied, "It needs the visitor's own ArcGIS token, which a print server is never given.")
+		err = refusal.New(refusal.OperationDenied, "It needs the visitor's own ArcGIS token, which a print server is never given.").In(refusal.Unprintable)
 	}
 	if err != nil {
 		return route.Target{}, "", unprintable(target.Route, err)
@@ -119,7 +119,7 @@ func unprintable(r *route.Route, err error) error {
 // A stream would outlast the ticket.
 func authorize(t route.Target, op arcgis.Operation) error {
 	if t.Route.Print || op.Class != arcgis.Read || op.Answer == arcgis.Subscription {
-		return refusal.New(refusal.OperationDenied, "A print may only read layers.")
+		return refusal.New(refusal.OperationDenied, "A print may only read layers.").In(refusal.Unprintable)
 	}
 	return nil
 }

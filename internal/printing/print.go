@@ -47,7 +47,7 @@ type Call struct {
 
 // Prepare rewrites the map in a call, if it has one, and adds its ticket to the
 // secrets of s. It returns what the layers' guards that only report have let through.
-func (p *Printer) Prepare(ctx context.Context, s *upstream.Scope, c Call) (wouldRefuse []refusal.Reason, _ error) {
+func (p *Printer) Prepare(ctx context.Context, s *upstream.Scope, c Call) (wouldRefuse []refusal.Kind, _ error) {
 	text, err := MapText(c.Target, c.Op, c.Request)
 	if err != nil || text == "" {
 		return nil, err

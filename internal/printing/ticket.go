@@ -56,7 +56,7 @@ func Authorize(target route.Target, op arcgis.Operation, req *request.Request) e
 	}
 	if slices.ContainsFunc(req.Path.Segments, ticket.In) ||
 		slices.ContainsFunc(req.Params.All(), func(p request.Param) bool { return ticket.In(p.Name) || ticket.In(p.Value) }) {
-		return refusal.New(refusal.TicketRejected, "A print ticket goes only in the parameter token, or in an authorization header.")
+		return refusal.New(refusal.TicketRejected, "A print ticket goes only in the parameter token, or in an authorization header.").In(refusal.BadCall)
 	}
 	return nil
 }

@@ -70,7 +70,7 @@ func TestPageListsEveryReason(t *testing.T) {
 		if want[string(reason)] != "" || !spelling.MatchString(string(reason)) {
 			t.Errorf("%q is declared twice, or is not spelled PROXY_LIKE_THIS", reason)
 		}
-		if reason.Fix() == "" {
+		if (Kind{Reason: reason}).Fix() == "" {
 			t.Errorf("%s has no fix; add its row, and run `go run ./tools/generate`", reason)
 		}
 		want[string(reason)] = strconv.Itoa(reason.Status())
@@ -89,6 +89,33 @@ func TestPageListsEveryReason(t *testing.T) {
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("statuses (-source +docs/refusals.md):\n%s", diff)
+	}
+}
+
+func TestEachCaseHasItsOwnFix(t *testing.T) {
+	source, err := os.ReadFile("case.go")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var declared, listed []string
+	for _, m := range regexp.MustCompile(`Case = "(\w+)"`).FindAllStringSubmatch(string(source), -1) {
+		declared = append(declared, m[1])
+		if fix := (Kind{NoRoute, Case(m[1])}).Fix(); fix == "" || fix == (Kind{Reason: NoRoute}).Fix() {
+			t.Errorf("%s has no fix; add its row, and run `go run ./tools/generate`", m[1])
+		}
+	}
+	for _, m := range regexp.MustCompile("(?m)^\\| `([a-z_]+)` \\|[^|]+\\|[^|]+\\|\r?$").FindAllStringSubmatch(readPage(t), -1) {
+		listed = append(listed, m[1])
+	}
+	if diff := cmp.Diff(declared, listed); diff != "" || len(declared) == 0 {
+		t.Errorf("cases (-source +docs/refusals.md):\n%s", diff)
+	}
+}
+
+func TestTheVisitorIsNotToldTheCase(t *testing.T) {
+	plain, inCase := serve(New(NoRoute, "No.")), serve(New(NoRoute, "No.").In(OutsidePolicy))
+	if plain.Body.String() != inCase.Body.String() || !cmp.Equal(plain.Header(), inCase.Header()) {
+		t.Errorf("got %v %s", inCase.Header(), inCase.Body)
 	}
 }
 

@@ -1,6 +1,7 @@
 package refusal
 
 import (
+	"cmp"
 	_ "embed"
 	"strings"
 )
@@ -8,10 +9,10 @@ import (
 //go:embed fixes.txt
 var fixes string
 
-// Fix returns what an operator can do about the reason, in the words of
+// Fix returns what an operator can do about a refusal, in the words of
 // docs/refusals.md. Code in it stands between backticks.
-func (r Reason) Fix() string {
-	_, rest, _ := strings.Cut(fixes, "\n"+string(r)+" ")
+func (k Kind) Fix() string {
+	_, rest, _ := strings.Cut(fixes, "\n"+cmp.Or(string(k.Case), string(k.Reason))+" ")
 	fix, _, _ := strings.Cut(rest, "\n")
 	return strings.TrimSpace(fix)
 }

@@ -15,6 +15,7 @@ import (
 // Error is a decision not to serve a request.
 type Error struct {
 	Reason Reason
+	Case   Case
 	// Message is for the visitor, so it names no secret and no upstream.
 	Message string
 	// Quotes is set if text was formatted into Message, which may be the visitor's.

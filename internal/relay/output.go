@@ -67,7 +67,7 @@ func IsOutputLink(local request.Path) bool {
 
 // LinkGone is the refusal of a link that does not open for the caller.
 func LinkGone() error {
-	return refusal.New(refusal.NoRoute, "This link has expired, is another visitor's, or was never valid.")
+	return refusal.New(refusal.NoRoute, "This link has expired, is another visitor's, or was never valid.").In(refusal.NotOwner)
 }
 
 // OutputTarget returns the file that a link stands for, and its owner.

@@ -85,7 +85,7 @@ func (p *reply) reserve(isDocument, takesGzip bool) error {
 		return p.scope.Reserve(n)
 	}
 	if !p.scope.Memory.Insist(n) { // a 503 would invite the client to do it again
-		return refusal.New(refusal.UpstreamTooLarge, "ArcGIS carried out the request, but the proxy is too busy to relay the answer.").
+		return refusal.New(refusal.UpstreamTooLarge, "ArcGIS carried out the request, but the proxy is too busy to relay the answer.").In(refusal.NotRelayed).
 			Because(errors.New("limits.memory is used up"))
 	}
 	return nil

@@ -25,17 +25,19 @@ func (t Target) Decide(op arcgis.Operation, req *request.Request) (d Decision, e
 		return d, err
 	}
 	if !t.Route.allow.AllowsOwnData() && arcgis.NamesOwnData(op, req.Params.All()) {
-		return d, refusal.New(refusal.OperationDenied, "This route does not allow dynamicData: a layer's source must be a mapLayer, a raster function may name no URL or item, and both must be plain JSON.")
+		return d, refusal.New(refusal.OperationDenied, "This route does not allow dynamicData: a layer's source must be a mapLayer, a raster function may name no URL or item, and both must be plain JSON.").
+			In(refusal.DynamicData)
 	}
 	if !t.Route.allow.AllowsAll() && arcgis.MayWriteGraph(op, req) {
-		return d, refusal.New(refusal.OperationDenied, "This route allows only graph queries that clearly read: no write clause, CALL, LOAD, USE or comment.")
+		return d, refusal.New(refusal.OperationDenied, "This route allows only graph queries that clearly read: no write clause, CALL, LOAD, USE or comment.").
+			In(refusal.NeedsAll)
 	}
 	if _, sent := req.Params.Lookup(t.Route.TokenParam); sent && t.Route.Credential != "" {
-		return d, refusal.New(refusal.ParamDenied, "The proxy sets the parameter %s itself.", t.Route.TokenParam)
+		return d, refusal.New(refusal.ParamDenied, "The proxy sets the parameter %s itself.", t.Route.TokenParam).In(refusal.BadCall)
 	}
 	// A service may take a file for a value, which Classify has not seen.
 	if op.DependsOnParams() && slices.ContainsFunc(req.Params.All(), func(p request.Param) bool { return p.In == request.InFile }) {
-		return d, refusal.New(refusal.ParamDenied, "This operation takes no files. Send its inputs as parameters.")
+		return d, refusal.New(refusal.ParamDenied, "This operation takes no files. Send its inputs as parameters.").In(refusal.BadCall)
 	}
 	if d.Pinned, err = t.Route.pin(op, req); err != nil {
 		return d, err
@@ -98,11 +100,11 @@ func (t Target) Authorize(op arcgis.Operation) error {
 	case t.Route.allow.Allows(op), op.Answer == arcgis.ServerInfo: // which the proxy answers itself
 		return nil
 	case op.Class == arcgis.Forbidden:
-		return refusal.New(refusal.OperationDenied, "The proxy never forwards this operation (%s).", op.Name)
+		return refusal.New(refusal.OperationDenied, "The proxy never forwards this operation (%s).", op.Name).In(refusal.BadCall)
 	case op.Is(arcgis.Sweeping):
 		return refusal.New(refusal.OperationDenied, "This route does not allow the operation %s, which allow must name.", op.Name)
 	case op.Is(arcgis.Unlisted):
-		return refusal.New(refusal.OperationDenied, "The proxy does not know this operation, so this route does not allow it.")
+		return refusal.New(refusal.OperationDenied, "The proxy does not know this operation, so this route does not allow it.").In(refusal.NeedsAll)
 	}
 	return refusal.New(refusal.OperationDenied, "This route does not allow the operation %s.", op.Name)
 }

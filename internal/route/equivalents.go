@@ -41,13 +41,13 @@ func (r *Route) checkEquivalents(op arcgis.Operation, parts []string, req *reque
 	}
 	for _, part := range parts {
 		if slices.ContainsFunc(r.params, func(rule paramRule) bool { return rule.Binds(part) && !rule.Binds(op.Name) }) {
-			return refusal.New(refusal.OperationDenied, "This route has a rule for %s, which %s would bypass.", part, op.Name)
+			return refusal.New(refusal.OperationDenied, "This route has a rule for %s, which %s would bypass.", part, op.Name).In(refusal.BypassesRule)
 		}
 	}
 	if _, priced := r.customPrices[strings.ToLower(op.Name)]; !priced && op.Class == arcgis.Edit {
 		for name := range r.customPrices {
 			if arcgis.Binds(name, "", op.Name) || slices.ContainsFunc(parts, func(part string) bool { return strings.EqualFold(part, name) }) {
-				return refusal.New(refusal.OperationDenied, "This route has a price for the same edit by another name, and none for %s.", op.Name)
+				return refusal.New(refusal.OperationDenied, "This route has a price for the same edit by another name, and none for %s.", op.Name).In(refusal.BypassesRule)
 			}
 		}
 	}
@@ -62,9 +62,10 @@ func (r *Route) checkEquivalents(op arcgis.Operation, parts []string, req *reque
 	for _, d := range r.detours {
 		switch by, taken := d.Taken(d.rule, op, &req.Params, own); {
 		case taken && by == "":
-			return refusal.New(refusal.OperationDenied, "This route has a rule for the parameter %s, which this operation (%s) would bypass.", d.rule.name, op.Name)
+			return refusal.New(refusal.OperationDenied, "This route has a rule for the parameter %s, which this operation (%s) would bypass.", d.rule.name, op.Name).
+				In(refusal.BypassesRule)
 		case taken:
-			return refusal.New(refusal.ParamDenied, "This route has a rule for the parameter %s, which %s would bypass.", d.rule.name, by)
+			return refusal.New(refusal.ParamDenied, "This route has a rule for the parameter %s, which %s would bypass.", d.rule.name, by).In(refusal.BypassesRule)
 		}
 	}
 	return nil

@@ -35,11 +35,11 @@ func (r *Route) checkFormat(op arcgis.Operation, req *request.Request) error {
 		return nil
 	}
 	if format := op.PackedFormat(); format != "" && !r.allow.AllowsFormat(format) {
-		return refusal.New(refusal.OperationDenied, unnamedFormat, format)
+		return refusal.New(refusal.OperationDenied, unnamedFormat, format).In(refusal.NeedsFormat)
 	}
 	for _, p := range req.Params.All() {
 		if format := arcgis.PackedFormat(p); format != "" && !r.allow.AllowsFormat(format) && !r.hasRule(p.Name, op) {
-			return refusal.New(refusal.ParamDenied, unnamedFormat, format)
+			return refusal.New(refusal.ParamDenied, unnamedFormat, format).In(refusal.NeedsFormat)
 		}
 	}
 	return nil

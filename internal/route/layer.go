@@ -33,7 +33,8 @@ func (t Target) keepToLayer(op arcgis.Operation, e edits, req *request.Request) 
 	}
 	if t.EditsThroughService() && (!e.exact || e.layer != t.Layer()) {
 		return refusal.New(refusal.ParamDenied,
-			"This route serves one layer. The parameter edits must be plain JSON that holds only adds, updates, deletes and attachments of layer %s.", t.Layer())
+			"This route serves one layer. The parameter edits must be plain JSON that holds only adds, updates, deletes and attachments of layer %s.", t.Layer()).
+			In(refusal.OneLayer)
 	}
 	others := []string{"layer", "dynamicLayers"}
 	if op.Is(arcgis.Unlisted) { // it may be queryRelatedRecords in disguise
@@ -41,7 +42,7 @@ func (t Target) keepToLayer(op arcgis.Operation, e edits, req *request.Request) 
 	}
 	for _, name := range others {
 		if p, sent := req.Params.Get(name); sent && (p.Value != "" || p.In == request.InFile) {
-			return refusal.New(refusal.ParamDenied, "This route serves one layer, and the parameter %s could name another.", name)
+			return refusal.New(refusal.ParamDenied, "This route serves one layer, and the parameter %s could name another.", name).In(refusal.OneLayer)
 		}
 	}
 	// This asks for the rows that an edit changed in other layers. Clients send

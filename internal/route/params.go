@@ -65,7 +65,7 @@ func (r *Route) pin(op arcgis.Operation, req *request.Request) (changed []string
 			continue
 		}
 		if req.Opaque() || req.XMLRoot() != "" {
-			return nil, refusal.New(refusal.ParamDenied, "This route has rules for parameters, and cannot check them in this kind of body.")
+			return nil, refusal.New(refusal.ParamDenied, "This route has rules for parameters, and cannot check them in this kind of body.").In(refusal.BypassesRule)
 		}
 		sent, present := req.Params.Get(rule.name)
 		if present && (rule.Deny || sent.In == request.InFile) {

@@ -184,7 +184,12 @@ func (t *Table) Match(local request.Path) (Target, error) {
 }
 
 // NotFound is the refusal of a path that nothing serves.
-func NotFound() error { return refusal.New(refusal.NoRoute, "No route serves this URL.") }
+func NotFound() error { return NotFoundIn("") }
+
+// NotFoundIn is NotFound, with a case that only the operator learns.
+func NotFoundIn(c refusal.Case) error {
+	return refusal.New(refusal.NoRoute, "No route serves this URL.").In(c)
+}
 
 func (m *Mount) target(rest []string, trailingSlash bool) Target {
 	return Target{Mount: m, Path: request.Path{Segments: slices.Concat(m.prefix, rest), TrailingSlash: trailingSlash}}

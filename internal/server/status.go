@@ -18,7 +18,7 @@ func (s *Server) serveStatus(w http.ResponseWriter, r *http.Request) {
 	defer in.release()
 	status.Page{
 		Started: s.startedAt, Draining: s.draining.Load(), ReloadFailed: s.reloadFailed.Load(),
-		Warnings: len(in.Settings.Warnings), State: in.State(), Counts: counts, Mounts: in.Mounts(),
+		Warnings: in.Settings.Warnings, State: in.State(), Counts: counts, Mounts: in.Mounts(),
 		Logins: in.Logins(counts.By("token_renewals_total", "credential", "result")),
 	}.ServeHTTP(w, r)
 }

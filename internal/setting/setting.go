@@ -3,7 +3,7 @@
 // starts with the value's key, and never quotes the value.
 package setting
 
-import "regexp"
+import "strings"
 
 // NameRule says what IsName accepts.
 const NameRule = "up to 64 ASCII letters, digits, - and _, starting with a letter or digit"
@@ -13,8 +13,9 @@ const NameRule = "up to 64 ASCII letters, digits, - and _, starting with a lette
 const PortalNotHTTPS = "is not https, and the Maps SDK changes a portalUrl to https; " +
 	"set tls, put an https load balancer or web server in front, or run `serve --self-signed` while you develop"
 
-var namePattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
-
 // IsName reports whether name is safe as a path segment, a metric label and part
 // of a Redis key.
-func IsName(name string) bool { return namePattern.MatchString(name) }
+func IsName(name string) bool {
+	const allowed = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-"
+	return name != "" && len(name) <= 64 && name[0] != '_' && name[0] != '-' && strings.TrimLeft(name, allowed) == ""
+}

@@ -152,6 +152,7 @@ func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 	e.AddInt("status", l.Status)
 	if l.Refusal != nil {
 		text("reason", string(l.Refusal.Reason))
+		text("case", string(l.Refusal.Case))
 		text("message", l.Refusal.Message)
 		if l.Refusal.Cause != nil {
 			text("cause", l.Refusal.Cause.Error())
@@ -159,8 +160,8 @@ func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 	}
 	if len(l.WouldRefuse) > 0 {
 		reasons := make([]string, len(l.WouldRefuse))
-		for i, reason := range l.WouldRefuse {
-			reasons[i] = string(reason)
+		for i, kind := range l.WouldRefuse {
+			reasons[i] = string(kind.Reason)
 		}
 		text("would_refuse", strings.Join(reasons, ","))
 	}

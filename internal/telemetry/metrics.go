@@ -40,6 +40,8 @@ type Metrics struct {
 	logins       *prometheus.CounterVec
 	evictions    prometheus.Counter
 
+	// cases counts refusals for the status page, and is in no registry.
+	cases         *prometheus.CounterVec
 	loginFailures sync.Map // the time of each credential's last
 }
 
@@ -80,6 +82,7 @@ func NewMetrics() *Metrics {
 		evictions:    counter("connections_evicted_total", "Connections closed with no answer, to stay within limits.memory.").WithLabelValues(),
 		reloadOK:     gauge("last_reload_successful", "0 while the files hold a configuration that could not be loaded.", nil),
 	}
+	m.cases = prometheus.NewCounterVec(prometheus.CounterOpts{Name: "cases"}, []string{"route", "reason", "case", "enforced"})
 	registry.MustRegister(m.quotas)
 	// A series that first appears at 1 shows no increase.
 	for _, result := range []string{"success", "failure"} {
@@ -154,9 +157,11 @@ func (m *Metrics) observe(r *Record, outcome string, elapsed time.Duration) {
 	}
 	if r.Refusal != nil && !r.Abandoned {
 		m.refusals.WithLabelValues(r.Route, string(r.Refusal.Reason)).Inc()
+		m.countCase(r.Route, r.Refusal.Kind(), true)
 	}
-	for _, reason := range r.WouldRefuse {
-		m.reported.WithLabelValues(r.Route, string(reason)).Inc()
+	for _, kind := range r.WouldRefuse {
+		m.reported.WithLabelValues(r.Route, string(kind.Reason)).Inc()
+		m.countCase(r.Route, kind, false)
 	}
 	if r.ArcGISError != 0 {
 		m.arcgisErrors.WithLabelValues(r.Route, codeLabel(r.ArcGISError), strconv.FormatBool(r.relayedError() && r.Status == http.StatusOK)).Inc()

@@ -48,7 +48,7 @@ func (l *Log) Configure(settings config.Log) {
 // promised and not yet queued.
 func (l *Log) Reserve() (*zap.Logger, error) {
 	if backlog, moving := l.queue.state(); backlog >= refuseAbove || !moving {
-		return nil, refusal.New(refusal.Overloaded, "The proxy cannot write its log, so it did not send the edit. Try again shortly.").After(time.Second)
+		return nil, refusal.New(refusal.Overloaded, "The proxy cannot write its log, so it did not send the edit. Try again shortly.").In(refusal.LogBlocked).After(time.Second)
 	}
 	return l.reserved, nil
 }

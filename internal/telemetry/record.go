@@ -46,7 +46,7 @@ type Record struct {
 	// short.
 	Refusal *refusal.Error
 	// WouldRefuse is what a guard in report mode let through.
-	WouldRefuse []refusal.Reason
+	WouldRefuse []refusal.Kind
 	// Abandoned is set when the visitor left before the end.
 	Abandoned bool
 

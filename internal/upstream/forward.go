@@ -55,7 +55,7 @@ func (t *transfer) forward() (*Response, error) {
 		case tokens == nil && c.cfg.WebTier != nil:
 			return nil, tokenRefused(errors.New("the service wants an ArcGIS token too; make this credential the web_tier of a token login"))
 		case tokens == nil:
-			return nil, refusal.New(refusal.TokenRefused, "The service requires a login, and this route has no credential.")
+			return nil, refusal.New(refusal.TokenRefused, "The service requires a login, and this route has no credential.").In(refusal.NoCredential)
 		case !renewal.MayReplace(try.token):
 			return nil, tokenRefused(fmt.Errorf("a fresh token was refused with code %d", r.Failure.Code))
 		default:
@@ -77,7 +77,7 @@ func (t *transfer) try(try attempt) (*Response, error) {
 	if err := outbound.WebTier(r.Failure.Code, r.Header); err != nil {
 		t.note(r)
 		r.Close()
-		return nil, refusal.New(refusal.TokenRefused, "The service's web server requires a login of its own (web-tier authentication).").Because(err)
+		return nil, refusal.New(refusal.TokenRefused, "The service's web server requires a login of its own (web-tier authentication).").In(refusal.WebTier).Because(err)
 	}
 	t.correctFalseError(try, r)
 	t.note(r)

@@ -60,6 +60,7 @@ func ask(ctx context.Context, d Doer, s *Scope, u *url.URL, params url.Values, l
 		return nil, quotaSpent(arcgis.RetryAfter(r.Header, r.Prefix()))
 	}
 	return nil, refusal.New(refusal.UpstreamInvalid, "ArcGIS answered with error %d when the proxy asked about the service.", s.ErrorCode).
+		In(refusal.Lookup).
 		Because(fmt.Errorf("the lookup was %s", u.EscapedPath()))
 }
 
@@ -81,7 +82,7 @@ type countedBuffer struct {
 
 func (b *countedBuffer) Write(p []byte) (int, error) {
 	if len(b.held)+len(p) > b.limit {
-		return 0, refusal.New(refusal.UpstreamTooLarge, "The answer is larger than the %d bytes that the proxy reads whole.", b.limit)
+		return 0, refusal.New(refusal.UpstreamTooLarge, "The answer is larger than the %d bytes that the proxy reads whole.", b.limit).In(refusal.ReadWhole)
 	}
 	if err := b.scope.Reserve(documentWeight * int64(len(p))); err != nil {
 		return 0, err

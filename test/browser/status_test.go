@@ -25,14 +25,15 @@ redis: {url: %q}
 credentials:
   app: {type: client_credentials, portal: "<arcgis>", client_id: rig, client_secret: %s}
   old: {type: client_credentials, portal: "<arcgis>", client_id: rig, client_secret: a-secret-that-was-reset}
-sessions: {staff: {type: keys, keys: {%s: {hash: "sha256:%x"}}}}
+sessions: {staff: {type: keys, keys: {%s: {hash: "sha256:%x"}, former-tenant: {hash: "sha256:%064[5]d", expires: 2020-01-01}}}}
 guards:
   site: {origins: [https://app.example.com, none], session: staff, budgets: [{credits: 10, period: day}]}
+  spare: {origins: [none]}
 routes:
-  trees: {upstream: "<arcgis>%s", credential: app, guard: site, cache: {ttl: 1h}}
+  trees: {upstream: "<arcgis>%[6]s", credential: app, guard: site, cache: {ttl: 1h}}
   geocode: {upstream: "<arcgis>%s", credential: app, guard: site}
   parks: {upstream: "<arcgis>%s", credential: old, guard: site, path: "/a&lt"}
-`, redis.URL(), proxytest.ClientSecret, visitor, sha256.Sum256([]byte(key)), simulator.TreesPath, simulator.GeocodePath, simulator.ParksPath))
+`, redis.URL(), proxytest.ClientSecret, visitor, sha256.Sum256([]byte(key)), 0, simulator.TreesPath, simulator.GeocodePath, simulator.ParksPath))
 	proof := []string{"Authorization", "Bearer " + key, "X-Forwarded-For", stranger}
 	trees := r.URL + "/trees/rest/services/Trees/FeatureServer/0"
 	for range 4 {
@@ -42,6 +43,7 @@ routes:
 	proxytest.WantServed(t, proxytest.PostForm(t, r.URL+"/geocode/rest/services/World/GeocodeServer/geocodeAddresses", batch, proof...))
 	proxytest.Get(t, trees, "Origin", "https://elsewhere.example", "X-Forwarded-For", stranger)
 	proxytest.Get(t, trees+"/deleteFeatures", proof...)
+	proxytest.Get(t, r.URL+"/_proxy/nothing")
 	proxytest.Get(t, r.URL+"/%3Cscript%3Ealert(1)%3C/script%3E")
 
 	p := openPage(t, r.AdminURL)
@@ -60,9 +62,10 @@ routes:
 	proxytest.Eventually(t, "the failed login", func() bool { return strings.Contains(proxytest.Get(t, r.AdminURL).Body, "Login failed") })
 	p.do("reload")
 	wantSections(map[string][]string{
-		"routes":   {"https://maps.example.com/trees/rest/services/Trees/FeatureServer site app 4 2", "https://maps.example.com/a&lt"},
+		"routes":   {"https://maps.example.com/trees/rest/services/Trees/FeatureServer site app 4 2 0 0 ≤", "https://maps.example.com/a&lt"},
 		"logins":   {"app client_credentials Logged in", "old client_credentials Login failed"},
-		"refusals": {"PROXY_ORIGIN_NOT_ALLOWED 1 trees Add the page to the guard's origins", "PROXY_OPERATION_NOT_ALLOWED 1", "PROXY_NO_ROUTE 1"},
+		"refusals": {"PROXY_ORIGIN_NOT_ALLOWED 1 trees Add the page to the guard's origins", "PROXY_OPERATION_NOT_ALLOWED 1", "PROXY_NO_ROUTE 1", "PROXY_NO_ROUTE no_endpoint 1"},
+		"warnings": {"guards.spare is not used by any route", "sessions.staff.keys.NAME.expires has passed"},
 		"budgets":  {"10 credits per day 0.04 9.96"},
 		"cache":    {"of 64.0 MiB", "trees 3 1 0"},
 		"redis":    {"Connected"},
@@ -73,7 +76,7 @@ routes:
 	var html string
 	p.ask(&html, "content")
 	proxytest.WantNoSecret(t, proxytest.InResponse, html)
-	proxytest.WantAbsent(t, proxytest.Response{Body: html}, "127.0.0.1", key, visitor, stranger, "elsewhere", "a-secret", "<script", "alert", "<form")
+	proxytest.WantAbsent(t, proxytest.Response{Body: html}, "127.0.0.1", key, visitor, "former-tenant", stranger, "elsewhere", "a-secret", "<script", "alert", "<form")
 	seen := p.record()
 	if strays := seen.strays(r.AdminURL); len(strays)+len(seen.Errors)+len(seen.Log) > 0 {
 		t.Errorf("the page loaded %q, and the browser saw:\n%v", strays, seen)

@@ -103,6 +103,8 @@ func TestSchemaKnowsEachKindOfValue(t *testing.T) {
 	for _, tc := range [][3]string{
 		{"routes: {}\n%s: x", "listen", "lissen"},
 		{"routes: {a: {%s: x}}", "upstream", "upsteam"},
+		{"routes: {}\n%s: {a: [b]}", "x-shared", "shared"},
+		{"x-a: &a {%s: b}\nroutes: {a: {<<: *a}}", "guard", "x-guard"},
 		{"routes: {a: {preset: %s}}", "geocode", "geocoder"},
 		{"routes: {a: {exact: %s}}", "true", "maybe"},
 		{"routes: {a: {timeout: %s}}", "1d12h", "30"},

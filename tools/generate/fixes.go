@@ -9,11 +9,11 @@ import (
 )
 
 var (
-	reasonRow = regexp.MustCompile("(?m)^\\| `(PROXY_\\w+)` \\|.*\\| ([^|]+) \\|$")
+	reasonRow = regexp.MustCompile("(?m)^\\| `(\\w+)` \\|.*\\| ([^|]+) \\|$")
 	link      = regexp.MustCompile(`\[([^][]+)\]\([^)]+\)`)
 )
 
-// refusalFixes copies each reason's fix from the manual, without its links.
+// refusalFixes copies the fix of each reason and case from the manual, without its links.
 func refusalFixes(root string) ([]byte, error) {
 	page, err := textfile.Read(filepath.Join(root, "docs", "refusals.md"))
 	out := []byte("# Generated from docs/refusals.md by tools/generate. Do not edit.\n")

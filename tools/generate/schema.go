@@ -27,6 +27,7 @@ type schema struct {
 	Required      []string           `json:"required,omitempty"`
 	PropertyNames *schema            `json:"propertyNames,omitempty"`
 	Properties    map[string]*schema `json:"properties,omitempty"`
+	Patterned     map[string]*schema `json:"patternProperties,omitempty"`
 	Additional    any                `json:"additionalProperties,omitempty"` // false, or a schema
 }
 
@@ -41,6 +42,7 @@ func configSchema(root string) ([]byte, error) {
 	b := builder{docs: docs}
 	s := b.of(reflect.TypeFor[config.Config](), nil)
 	s.Schema, s.Title, s.Required = "http://json-schema.org/draft-07/schema#", "arcgis-proxy configuration", []string{"version", "routes"}
+	s.Patterned = map[string]*schema{"^x-": {Description: "Holds YAML anchors. It is read only where an alias refers to it."}}
 	text, err := json.MarshalIndent(s, "", "  ")
 	return append(text, '\n'), errors.Join(append(b.faults, err)...)
 }

@@ -87,7 +87,7 @@ func (p *parser) node() (*node, error) {
 			return nil, err
 		}
 		if seen[field.key] {
-			return nil, refusal.New(refusal.Ambiguous, "Web_Map_as_JSON spells the property %.50q in two ways.", field.name)
+			return nil, refusal.New(refusal.Ambiguous, "Web_Map_as_JSON spells the property %.50q in two ways.", field.name).In(refusal.BadCall)
 		}
 		seen[field.key], n.members = true, append(n.members, field)
 	}

@@ -89,7 +89,7 @@ func (m *Map) locate(n *node, at home, rules Rules) error {
 			return malformed("has more than %d URLs that the proxy serves", maxServed)
 		}
 		if at != nowhere && at != here {
-			return refusal.New(refusal.Ambiguous, "A layer in Web_Map_as_JSON has both a URL that the proxy serves and one that it does not.")
+			return refusal.New(refusal.Ambiguous, "A layer in Web_Map_as_JSON has both a URL that the proxy serves and one that it does not.").In(refusal.BadCall)
 		}
 		at = here
 	}

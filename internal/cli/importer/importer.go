@@ -44,6 +44,8 @@ type Result struct {
 	Warnings  []string
 	// Notices name the limits that the routes with a login were given.
 	Notices []string
+
+	values map[string]secret.Value // of Variables, by name
 }
 
 // Variable is a part of a login, or a value that repeats one.
@@ -102,6 +104,10 @@ func (p *plan) result() (Result, error) {
 		return Result{}, err
 	}
 	r := Result{YAML: yaml, Variables: page.variables, Warnings: page.Warnings, Notices: page.notices()}
+	r.values = map[string]secret.Value{}
+	for _, v := range r.Variables {
+		r.values[v.Name] = v.Value
+	}
 	if _, err := config.Parse(yaml, "", r.Env); err != nil {
 		return Result{}, err
 	}
@@ -110,12 +116,8 @@ func (p *plan) result() (Result, error) {
 
 // Env is the config.Env that holds just the result's variables.
 func (r Result) Env(name string) (string, bool) {
-	for _, v := range r.Variables {
-		if v.Name == name {
-			return v.Value.Reveal(), true
-		}
-	}
-	return "", false
+	value, ok := r.values[name]
+	return value.Reveal(), ok
 }
 
 // differsFrom names something that two readings of a file serve differently, or

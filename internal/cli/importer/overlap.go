@@ -15,15 +15,18 @@ import (
 // agree once every entry that a preferred one covers is out of use.
 func (p *plan) resolveOverlaps() {
 	order := slices.Clone(p.routes)
+	preference := byNumber
 	if p.dialect == PHP {
 		slices.Reverse(order)
+		preference = func(a, b *entry) int { return byNumber(b, a) }
 	}
-	for i, e := range order {
-		at := slices.IndexFunc(order[:i], func(other *entry) bool { return other.covers(e) })
-		if at < 0 {
+	index := indexPlaces(p.routes)
+	for _, e := range order {
+		covering := slices.DeleteFunc(index.around(e.place), func(other *entry) bool { return !other.covers(e) })
+		winner := slices.MinFunc(append(covering, e), preference)
+		if winner == e {
 			continue
 		}
-		winner := order[at]
 		if winner.actsLike(e) && winner.limit == (limit{}) && (winner.place != e.place || winner.exact != e.exact) {
 			e.warn("entry %d covers it and does the same, so its route can be removed", winner.number)
 			continue
@@ -31,23 +34,56 @@ func (p *plan) resolveOverlaps() {
 		e.setAside(winner, "took all its requests")
 	}
 	// Routes do not tell http from https, nor one ArcGIS Online portal from another.
+	portals := slices.DeleteFunc(slices.Clone(order), func(e *entry) bool { return !e.portal })
 	for _, scheme := range []string{"http", "https"} {
 		for _, e := range slices.Backward(order) {
-			at := slices.IndexFunc(order, func(other *entry) bool {
+			rivals := slices.Clone(index[e.place])
+			if e.portal {
+				rivals = append(rivals, portals...)
+			}
+			slices.SortFunc(rivals, preference)
+			at := slices.IndexFunc(rivals, func(other *entry) bool {
 				return other != e && !other.unused && (e.portal && other.portal || other.place == e.place && other.exact == e.exact)
 			})
 			if at >= 0 && !e.unused && e.listed.url.Scheme == scheme {
-				e.setAside(order[at], "has what is now the same address, and takes its requests")
+				e.setAside(rivals[at], "has what is now the same address, and takes its requests")
 			}
 		}
 	}
 	p.warnOfNewReach()
 }
 
+// places holds entries by their place, so that none is compared with all the rest.
+type places map[string][]*entry
+
+func indexPlaces(entries []*entry) places {
+	index := places{}
+	for _, e := range entries {
+		index[e.place] = append(index[e.place], e)
+	}
+	return index
+}
+
+// around returns the entries at or above any of the given places, in the file's order.
+func (index places) around(given ...string) (found []*entry) {
+	for _, place := range given {
+		for i, c := range place {
+			if c == '/' {
+				found = append(found, index[place[:i+1]]...)
+			}
+		}
+	}
+	slices.SortFunc(found, byNumber)
+	return slices.Compact(found)
+}
+
+func byNumber(a, b *entry) int { return cmp.Compare(a.number, b.number) }
+
 // warnOfNewReach names the routes that take requests which their entries did not.
 func (p *plan) warnOfNewReach() {
+	index := indexPlaces(p.entries)
 	for _, e := range p.routes {
-		for _, other := range p.entries {
+		for _, other := range index.around(e.place, place(e.upstream)) {
 			if other == e || e.unused || other.unused || other.place == "" || other.treatment == e.treatment {
 				continue
 			}
@@ -96,6 +132,7 @@ var notInName = regexp.MustCompile(`[^a-z0-9]+`)
 func (p *plan) nameRoutes() {
 	const longest = 40
 	taken := map[string]bool{"none": true}
+	repeats := map[string]int{}
 	for _, unused := range []bool{false, true} {
 		for _, e := range p.routes {
 			if e.unused != unused {
@@ -112,8 +149,9 @@ func (p *plan) nameRoutes() {
 				base = strings.TrimSuffix("route-"+base, "-")
 			}
 			e.name = base
-			for n := 2; taken[e.name]; n++ {
-				e.name = fmt.Sprintf("%s-%d", base, n)
+			for taken[e.name] {
+				repeats[base]++
+				e.name = fmt.Sprintf("%s-%d", base, repeats[base]+1)
 			}
 			taken[e.name] = true
 		}

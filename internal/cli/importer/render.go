@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"sync"
 	"text/template"
 	"time"
 
@@ -18,20 +19,23 @@ import (
 //go:embed config.tmpl
 var configTemplate string
 
+// Each entry is rendered alone too, to check it.
+var parsedTemplate = sync.OnceValues(func() (*template.Template, error) { return template.New("").Parse(configTemplate) })
+
 // page is what the template prints. Text from the file is YAML already.
 type page struct {
-	Scripts, Origins []string
-	Credentials      []*credentialView
-	Routes           []routeView
-	// FirstRoute is the first in use, whose guard lists the origins for all.
-	FirstRoute string
+	Scripts, Origins           []string
+	Credentials                []*credentialView
+	Routes                     []routeView
+	GuardAnchors, RouteAnchors []anchor
+	// These say whether any route has a key that needs explaining.
+	Exact, Federated, Priced bool
 	// Warnings are safe in a comment as they are.
 	Warnings []string
 	// LoggedIn and Guarded say whether those sections hold more than comments.
 	LoggedIn, Guarded bool
 	AllowHTTP         bool
 	AllowEdits        bool
-	DailyUSD          int
 	// Demographics is set if a route serves maps that Esri prices only in credits.
 	Demographics bool
 
@@ -56,13 +60,15 @@ type routeView struct {
 	Allow, Prices                 string
 	// Budgeted routes have a login, and so can spend.
 	Budgeted bool
+	// GuardKeys are its guard's, and Common those of its own that other routes may share.
+	GuardKeys, Common string
 }
 
 // dailyUSD is the budget of each route that has a login.
 const dailyUSD = 10
 
 func (p *plan) page() *page {
-	pg := &page{Warnings: p.warnings(), AllowEdits: p.options.AllowEdits, DailyUSD: dailyUSD}
+	pg := &page{Warnings: p.warnings(), AllowEdits: p.options.AllowEdits}
 	for i, origin := range p.origins {
 		text := scaffold.Quote(origin)
 		if p.secrets.in(origin) {
@@ -94,11 +100,12 @@ func (p *plan) page() *page {
 		pg.Guarded = pg.Guarded || r.Guard != "none" && !e.unused
 		pg.Demographics = pg.Demographics || r.Budgeted && isOnline(e.upstream) && strings.HasPrefix(e.upstream.Host, "demographics")
 		pg.AllowHTTP = pg.AllowHTTP || e.keptOnHTTP() && !e.unused
-		if pg.FirstRoute == "" && !e.unused {
-			pg.FirstRoute = e.name
-		}
+		pg.Exact, pg.Federated, pg.Priced = pg.Exact || r.Exact, pg.Federated || r.Federated, pg.Priced || r.Prices != ""
+		r.GuardKeys, r.Common = r.guardKeys(pg.Origins != nil), r.commonKeys()
 		pg.Routes = append(pg.Routes, r)
 	}
+	pg.GuardAnchors = share("guard", pg.Routes, func(r *routeView) *string { return &r.GuardKeys })
+	pg.RouteAnchors = share("route", pg.Routes, func(r *routeView) *string { return &r.Common })
 	return pg
 }
 
@@ -198,7 +205,7 @@ func (pg *page) variable(name, value, source string) string {
 }
 
 func (pg *page) render() ([]byte, error) {
-	t, err := template.New("").Parse(configTemplate)
+	t, err := parsedTemplate()
 	if err != nil {
 		return nil, err
 	}

@@ -14,6 +14,7 @@ var templates string
 type page struct {
 	Portal, CAFile string
 	APIKey         bool
+	Fitted         bool // to services or maps, unlike the starter
 	Presets        []string
 	Items          []listedItem
 	Routes         []listedRoute
@@ -37,6 +38,7 @@ func render(name string, p page) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	p.Fitted = name == "fitted"
 	var out bytes.Buffer
 	if err := t.ExecuteTemplate(&out, name, p); err != nil {
 		return nil, err

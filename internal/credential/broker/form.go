@@ -51,16 +51,16 @@ func screen(req *request.Request, method string) error {
 		return refusal.New(refusal.Malformed, "This endpoint takes %s only.", method)
 	}
 	if value, _ := req.Params.Lookup("client_secret"); value != "" {
-		return refusal.New(refusal.GrantDenied, "Do not send a client_secret: the proxy holds it.")
+		return refusal.New(refusal.GrantDenied, "Do not send a client_secret: the proxy holds it.").In(refusal.BadCall)
 	}
 	for _, name := range []string{"apiToken", "regenerateApiToken"} {
 		if _, ok := req.Params.Lookup(name); ok {
-			return refusal.New(refusal.GrantDenied, "API keys cannot be managed through this proxy.")
+			return refusal.New(refusal.GrantDenied, "API keys cannot be managed through this proxy.").In(refusal.BadCall)
 		}
 	}
 	if name, _ := req.Params.Lookup("grant_type"); name != "" {
 		if _, ok := grantFields(name); !ok {
-			return refusal.New(refusal.GrantDenied, "The grant_type must be authorization_code, refresh_token or exchange_refresh_token.")
+			return refusal.New(refusal.GrantDenied, "The grant_type must be authorization_code, refresh_token or exchange_refresh_token.").In(refusal.BadCall)
 		}
 	}
 	// As script or as a page, an answer could be read by another site.

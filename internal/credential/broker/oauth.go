@@ -29,7 +29,7 @@ func (b *Broker) Authorize(w http.ResponseWriter, _ *http.Request, req *request.
 		return err
 	}
 	if kind := query.Get("response_type"); kind != "code" && kind != "token" {
-		return refusal.New(refusal.GrantDenied, "The response_type must be code or token.")
+		return refusal.New(refusal.GrantDenied, "The response_type must be code or token.").In(refusal.BadCall)
 	}
 	// The page's script may decode the state without taking a plus for a space.
 	w.Header().Set("Location", b.rest+"/oauth2/authorize?"+strings.ReplaceAll(query.Encode(), "+", "%20"))
@@ -47,7 +47,7 @@ func (b *Broker) Token(w http.ResponseWriter, r *http.Request, req *request.Requ
 	grant, ok := grantFields(name)
 	if !ok {
 		// ArcGIS is never left to choose a default.
-		return refusal.New(refusal.GrantDenied, "The grant_type parameter is required.")
+		return refusal.New(refusal.GrantDenied, "The grant_type parameter is required.").In(refusal.BadCall)
 	}
 	form, err := b.clientForm(req, grant)
 	if err != nil {

@@ -24,15 +24,15 @@ func (b *Broker) relay(ctx context.Context, w http.ResponseWriter, endpoint stri
 	case err != nil:
 		return b.unreachable(err, form)
 	case answer.Status >= 300 && answer.Status < 400:
-		return refusal.New(refusal.UpstreamRedirect, "ArcGIS answered with a redirect, which a sign-in never follows.").
+		return refusal.New(refusal.UpstreamRedirect, "ArcGIS answered with a redirect, which a sign-in never follows.").In(refusal.BrokerPortal).
 			Because(fmt.Errorf("HTTP %d; configure the portal's final URL", answer.Status))
 	case len(answer.Body) > tokenendpoint.MaxAnswerSize:
-		return refusal.New(refusal.UpstreamTooLarge, "ArcGIS's answer is larger than %d KiB.", tokenendpoint.MaxAnswerSize>>10)
+		return refusal.New(refusal.UpstreamTooLarge, "ArcGIS's answer is larger than %d KiB.", tokenendpoint.MaxAnswerSize>>10).In(refusal.BrokerPortal)
 	}
 	body := bytes.TrimSpace(answer.Body)
 	if !bytes.HasPrefix(body, []byte("{")) || !json.Valid(body) {
 		// The body is not quoted: it may hold a token.
-		return refusal.New(refusal.UpstreamInvalid, "ArcGIS did not answer in JSON.").
+		return refusal.New(refusal.UpstreamInvalid, "ArcGIS did not answer in JSON.").In(refusal.BrokerPortal).
 			Because(fmt.Errorf("HTTP %d; check the portal or token URL", answer.Status))
 	}
 	b.hidden.Mask(body)
@@ -59,7 +59,7 @@ func (b *Broker) unreachable(err error, form url.Values) error {
 	cause := errors.New(b.hidden.Redact(err.Error(), form.Get("code"), form.Get("code_verifier"),
 		form.Get("refresh_token"), form.Get("auth_token"), form.Get("password"), form.Get("token")))
 	if timeout := net.Error(nil); errors.As(err, &timeout) && timeout.Timeout() {
-		return refusal.New(refusal.UpstreamTimeout, "ArcGIS did not answer in time.").Because(cause)
+		return refusal.New(refusal.UpstreamTimeout, "ArcGIS did not answer in time.").In(refusal.BrokerPortal).Because(cause)
 	}
-	return refusal.New(refusal.UpstreamDown, "ArcGIS could not be reached.").Because(cause)
+	return refusal.New(refusal.UpstreamDown, "ArcGIS could not be reached.").In(refusal.BrokerPortal).Because(cause)
 }

@@ -132,7 +132,7 @@ func (l *Login) start(ctx context.Context, r *record) (string, error) {
 			return "", loginFailed(err)
 		}
 		if l.cfg.Organization != "" && account.Organization != l.cfg.Organization {
-			return "", refusal.New(refusal.LoginRequired, "This account is not in the organization that may sign in here.").
+			return "", refusal.New(refusal.LoginRequired, "This account is not in the organization that may sign in here.").In(refusal.OtherOrganization).
 				Because(fmt.Errorf("user %q is in organization %.64q", account.Username, account.Organization))
 		}
 		r.Username = account.Username

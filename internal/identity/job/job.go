@@ -37,7 +37,7 @@ func Open(ring *seal.Keyring, owner string, op arcgis.Operation, path []string) 
 	sealed, _ := hex.DecodeString(text) // what is left of a bad one does not open
 	id, err := ring.Open(purpose+owner, sealed)
 	if !ours || err != nil {
-		return nil, IDs{}, refusal.New(refusal.NoRoute, "You have started no job with this ID.")
+		return nil, IDs{}, refusal.New(refusal.NoRoute, "You have started no job with this ID.").In(refusal.NotOwner)
 	}
 	ids := IDs{ArcGIS: string(id), Visitor: prefix + text}
 	path = slices.Clone(path)

@@ -92,7 +92,7 @@ func (d *Issuer) Read(h http.Header, parameters []string, withCookies bool) (Pro
 		}
 	}
 	if len(tokens) > maxTokens {
-		return p, refusal.New(refusal.Ambiguous, "The request carries more than %d tokens.", maxTokens)
+		return p, refusal.New(refusal.Ambiguous, "The request carries more than %d tokens.", maxTokens).In(refusal.BadCall)
 	}
 	p.Offered = len(tokens) > 0
 	for _, token := range tokens {
@@ -100,7 +100,7 @@ func (d *Issuer) Read(h http.Header, parameters []string, withCookies bool) (Pro
 		case len(token) > maxTokenLength:
 			return p, refusal.New(refusal.Malformed, "A token is longer than %d bytes.", maxTokenLength)
 		case ticket.Is(token):
-			return p, refusal.New(refusal.TicketRejected, "A print ticket does not open this URL.")
+			return p, refusal.New(refusal.TicketRejected, "A print ticket does not open this URL.").In(refusal.BadCall)
 		case ticket.IsFile(token): // it proves nothing here, and must go to no other server
 		case strings.HasPrefix(token, tokenPrefix):
 			p.addSent(d.open(token), now)
