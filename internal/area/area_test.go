@@ -83,6 +83,7 @@ func TestAFileThatCouldMisleadIsRefused(t *testing.T) {
 		"{\n\"type\": Polygon}": "line 2",
 		"[1]":                   "not GeoJSON",
 		polygon("[[0,0],[1,1],[1,0],[0,1],[0,0]]"):                    "crosses itself",
+		polygon("[[1,1],[null,2],[2,2],[1,1]]"):                       "not two numbers",
 		polygon("[[0,0],[1,1],[0,0]]"):                                "encloses nothing",
 		polygon("[[0,0],[500000,0],[0,9],[0,0]]"):                     "off the globe",
 		polygon("[[34,-118],[35,-118],[35,-117],[34,-118]]"):          "longitude first",
@@ -117,6 +118,7 @@ func TestAGeometryIsCoveredOnlyHoweverItIsRead(t *testing.T) {
 	for text, want := range map[string]bool{
 		`{"x":0,"y":0,"z":3}`:                                               true,
 		`{"paths":[[[1,1],[1,9]],[[9,1],[9,9]]]}`:                           true,
+		`{"paths":[[[1,1,null],[1,2,"NaN"]]],"hasM":true}`:                  true,
 		`{"paths":[[[1,5],[9,5]]]}`:                                         false,
 		`{"points":[[1,1],[5,5]]}`:                                          false,
 		`{"rings":[` + around + `]}`:                                        false,

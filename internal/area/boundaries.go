@@ -46,7 +46,7 @@ type node struct {
 		} `json:"properties"`
 	} `json:"crs"`
 
-	Rings            [][][]float64  `json:"rings"`
+	Rings            [][]vertex     `json:"rings"`
 	CurveRings       jsontext.Value `json:"curveRings"`
 	SpatialReference jsontext.Value `json:"spatialReference"`
 	Truncated        bool           `json:"exceededTransferLimit"`
@@ -131,16 +131,16 @@ func (b *Boundaries) add(n node, attributes map[string]string, inherited Referen
 	return nil
 }
 
-func (n node) polygons() (polygons [][][][]float64, err error) {
+func (n node) polygons() (polygons [][][]vertex, err error) {
 	switch {
 	case n.CurveRings != nil:
 		return nil, errors.New("it has curves; densify it")
 	case len(n.Rings) > 0:
-		return [][][][]float64{n.Rings}, nil
+		return [][][]vertex{n.Rings}, nil
 	case n.Coordinates == nil:
 		return nil, nil
 	case n.Type == "Polygon":
-		polygons = make([][][][]float64, 1)
+		polygons = make([][][]vertex, 1)
 		err = lenient(n.Coordinates, &polygons[0])
 	case n.Type == "MultiPolygon":
 		err = lenient(n.Coordinates, &polygons)
@@ -150,7 +150,7 @@ func (n node) polygons() (polygons [][][][]float64, err error) {
 	if err != nil {
 		return nil, errors.New("its coordinates are not those of a " + n.Type)
 	}
-	return slices.DeleteFunc(polygons, func(rings [][][]float64) bool { return len(rings) == 0 }), nil
+	return slices.DeleteFunc(polygons, func(rings [][]vertex) bool { return len(rings) == 0 }), nil
 }
 
 func (n node) attributes() map[string]string {
@@ -169,7 +169,7 @@ func (n node) attributes() map[string]string {
 	return texts
 }
 
-func (b *Boundaries) addPolygon(lists [][][]float64, attributes map[string]string, reference Reference) error {
+func (b *Boundaries) addPolygon(lists [][]vertex, attributes map[string]string, reference Reference) error {
 	rings, err := toParts(lists)
 	if err != nil {
 		return err

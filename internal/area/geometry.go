@@ -32,15 +32,15 @@ type Geometry struct {
 
 // esriGeometry has every member that a geometry without curves may have.
 type esriGeometry struct {
-	X      *float64      `json:"x"`
-	Y      *float64      `json:"y"`
-	XMin   *float64      `json:"xmin"`
-	YMin   *float64      `json:"ymin"`
-	XMax   *float64      `json:"xmax"`
-	YMax   *float64      `json:"ymax"`
-	Points [][]float64   `json:"points"`
-	Paths  [][][]float64 `json:"paths"`
-	Rings  [][][]float64 `json:"rings"`
+	X      *float64   `json:"x"`
+	Y      *float64   `json:"y"`
+	XMin   *float64   `json:"xmin"`
+	YMin   *float64   `json:"ymin"`
+	XMax   *float64   `json:"xmax"`
+	YMax   *float64   `json:"ymax"`
+	Points []vertex   `json:"points"`
+	Paths  [][]vertex `json:"paths"`
+	Rings  [][]vertex `json:"rings"`
 
 	SpatialReference jsontext.Value `json:"spatialReference"`
 
@@ -50,6 +50,24 @@ type esriGeometry struct {
 	HasM any `json:"hasM"`
 	Type any `json:"type"`
 }
+
+// A vertex is x and y, and perhaps a height and a measure.
+type vertex []coordinate
+
+// A coordinate is NaN if it is not a number. A measure may be null, but a null x must
+// not pass for zero.
+type coordinate float64
+
+func (c *coordinate) UnmarshalJSON(text []byte) error {
+	*c = coordinate(math.NaN())
+	if n, err := strconv.ParseFloat(string(text), 64); err == nil {
+		*c = coordinate(n)
+	}
+	return nil
+}
+
+// usable keeps the arithmetic finite. No spatial reference reaches as far.
+func (c coordinate) usable() bool { return -1e12 < c && c < 1e12 }
 
 func lenient(text []byte, into any) error { return json.Unmarshal(text, into) }
 
@@ -83,17 +101,17 @@ func parseNumbers(text []byte) (Geometry, error) {
 }
 
 func (e esriGeometry) geometry() (g Geometry, err error) {
-	var parts [][][]float64
+	var parts [][]vertex
 	forms := 0
-	take := func(present bool, name string, lists [][][]float64) {
+	take := func(present bool, name string, lists [][]vertex) {
 		if present {
 			g.Type, parts = name, lists
 			forms++
 		}
 	}
-	take(e.X != nil || e.Y != nil, Point, [][][]float64{{pair(e.X, e.Y)}})
-	take(e.XMin != nil || e.YMin != nil || e.XMax != nil || e.YMax != nil, Envelope, [][][]float64{{pair(e.XMin, e.YMin), pair(e.XMax, e.YMax)}})
-	take(e.Points != nil, Multipoint, [][][]float64{e.Points})
+	take(e.X != nil || e.Y != nil, Point, [][]vertex{{pair(e.X, e.Y)}})
+	take(e.XMin != nil || e.YMin != nil || e.XMax != nil || e.YMax != nil, Envelope, [][]vertex{{pair(e.XMin, e.YMin), pair(e.XMax, e.YMax)}})
+	take(e.Points != nil, Multipoint, [][]vertex{e.Points})
 	take(e.Paths != nil, Polyline, e.Paths)
 	take(e.Rings != nil, Polygon, e.Rings)
 	if forms != 1 {
@@ -109,25 +127,22 @@ func (e esriGeometry) geometry() (g Geometry, err error) {
 	return g, err
 }
 
-func pair(x, y *float64) []float64 {
+func pair(x, y *float64) vertex {
 	if x == nil || y == nil {
 		return nil
 	}
-	return []float64{*x, *y}
+	return vertex{coordinate(*x), coordinate(*y)}
 }
 
-// farthest is beyond every spatial reference, and keeps the arithmetic finite.
-const farthest = 1e12
-
-func toParts(lists [][][]float64) ([][]geom.XY, error) {
+func toParts(lists [][]vertex) ([][]geom.XY, error) {
 	parts := make([][]geom.XY, len(lists))
 	for i, list := range lists {
 		parts[i] = make([]geom.XY, len(list))
-		for j, vertex := range list {
-			if len(vertex) < 2 || math.Abs(vertex[0]) > farthest || math.Abs(vertex[1]) > farthest {
-				return nil, errors.New("it has a vertex that is not two coordinates")
+		for j, v := range list {
+			if len(v) < 2 || !v[0].usable() || !v[1].usable() {
+				return nil, errors.New("it has a vertex that is not two numbers")
 			}
-			parts[i][j] = geom.XY{X: vertex[0], Y: vertex[1]}
+			parts[i][j] = geom.XY{X: float64(v[0]), Y: float64(v[1])}
 		}
 	}
 	if len(parts) == 0 || slices.ContainsFunc(parts, func(part []geom.XY) bool { return len(part) == 0 }) {
