@@ -6,8 +6,6 @@ import (
 	"errors"
 	"slices"
 	"strings"
-
-	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
 
 // classBreaksDef is the classificationDef of generateRenderer, without its symbols.
@@ -36,8 +34,11 @@ func (c *call) generateRenderer() (err error) {
 	}
 	condition, regions := rows.split()
 	if len(regions) > 0 { // the operation takes no geometry
-		return refusal.New(refusal.OperationDenied, "This route's policy limits you to an area, and generateRenderer cannot be limited to one. Query the layer instead.").
-			In(refusal.BeyondPolicy)
+		ids, err := c.objectIDs(rows)
+		if err != nil {
+			return err
+		}
+		condition = and(condition, in(c.objectID.Name, ids))
 	}
 	p["where"] = cmp.Or(condition, "1 = 1")
 	return nil

@@ -199,9 +199,18 @@ func TestClassBreaksNameOnlyVisibleFieldsAndSumUpOnlyTheSelectedRows(t *testing.
 	}
 }
 
-func TestClassBreaksAreRefusedWhereAnAreaHidesRows(t *testing.T) {
+func TestClassBreaksSumUpOnlyTheRowsInAnArea(t *testing.T) {
 	t.Parallel()
-	r := serveDistricts(t, "{area: "+fileArea+"}", simulator.WGS84, []simulator.Layer{grid(simulator.Point, 3)})
-	proxytest.WantServed(t, r.get("ana", "0/query"))
-	proxytest.WantRefused(t, r.get("ana", "0/generateRenderer", "classificationDef", `{"type":"classBreaksDef","classificationField":"OBJECTID"}`), refusal.OperationDenied)
+	at := func(x, y float64) simulator.Row { return simulator.Row{X: x, Y: y} }
+	far, inNorth := at(townX+1, townY), at(townX+0.01, townY)
+	r := serveDistricts(t, "{area: "+fileArea+"}", simulator.WGS84, []simulator.Layer{
+		{Rows: []simulator.Row{far, inNorth, inNorth, inNorth, far}}, {ID: 1, Rows: slices.Repeat([]simulator.Row{inNorth}, 10_001)},
+	})
+	ask := func(layer, where string) proxytest.Response {
+		return r.get("ana", layer+"/generateRenderer", "where", where, "classificationDef", `{"type":"classBreaksDef","classificationField":"OBJECTID"}`)
+	}
+	proxytest.WantServed(t, ask("0", ""), `"minValue":2`, `"classMaxValue":4`)
+	proxytest.WantServed(t, ask("0", "OBJECTID = 1 OR OBJECTID > 2"), `"minValue":3`, `"classMaxValue":4`)
+	proxytest.WantServed(t, ask("0", "OBJECTID = 5"), `"classBreakInfos":[]`)
+	proxytest.WantStatus(t, ask("1", ""), http.StatusBadRequest, "at most 10000")
 }
