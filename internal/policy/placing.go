@@ -2,7 +2,11 @@ package policy
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
+	"math"
+	"slices"
+	"strconv"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -39,7 +43,7 @@ func (ch *changes) place(source jsontext.Value, row string) (jsontext.Value, err
 		if covered, err := ch.covers(r, g); err != nil {
 			return nil, err
 		} else if !covered {
-			return nil, ch.checkUnmoved(g, row)
+			return nil, ch.checkUnmoved(g, readVertices(source), row)
 		}
 	}
 	return source, nil
@@ -53,6 +57,8 @@ func (ch *changes) readGeometry(source jsontext.Value) (area.Geometry, error) {
 	switch {
 	case err != nil:
 		return g, malformed("A feature's geometry cannot be checked against your area: %s. Nothing was changed.", err)
+	case g.Type != ch.GeometryType: // ArcGIS might store none, which is in no area
+		return g, malformed("A feature's geometry must be of the layer's type, %s. Nothing was changed.", ch.GeometryType)
 	case g.Vertices() > area.MaxVertices:
 		return g, manyVertices()
 	}
@@ -84,7 +90,7 @@ func (ch *changes) covers(r *region, g area.Geometry) (bool, error) {
 
 // checkUnmoved admits an update that only repeats the geometry of a row that reaches
 // beyond the area. Many clients send back the whole feature.
-func (ch *changes) checkUnmoved(g area.Geometry, row string) error {
+func (ch *changes) checkUnmoved(g area.Geometry, sent vertices, row string) error {
 	outside := denied("A feature's geometry must lie within your area. Nothing was changed.")
 	if row == "" {
 		return outside
@@ -95,14 +101,44 @@ func (ch *changes) checkUnmoved(g area.Geometry, row string) error {
 	var answer struct {
 		Features []struct{ Geometry jsontext.Value }
 	}
-	query := params{"outFields": ch.objectID.Name, "returnGeometry": "true", "outSR": string(g.Reference)}
+	query := params{
+		"outFields": ch.objectID.Name, "returnGeometry": "true", "outSR": string(g.Reference),
+		"returnZ": strconv.FormatBool(sent.HasZ), "returnM": strconv.FormatBool(sent.HasM),
+	}
 	if err := ch.askRows(ch.own.and(row), query, &answer); err != nil || len(answer.Features) != 1 {
 		return cmp.Or(err, notYours())
 	}
-	if stored, err := area.ParseGeometry(answer.Features[0].Geometry); err != nil || !g.Matches(stored) {
+	source := answer.Features[0].Geometry
+	if stored, err := area.ParseGeometry(source); err != nil || !g.Matches(stored) || !sent.sameZAndM(readVertices(source)) {
 		return outside
 	}
 	return nil
+}
+
+// vertices are a geometry's, with the heights and measures that an area ignores.
+type vertices struct {
+	HasZ, HasM   bool
+	Points       [][]float64
+	Paths, Rings [][][]float64
+}
+
+func readVertices(geometry jsontext.Value) (v vertices) {
+	_ = json.Unmarshal(geometry, &v) // ParseGeometry checks the lists, and a flag that is no boolean is false
+	return v
+}
+
+func (v vertices) all() [][]float64 {
+	return slices.Concat(v.Points, slices.Concat(v.Paths...), slices.Concat(v.Rings...))
+}
+
+// sameZAndM compares the values beyond x and y that both have. A repeated geometry is
+// not forwarded, so a change to them would be lost.
+func (v vertices) sameZAndM(other vertices) bool {
+	const tolerance = 0.001 // ArcGIS's default for both
+	return slices.EqualFunc(v.all(), other.all(), func(ours, theirs []float64) bool {
+		n := min(len(ours), len(theirs))
+		return slices.EqualFunc(ours[2:n], theirs[2:n], func(a, b float64) bool { return math.Abs(a-b) <= tolerance })
+	})
 }
 
 func (b *batch) spend(cost int) error {
