@@ -50,7 +50,7 @@ func (c *meteredConn) Write(p []byte) (int, error) {
 	case held == nil:
 		return c.TCPConn.Write(p)
 	case len(held)+len(p) <= cap(held):
-		c.held = append(held, p...)
+		c.held = append(c.held, p...)
 		return len(p), nil
 	default:
 		c.held = held[:0]
