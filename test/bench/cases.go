@@ -49,6 +49,7 @@ func (b *bench) tables() []table {
 			{"From 100 routes to 1,000", b.changed(settings{routes: 100}, settings{routes: 1000})},
 			{"From 10,000 address ranges to 100,000", b.changed(settings{ranges: 10_000}, settings{ranges: 100_000})},
 		}},
+		b.loadingTable(),
 		b.areaTable(),
 		{[]string{"With Redis", "Scripts for each request", "CPU for each request", "Requests a second", "× that, with Redis 2 ms further away"}, []row{
 			{"Two limits and a budget", b.withRedis},

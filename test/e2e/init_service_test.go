@@ -119,3 +119,11 @@ func TestInitServiceNamesMistakes(t *testing.T) {
 		}
 	}
 }
+
+func TestInitWritesOneLineForEachService(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, simulator.Config{})
+	res := r.initServices(t, r.portal+simulator.TreesPath, r.portal+simulator.ParksPath)
+	initParse(t, res)
+	wantMentioned(t, res.Stdout, "\n  trees: {<<: *service, upstream: ", "\n  parks: {<<: *service, upstream: ")
+}

@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -170,5 +171,18 @@ func TestReferers(t *testing.T) {
 	}
 	if _, err := Convert([]byte(document(`allowedReferers="a.test,*"`, gis)), Options{}); err == nil || !strings.Contains(err.Error(), "--dialect") {
 		t.Errorf("a * among referers gave %v, want a question", err)
+	}
+}
+
+func TestEntriesShareWhatTheyHaveInCommon(t *testing.T) {
+	var entries []string
+	for i := range 30 {
+		entries = append(entries, fmt.Sprintf(`url="https://g.test/arcgis/rest/services/S%d/MapServer" matchAll="true" username="app" password="HUSH"`, i))
+	}
+	r, cfg := convert(t, document(`allowedReferers="https://app.test"`, entries...), DotNet)
+	_, routes, _ := strings.Cut(string(r.YAML), "\nroutes:\n")
+	if len(cfg.Routes) != 30 || len(cfg.Guards) != 30 || strings.Count(routes, "\n") != 30 ||
+		strings.Count(string(r.YAML), "credential: ") != 1 || strings.Count(string(r.YAML), "budgets: ") != 1 {
+		t.Errorf("want one line for each route, and the rest once:\n%s", r.YAML)
 	}
 }

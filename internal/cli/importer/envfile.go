@@ -13,6 +13,8 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
 )
 
+var assignment = regexp.MustCompile(`(?m)^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=.*`)
+
 // WriteEnvFile adds variables to an env file, which it leaves with mode 0600. It
 // keeps what the file holds, and changes nothing if that sets one of the
 // variables otherwise.
@@ -24,16 +26,21 @@ func WriteEnvFile(path string, variables []Variable) error {
 	if err != nil {
 		return err
 	}
+	earlier := map[string]string{} // the last line that sets each name
+	for _, m := range assignment.FindAllStringSubmatch(text, -1) {
+		earlier[m[1]] = m[0]
+	}
+	var added strings.Builder
 	for _, v := range variables {
 		line := v.Name + "=" + quoteEnv(v.Value.Reveal())
-		earlier := regexp.MustCompile(`(?m)^[ \t]*(export[ \t]+)?`+regexp.QuoteMeta(v.Name)+`[ \t]*=.*`).FindAllString(text, -1)
-		if len(earlier) == 0 {
-			text += line + "\n"
-		} else if earlier[len(earlier)-1] != line {
+		if earlier[v.Name] == "" {
+			earlier[v.Name] = line
+			added.WriteString(line + "\n")
+		} else if earlier[v.Name] != line {
 			return fmt.Errorf("%s already sets %s; remove that line, or name another file", path, v.Name)
 		}
 	}
-	return replaceFile(path, text)
+	return replaceFile(path, text+added.String())
 }
 
 // readEnvFile returns whole lines, or none if there is no file.
