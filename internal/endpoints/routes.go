@@ -27,16 +27,20 @@ func (g *Handler) routes(c *Call) error {
 	if open == nil {
 		return err
 	}
+	guards := map[string]admitted{}
+	for _, a := range open {
+		guards[a.Name] = a
+	}
 	entries, standIns := []routeEntry{}, []routeEntry{}
 	for _, m := range slices.Concat(g.cfg.Routes.Mounts(), g.cfg.Routes.InfoMounts()) {
 		r := m.Route
-		i := slices.IndexFunc(open, func(a admitted) bool { return a.Name == r.Guard })
-		if i < 0 {
+		passed, ok := guards[r.Guard]
+		if !ok {
 			continue
 		}
-		entry := routeEntry{Name: r.Name, URL: m.URL, Portal: r.Preset == preset.Portal, Items: r.Items, Captcha: open[i].Captcha != nil}
-		for _, s := range open[i].Sessions {
-			if len(open[i].Sessions) > 1 {
+		entry := routeEntry{Name: r.Name, URL: m.URL, Portal: r.Preset == preset.Portal, Items: r.Items, Captcha: passed.Captcha != nil}
+		for _, s := range passed.Sessions {
+			if len(passed.Sessions) > 1 {
 				entry.Sessions = append(entry.Sessions, s.Name)
 			} else if s.User == nil {
 				entry.Session = s.Name

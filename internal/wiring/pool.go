@@ -11,10 +11,17 @@ import (
 // the next unless those settings changed.
 type pool struct {
 	mu    sync.Mutex
-	parts []*part
+	parts map[group][]*part
+}
+
+// A group has the parts of one type and name, so that a part is compared with few others.
+type group struct {
+	kind reflect.Type
+	name string
 }
 
 type part struct {
+	group group
 	key   []any
 	value any
 	users int
@@ -27,21 +34,28 @@ type lease struct {
 }
 
 // obtain returns the part of type T with this key, and makes it if there is
-// none. The key holds settings only, never other parts. create must not call
-// obtain.
+// none. The key holds settings only, never other parts. Where a configuration has
+// many parts of a type, it starts with a name. create must not call obtain.
 func obtain[T any](l *lease, create func() (T, error), key ...any) (T, error) {
 	l.pool.mu.Lock()
 	defer l.pool.mu.Unlock()
-	key = append(key, reflect.TypeFor[T]())
-	i := slices.IndexFunc(l.pool.parts, func(p *part) bool { return reflect.DeepEqual(p.key, key) })
+	g := group{kind: reflect.TypeFor[T]()}
+	if len(key) > 0 {
+		g.name, _ = key[0].(string)
+	}
+	i := slices.IndexFunc(l.pool.parts[g], func(p *part) bool { return reflect.DeepEqual(p.key, key) })
 	if i < 0 {
 		value, err := create()
 		if err != nil {
 			return value, err
 		}
-		i, l.pool.parts = len(l.pool.parts), append(l.pool.parts, &part{key: key, value: value})
+		if l.pool.parts == nil {
+			l.pool.parts = map[group][]*part{}
+		}
+		i = len(l.pool.parts[g])
+		l.pool.parts[g] = append(l.pool.parts[g], &part{group: g, key: key, value: value})
 	}
-	p := l.pool.parts[i]
+	p := l.pool.parts[g][i]
 	p.users++
 	l.held = append(l.held, p)
 	return p.value.(T), nil
@@ -55,9 +69,9 @@ func (l *lease) release() {
 		p.users--
 		if p.users == 0 {
 			unused = append(unused, p)
+			l.pool.remove(p)
 		}
 	}
-	l.pool.parts = slices.DeleteFunc(l.pool.parts, func(p *part) bool { return p.users == 0 })
 	l.held = nil
 	l.pool.mu.Unlock()
 
@@ -68,5 +82,13 @@ func (l *lease) release() {
 		case interface{ CloseIdleConnections() }:
 			value.CloseIdleConnections()
 		}
+	}
+}
+
+func (p *pool) remove(unused *part) {
+	g := unused.group
+	p.parts[g] = slices.DeleteFunc(p.parts[g], func(other *part) bool { return other == unused })
+	if len(p.parts[g]) == 0 {
+		delete(p.parts, g)
 	}
 }
