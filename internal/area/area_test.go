@@ -188,3 +188,15 @@ func FuzzBoundaries(f *testing.F) {
 		}
 	})
 }
+
+func TestASmallMoveIsNotTakenForRounding(t *testing.T) {
+	line := func(x string) area.Geometry {
+		return geometry(t, `{"paths":[[[`+x+`,34],[-117,34]]],"spatialReference":{"wkid":4326}}`)
+	}
+	stored := line("-118.12345649")
+	for x, want := range map[string]bool{"-118.123456": true, "-118.1234565": true, "-118.12345601": false, "-118.123458": false, "-118.12": false} {
+		if got := line(x).Matches(stored); got != want {
+			t.Errorf("%s matches: got %t, want %t", x, got, want)
+		}
+	}
+}

@@ -168,10 +168,23 @@ func (g Geometry) box() (box geom.Envelope) {
 
 // Matches reports whether other is g, but for the rounding that clients apply.
 func (g Geometry) Matches(other Geometry) bool {
-	tolerance := 0.2 * g.Reference.metre(g.box())
+	// A client that sends more digits has rounded less, and may mean a small move.
+	metre := g.Reference.metre(g.box())
+	tolerance := max(0.01*metre, min(math.Pow10(-g.decimals()), 0.2*metre))
 	return slices.EqualFunc(g.parts, other.parts, func(ours, theirs []geom.XY) bool {
 		return slices.EqualFunc(ours, theirs, func(p, q geom.XY) bool { return p.Sub(q).Length() <= tolerance })
 	})
+}
+
+// decimals returns the most digits that a coordinate has after its point.
+func (g Geometry) decimals() (most int) {
+	for _, part := range g.parts {
+		for _, n := range flatten(part) {
+			_, fraction, _ := strings.Cut(strconv.FormatFloat(n, 'f', -1, 64), ".")
+			most = max(most, len(fraction))
+		}
+	}
+	return most
 }
 
 // JSON writes g afresh.
