@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/loosejson"
 )
 
 var (
@@ -121,6 +122,10 @@ func (r *answerReader) entry(listed bool) error {
 func (r *answerReader) merge(l *layer, found *results) {
 	for _, lists := range [...][2]*IDs{{&l.Added, &found.Added}, {&l.Updated, &found.Updated}, {&l.Deleted, &found.Deleted}, {&l.Failed, &found.Failed}} {
 		to, from := lists[0], lists[1]
+		if to.Objects == nil && to.Globals == nil {
+			*to = *from
+			continue
+		}
 		to.Objects, to.Globals = append(to.Objects, from.Objects...), append(to.Globals, from.Globals...)
 	}
 	l.succeeded += found.succeeded
@@ -172,25 +177,25 @@ func (r *answerReader) result() (row id, global string, success bool, err error)
 	if r.room <= 0 {
 		return row, "", false, errTooMany
 	}
-	said := ""
-	err = r.members(func(name string) (err error) {
-		var text string
+	// A result is short, and is read much faster whole than token by token.
+	text, err := r.d.ReadValue()
+	if err != nil {
+		return row, "", false, err
+	}
+	said, members := "", loosejson.Value(text).Reader()
+	for name := range members.Members {
 		switch name {
 		case "objectId", "objectID", "rasterId":
-			text, err = r.scalar()
-			if parsed := parseID(text); parsed.hasObject {
+			if parsed := parseID(members.Value().Text()); parsed.hasObject {
 				row = parsed
 			}
 		case "globalId", "globalID":
-			global, err = r.scalar()
+			global = members.Value().Text()
 		case "success":
-			said, err = r.scalar()
-		default:
-			err = r.d.SkipValue()
+			said = members.Value().Text()
 		}
-		return err
-	})
-	if err == nil && said != "true" && said != "false" {
+	}
+	if !members.Whole() || said != "true" && said != "false" {
 		err = errShape
 	}
 	return row, global, said == "true", err
@@ -199,9 +204,6 @@ func (r *answerReader) result() (row id, global string, success bool, err error)
 // scalar returns the next value as text, without its quotes.
 func (r *answerReader) scalar() (string, error) {
 	value, err := r.d.ReadValue()
-	if string(value) == "true" {
-		return "true", err // with no copy
-	}
 	return string(bytes.Trim(value, `"`)), err
 }
 

@@ -73,32 +73,46 @@ func layerNumber(text string) int {
 
 // readEntries reads a service's edits, which have an entry for each layer.
 func (e *Edit) readEntries(edits loosejson.Value) {
-	whole := edits.Elements(func(entry loosejson.Value) {
-		// The ID may come last.
-		number, parts := NoLayer, map[string]loosejson.Value{}
-		repeated := false
-		entry.Members(func(name string, value loosejson.Value) {
-			switch name = loosejson.Fold(name); name {
-			case "id":
-				number = layerNumber(value.Text())
-			case "adds", "updates", "deletes", "attachments":
-				repeated = repeated || parts[name] != ""
-				parts[name] = value
-			}
-		})
-		if len(e.layers) >= maxLayers && e.byID[number] == nil {
-			number = NoLayer
-		}
-		l := e.layer(number)
-		if repeated || number == NoLayer {
-			l.Selector = unreadable
-		}
-		for _, kind := range [...]string{"adds", "updates", "deletes", "attachments"} {
-			e.readPart(l, kind, parts[kind])
-		}
-	})
-	if !whole {
+	r := edits.Reader()
+	for range r.Elements {
+		e.readEntry(&r)
+	}
+	if !edits.IsArray() || !r.Whole() {
 		e.layer(NoLayer).Selector = unreadable
+	}
+}
+
+func (e *Edit) readEntry(r *loosejson.Reader) {
+	// The ID may come last.
+	number, found, kinds := NoLayer, &layer{}, map[string]bool{}
+	for name := range r.Members {
+		switch name = loosejson.Fold(name); name {
+		case "id":
+			number = layerNumber(r.Value().Text())
+		case "adds", "updates", "deletes", "attachments":
+			if kinds[name] {
+				found.Selector = unreadable
+			}
+			kinds[name] = true
+			e.readNext(found, name, r)
+		}
+	}
+	if len(e.layers) >= maxLayers && e.byID[number] == nil {
+		number = NoLayer
+	}
+	if number == NoLayer {
+		found.Selector = unreadable
+	}
+	e.layer(number).join(found)
+}
+
+// join adds what one entry of a call says.
+func (l *layer) join(entry *layer) {
+	l.updates, l.deletes, l.files = append(l.updates, entry.updates...), append(l.deletes, entry.deletes...), append(l.files, entry.files...)
+	l.Geometry, l.FieldsCut = l.Geometry || entry.Geometry, l.FieldsCut || entry.FieldsCut
+	l.Selector = cmp.Or(l.Selector, entry.Selector)
+	for _, name := range entry.Fields {
+		l.noteField(name, "")
 	}
 }
 
@@ -107,39 +121,70 @@ func (e *Edit) readPart(l *layer, kind string, value loosejson.Value) {
 	if value == "" || value.IsNull() {
 		return
 	}
-	switch kind {
-	case "deletes":
+	if kind == "deletes" { // which need not be JSON
 		l.deletes = append(l.deletes, value)
 		return
-	case "attachments":
-		e.readFiles(l, value)
-		return
-	case "updates":
-		l.updates = append(l.updates, value)
 	}
-	if !features(value, l.noteFeature) {
+	r := value.Reader()
+	e.readNext(l, kind, &r)
+	if !r.Whole() {
 		l.Selector = unreadable
 	}
 }
 
-// features visits a list of features, or one alone, and reports whether that was all.
-func features(value loosejson.Value, visit func(loosejson.Value)) bool {
-	if !value.IsObject() {
-		return value.Elements(visit)
+// readNext is readPart for a reader's next value.
+func (e *Edit) readNext(l *layer, kind string, r *loosejson.Reader) {
+	rest := r.Rest()
+	switch {
+	case kind == "attachments":
+		e.readFiles(l, r.Value())
+	case kind == "deletes":
+		if ids := r.Value(); !ids.IsNull() {
+			l.deletes = append(l.deletes, ids)
+		}
+	case rest.IsObject():
+		l.noteFeature(r)
+	case rest.IsArray():
+		for range r.Elements {
+			l.noteFeature(r)
+		}
+	case !r.Value().IsNull():
+		l.Selector = unreadable
 	}
-	visit(value)
-	_, whole := loosejson.Parse(string(value))
-	return whole
+	if kind == "updates" {
+		l.updates = append(l.updates, rest[:len(rest)-len(r.Rest())])
+	}
 }
 
-func (l *layer) noteFeature(feature loosejson.Value) {
-	feature.Members(func(name string, value loosejson.Value) {
-		if strings.EqualFold(name, "attributes") {
-			value.Members(l.noteField)
-		} else if strings.EqualFold(name, "geometry") && !value.IsNull() {
-			l.Geometry = true
+// features visits a list of features, or one alone.
+func features(value loosejson.Value, visit func(loosejson.Value)) {
+	if value.IsObject() {
+		visit(value)
+	} else {
+		value.Elements(visit)
+	}
+}
+
+func (l *layer) noteFeature(r *loosejson.Reader) {
+	for name := range r.Members {
+		switch {
+		case name == "geometry" || name != "attributes" && strings.EqualFold(name, "geometry"):
+			l.Geometry = !r.Value().IsNull() || l.Geometry
+		case name == "attributes" || strings.EqualFold(name, "attributes"):
+			l.noteAttributes(r)
 		}
-	})
+	}
+}
+
+func (l *layer) noteAttributes(r *loosejson.Reader) {
+	i := 0
+	for name := range r.Members {
+		// Most features have the fields of the first, in its order.
+		if i >= len(l.Fields) || l.Fields[i] != name {
+			l.noteField(name, "")
+		}
+		i++
+	}
 }
 
 func (l *layer) noteField(name string, _ loosejson.Value) {
