@@ -45,6 +45,7 @@ func (b *bench) tables() []table {
 		{[]string{"Change", "CPU before", "CPU after", "× before"}, []row{
 			{"From a plain query to one that a policy narrows", b.narrowed},
 			{"From a call that is not recorded to an edit of one feature", b.recorded},
+			{"The same, for 1,000 features", b.recordedBatch},
 			{"From no policy to 200 rules, for a layer's cached metadata with 500 fields", b.manyRules},
 			{"From 100 routes to 1,000", b.changed(settings{routes: 100}, settings{routes: 1000})},
 			{"From 10,000 address ranges to 100,000", b.changed(settings{ranges: 10_000}, settings{ranges: 100_000})},

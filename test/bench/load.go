@@ -20,7 +20,8 @@ type load struct {
 	server      *server
 	path        string
 	connections int
-	plain       bool // it takes no gzip
+	plain       bool   // it takes no gzip
+	script      string // the file of wrk's Lua script, if any
 }
 
 func (l load) at(s *server) load {
@@ -54,6 +55,9 @@ func (l load) measure(ctx context.Context, d time.Duration) (s sample, err error
 	args := []string{
 		"-c", loadCore, "wrk", "-t1", "-c" + strconv.Itoa(l.connections), "-d" + strconv.Itoa(int(d.Seconds())),
 		"--timeout", "30s", "-H", "Origin: " + origin, "-H", "Accept-Encoding: " + l.encoding(),
+	}
+	if l.script != "" {
+		args = append(args, "-s", l.script)
 	}
 	before, err := l.server.cpu()
 	if err != nil {

@@ -62,6 +62,10 @@ const upstreamConfig = nginxHead + `  open_file_cache max=100; default_type appl
     location ~ /(Small|Medium|Large|Bulky|Zipped)/ { add_header Content-Encoding gzip; try_files /$1 =404; }
     location ~ /(Short|Long)/ { try_files /$1 =404; }
     location ~ /Edited/ { return 200 '{"updateResults":[{"objectId":123,"success":true}]}'; }
+    location ~ /Batch/ {
+      rewrite ^ /Results break; proxy_pass https://LISTEN; proxy_ssl_protocols TLSv1.3; client_body_buffer_size 4m;
+      proxy_method GET; proxy_pass_request_body off; proxy_set_header Content-Length "";
+    }
     location ~ /Tiles/ { default_type image/png; try_files /Tiles =404; }
     location ~ /attachments/ { default_type application/zip; try_files /Files =404; }
     # Passing the upload on makes nginx read all of it before it answers.
