@@ -143,7 +143,8 @@ func TestSlowClients(t *testing.T) {
 	f.audit()
 }
 
-// No timeout passes here, so the proxy has to notice each departure.
+// No timeout passes here, so the proxy has to notice each departure. An edit that has
+// been sent goes on, so that its answer is recorded.
 func TestVanishingClients(t *testing.T) {
 	f, s := start(t, setup{}), newStall()
 	requests, stalled := stopShort(f.untouchable()), everyShape(f.arcgis.service("Stalled", s.serve))
@@ -152,7 +153,8 @@ func TestVanishingClients(t *testing.T) {
 	epilogue.body = upload("", 1000).body + strings.Repeat("x", 12<<10)
 	stalled = append(stalled, epilogue)
 	endless, sending := f.endless()
-	for _, leave := range []func(net.Conn){vanish, func(conn net.Conn) { _ = conn.Close() }} {
+	const edits = 2 * replicas // of stalled, the two uploads
+	for round, leave := range []func(net.Conn){vanish, func(conn net.Conn) { _ = conn.Close() }} {
 		var conns []net.Conn
 		for _, r := range f.replicas {
 			for _, u := range requests {
@@ -163,13 +165,25 @@ func TestVanishingClients(t *testing.T) {
 			}
 		}
 		proxytest.Eventually(t, "the calls to reach ArcGIS", func() bool {
-			return sending.Load() == replicas && int(s.waiting.Load()) == replicas*len(stalled)
+			return sending.Load() == replicas && int(s.waiting.Load()) == round*edits+replicas*len(stalled)
 		})
 		f.rounds(1)
 		for _, conn := range conns {
 			leave(conn)
 		}
-		proxytest.Eventually(t, "the calls to be withdrawn", func() bool { return sending.Load() == 0 && s.waiting.Load() == 0 })
+		proxytest.Eventually(t, "the reads to be withdrawn", func() bool { return sending.Load() == 0 && int(s.waiting.Load()) == (round+1)*edits })
 	}
+	s.open()
+	proxytest.Eventually(t, "the edits to be recorded", func() bool {
+		recorded := 0
+		for _, r := range f.replicas {
+			for _, line := range r.Entries("edit") {
+				if line["service"] == "Stalled/FeatureServer" {
+					recorded++
+				}
+			}
+		}
+		return recorded == 2*edits
+	})
 	f.audit()
 }
