@@ -36,7 +36,7 @@ func (e *entry) refused() bool { return e.outcome == "refused" }
 
 // cached reports whether the answer's body came from the cache.
 func (e *entry) cached() bool {
-	return e.cache == cache.Hit || e.cache == cache.Collapsed || e.cache == cache.Revalidated || e.cache == cache.Stale
+	return slices.Contains([]string{cache.Hit, cache.Collapsed, cache.Renewed, cache.Revalidated, cache.Stale}, e.cache)
 }
 
 // sentEdit reports whether a request's line is that of an edit that reached

@@ -230,3 +230,12 @@ func TestThePageHasChartsAndLoadsNothing(t *testing.T) {
 		t.Errorf("the page of an empty log is:\n%s", out)
 	}
 }
+
+func TestEveryAnswerFromTheCacheCounts(t *testing.T) {
+	for result, want := range map[string]string{
+		"hit": "1", "collapsed": "1", "renewed": "1", "revalidated": "1", "stale": "1", "miss": "0", "bypass": "0",
+	} {
+		out, _ := run(t, Options{}, requestLine("1", `,"cache":"`+result+`"`))
+		wantColumns(t, out, "cached", want)
+	}
+}
