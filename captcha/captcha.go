@@ -1,8 +1,3 @@
-// Package captcha verifies solutions from Cloudflare Turnstile, hCaptcha,
-// reCAPTCHA v2 and v3, and self-hosted ALTCHA, and accepts each one once.
-//
-// ALTCHA needs no account. It is a proof of work, which raises a bot's cost
-// and does not prove that the visitor is human.
 package captcha
 
 import (

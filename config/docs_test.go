@@ -3,6 +3,7 @@ package config_test
 import (
 	"crypto/sha256"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"reflect"
 	"regexp"
@@ -16,7 +17,7 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/textfile"
 )
 
-const manual = "../docs/configuration.md"
+const manual = "../docs/reference/configuration.md"
 
 func read(t *testing.T, path string) string {
 	t.Helper()
@@ -84,14 +85,46 @@ func sameNames(t *testing.T, documented, actual []string) {
 	}
 }
 
-// A key is documented by a heading, or a row in a table of keys.
+// documentedKeys returns each row's keys, below the path in its heading, and the
+// sections that hold them.
+func documentedKeys(page string) (keys []string) {
+	for section := range strings.SplitSeq(page, "\n## ") {
+		prefix := strings.Join(captures("^`([^`]+)`\n", section), "")
+		for _, key := range firstColumn(section, "Key") {
+			path := strings.Split(strings.TrimPrefix(prefix+"."+key, "."), ".")
+			for i, name := range path {
+				if name != "NAME" && name != "ID" {
+					keys = append(keys, strings.TrimSuffix(strings.Join(path[:i+1], "."), "[]"))
+				}
+			}
+		}
+	}
+	return keys
+}
+
 func TestManualNamesEveryKeyAndNoOther(t *testing.T) {
 	page, keys := read(t, manual), keysOf(reflect.TypeFor[config.Config](), "")
-	sameNames(t, append(firstColumn(page, "Key"), captures("(?m)^#+ `([^`]+)`$", page)...), keys)
-	for _, path := range captures("`([a-z_]+\\.[\\w.\\[\\]]+)`", page) {
+	sameNames(t, documentedKeys(page), keys)
+	prose := regexp.MustCompile(`(?m)^(\|[^|]*|## .*)`).ReplaceAllString(page, "")
+	for _, path := range captures("`([a-z_]+\\.[\\w.\\[\\]]+)`", prose) {
 		if section, _, _ := strings.Cut(path, "."); slices.Contains(keys, section) && !slices.Contains(keys, path) {
 			t.Errorf("%s mentions `%s`, which is not a key", manual, path)
 		}
+	}
+}
+
+// Words are counted as wc -w counts them.
+func TestManualIsShort(t *testing.T) {
+	const most = 30_000
+	words := 0
+	err := filepath.WalkDir("../docs", func(path string, _ fs.DirEntry, err error) error {
+		if err == nil && filepath.Ext(path) == ".md" {
+			words += len(strings.Fields(read(t, path)))
+		}
+		return err
+	})
+	if err != nil || words == 0 || words > most {
+		t.Errorf("docs has %d words, want at most %d: %v", words, most, err)
 	}
 }
 
@@ -109,7 +142,7 @@ var (
 // pages lists the manual and the Markdown files at the root.
 func pages(t *testing.T) (paths []string) {
 	t.Helper()
-	for _, pattern := range []string{"../*.md", "../docs/*.md", "../docs/guides/*.md"} {
+	for _, pattern := range []string{"../*.md", "../docs/*.md", "../docs/*/*.md"} {
 		found, err := filepath.Glob(pattern)
 		if err != nil || len(found) == 0 {
 			t.Fatalf("%s matches %d files: %v", pattern, len(found), err)

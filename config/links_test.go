@@ -1,6 +1,7 @@
 package config_test
 
 import (
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -29,35 +30,62 @@ func localLinks(page string) []string {
 	return slices.DeleteFunc(captures(`\]\(([^)]+)\)`, prose), func(link string) bool { return strings.Contains(link, "://") })
 }
 
+// wantTarget checks that a link's file exists, and has the heading that it names.
+func wantTarget(t *testing.T, from, link string) {
+	t.Helper()
+	file, anchor, hasAnchor := strings.Cut(link, "#")
+	if _, err := os.Stat(file); err != nil {
+		t.Errorf("%s links to %s: %v", from, link, err)
+	} else if hasAnchor && !slices.Contains(anchors(read(t, file)), anchor) {
+		t.Errorf("%s links to %s, which has no such heading", from, link)
+	}
+}
+
 func TestLinksResolve(t *testing.T) {
 	for _, path := range pages(t) {
 		for _, link := range localLinks(read(t, path)) {
-			file, anchor, hasAnchor := strings.Cut(link, "#")
-			target := path
-			if file != "" {
-				target = filepath.Join(filepath.Dir(path), file)
+			if strings.HasPrefix(link, "#") {
+				link = filepath.Base(path) + link
 			}
-			if _, err := os.Stat(target); err != nil {
-				t.Errorf("%s links to %s: %v", path, link, err)
-			} else if hasAnchor && !slices.Contains(anchors(read(t, target)), anchor) {
-				t.Errorf("%s links to %s, but %s has no such heading", path, link, target)
-			}
+			wantTarget(t, path, filepath.Join(filepath.Dir(path), link))
 		}
 	}
 }
 
-// The tutorial, which the README links to, may lead on to the other guides.
-func TestReadmeLinksToEveryPage(t *testing.T) {
-	const tutorial = "docs/guides/tutorial.md"
-	links := localLinks(read(t, "../README.md"))
-	for _, link := range localLinks(read(t, "../"+tutorial)) {
-		if filepath.Dir(link) == "." {
-			links = append(links, "docs/guides/"+link)
+func TestIndexLinksToEveryPage(t *testing.T) {
+	var linked []string
+	for _, index := range []string{"../README.md", "../docs/README.md"} {
+		for _, link := range localLinks(read(t, index)) {
+			file, _, _ := strings.Cut(link, "#")
+			linked = append(linked, filepath.Join(filepath.Dir(index), file))
 		}
 	}
 	for _, path := range pages(t) {
-		if page := strings.TrimPrefix(filepath.ToSlash(path), "../"); page != "README.md" && !slices.Contains(links, page) {
-			t.Errorf("README.md does not link to %s", page)
+		if filepath.Base(path) != "README.md" && !slices.Contains(linked, filepath.Clean(path)) {
+			t.Errorf("neither README.md nor docs/README.md links to %s", path)
 		}
+	}
+}
+
+// Messages, comments and alerts name pages by their path from the root.
+func TestPagesThatTheSourceNamesExist(t *testing.T) {
+	named := 0
+	for _, dir := range []string{"../config", "../internal", "../deploy"} {
+		err := filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
+			if err != nil || !slices.Contains([]string{".go", ".yaml", ".yml", ".json", ".config"}, filepath.Ext(path)) || strings.Contains(path, "testdata") {
+				return err
+			}
+			for _, link := range captures(`(docs/[\w/-]+\.md(?:#[\w-]+)?)`, read(t, path)) {
+				named++
+				wantTarget(t, path, "../"+link)
+			}
+			return nil
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	if named == 0 {
+		t.Error("found no page's name")
 	}
 }

@@ -33,7 +33,7 @@ func (v *validator) credentials() {
 	}
 	brokers := map[string]string{} // by client ID
 	each(v, "credentials", v.cfg.Credentials, func(key, _ string, c *Credential) {
-		v.require(key+".type", "write `type: client_credentials`, or see docs/logins.md for the others")
+		v.require(key+".type", "write `type: client_credentials`, or see docs/reference/logins.md for the others")
 		v.oneOf(key+".type", &c.Type, "", "client_credentials", "api_key", "generate_token", "user", "broker", "basic", "ntlm", "certificate")
 		own, known := keysOf[c.Type]
 		for _, names := range keysOf {

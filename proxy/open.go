@@ -1,8 +1,3 @@
-// Package proxy runs the whole of arcgis-proxy inside another Go program.
-//
-// [Open] turns a loaded configuration into an [net/http.Handler] that does all that the
-// server does for a request: guards, limits and budgets, policies, the cache,
-// printing, the services directory, and the login to ArcGIS.
 package proxy
 
 import (

@@ -1,6 +1,3 @@
-// Package ratelimit limits requests per address, per visitor or in total, over
-// sliding windows. A request counts against all of its limits or, if one
-// refuses it, against none.
 package ratelimit
 
 import (

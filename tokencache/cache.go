@@ -1,8 +1,3 @@
-// Package tokencache keeps one ArcGIS token fresh for a process or, with
-// Redis, for a fleet.
-//
-// Requests read the token from memory. Logins run in the background, one at a
-// time, and Redis only saves logins: everything works without it.
 package tokencache
 
 import (

@@ -38,7 +38,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: No replica answers.
-          runbook: docs/operations.md#arcgisproxydown
+          runbook: docs/reference/monitoring.md#arcgisproxydown
 
       - alert: ArcGISProxyFailing
         expr: |
@@ -48,7 +48,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: Over a tenth of the requests to {{ $labels.route }} fail.
-          runbook: docs/operations.md#arcgisproxyfailing
+          runbook: docs/reference/monitoring.md#arcgisproxyfailing
 
       - alert: ArcGISProxyBudgetSpent
         expr: |
@@ -58,7 +58,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: The guard {{ $labels.guard }} has spent its budget for the {{ $labels.period }}.
-          runbook: docs/operations.md#arcgisproxybudgetspent
+          runbook: docs/reference/monitoring.md#arcgisproxybudgetspent
 
       - alert: ArcGISProxyCertificateLastDay
         expr: min by (namespace, job) (arcgis_proxy_certificate_expiry_seconds) < 86400
@@ -66,7 +66,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: The listener's certificate has less than a day left.
-          runbook: docs/operations.md#arcgisproxycertificatelastday
+          runbook: docs/reference/monitoring.md#arcgisproxycertificatelastday
 
       - alert: ArcGISProxyCertificateExpiring
         expr: min by (namespace, job) (arcgis_proxy_certificate_expiry_seconds) < 7 * 86400
@@ -74,7 +74,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: The listener's certificate has less than a week left.
-          runbook: docs/operations.md#arcgisproxycertificateexpiring
+          runbook: docs/reference/monitoring.md#arcgisproxycertificateexpiring
 
       - alert: ArcGISProxyReplicaUnhealthy
         expr: |
@@ -84,7 +84,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: "{{ $labels.instance }} is down or keeps restarting."
-          runbook: docs/operations.md#arcgisproxyreplicaunhealthy
+          runbook: docs/reference/monitoring.md#arcgisproxyreplicaunhealthy
 
       # Only the app's own logins have an expiry. A user's login can fail through the user's own mistake.
       - alert: ArcGISProxyLoginFailing
@@ -96,7 +96,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: The credential {{ $labels.credential }} cannot log in.
-          runbook: docs/operations.md#arcgisproxyloginfailing
+          runbook: docs/reference/monitoring.md#arcgisproxyloginfailing
 
       - alert: ArcGISProxyRedisDown
         expr: min by (namespace, job) (arcgis_proxy_redis_up) == 0
@@ -104,7 +104,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: A replica cannot reach Redis.
-          runbook: docs/operations.md#arcgisproxyredisdown
+          runbook: docs/reference/monitoring.md#arcgisproxyredisdown
 
       - alert: ArcGISProxyReloadFailed
         expr: min by (namespace, job) (arcgis_proxy_last_reload_successful) == 0
@@ -112,14 +112,14 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: A replica cannot load its files, and runs on the old configuration.
-          runbook: docs/operations.md#arcgisproxyreloadfailed
+          runbook: docs/reference/monitoring.md#arcgisproxyreloadfailed
 
       - alert: ArcGISProxyLogDropping
         expr: sum by (namespace, job) (increase(arcgis_proxy_log_lines_dropped_total[10m])) > 0
         labels: {severity: ticket}
         annotations:
           summary: A replica is dropping log lines, and may be refusing edits.
-          runbook: docs/operations.md#arcgisproxylogdropping
+          runbook: docs/reference/monitoring.md#arcgisproxylogdropping
 
       - alert: ArcGISProxyBudgetLow
         expr: min by (namespace, job, guard, period, unit) (arcgis_proxy_budget_remaining{period!="hour"} / arcgis_proxy_budget_limit) < 0.2
@@ -127,7 +127,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: The guard {{ $labels.guard }} has under a fifth of its budget for the {{ $labels.period }}.
-          runbook: docs/operations.md#arcgisproxybudgetlow
+          runbook: docs/reference/monitoring.md#arcgisproxybudgetlow
 
       # Visitors can cause these errors, so this alert pages nobody.
       - alert: ArcGISProxyUpstreamErrors
@@ -141,7 +141,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: ArcGIS answers most requests to {{ $labels.route }} with an error.
-          runbook: docs/operations.md#arcgisproxyupstreamerrors
+          runbook: docs/reference/monitoring.md#arcgisproxyupstreamerrors
 
       - alert: ArcGISProxyUpstreamSlow
         expr: histogram_quantile(0.5, sum by (namespace, job, route, le) (rate(arcgis_proxy_upstream_duration_seconds_bucket[5m]))) > 5
@@ -149,7 +149,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: Most requests to {{ $labels.route }} wait over 5 seconds for ArcGIS.
-          runbook: docs/operations.md#arcgisproxyupstreamslow
+          runbook: docs/reference/monitoring.md#arcgisproxyupstreamslow
 
       - alert: ArcGISProxyQuotaHigh
         expr: max by (namespace, job, route) (max_over_time(arcgis_proxy_arcgis_quota_used[2m]) / arcgis_proxy_arcgis_quota_limit) > 0.8
@@ -157,7 +157,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: The organisation behind {{ $labels.route }} uses over 80% of its ArcGIS request quota.
-          runbook: docs/operations.md#arcgisproxyquotahigh
+          runbook: docs/reference/monitoring.md#arcgisproxyquotahigh
 
       - alert: ArcGISProxyCacheIneffective
         expr: |
@@ -167,7 +167,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: The cache of {{ $labels.route }} saves under a tenth of its calls to ArcGIS.
-          runbook: docs/operations.md#arcgisproxycacheineffective
+          runbook: docs/reference/monitoring.md#arcgisproxycacheineffective
 
       # Stale answers count as served, so they hide an outage from the other alerts.
       - alert: ArcGISProxyServingStale
@@ -176,11 +176,11 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: ArcGIS is failing, and {{ $labels.route }} serves expired answers.
-          runbook: docs/operations.md#arcgisproxyservingstale
+          runbook: docs/reference/monitoring.md#arcgisproxyservingstale
 
       - alert: ArcGISProxyTokenScrubbed
         expr: max_over_time(route:arcgis_proxy_scrubbed_tokens:increase5m[6h]) > 0
         labels: {severity: ticket}
         annotations:
           summary: A response on {{ $labels.route }} held the proxy's token, which was masked.
-          runbook: docs/operations.md#arcgisproxytokenscrubbed
+          runbook: docs/reference/monitoring.md#arcgisproxytokenscrubbed

@@ -18,7 +18,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, instance: a}
             exp_annotations:
               summary: a is down or keeps restarting.
-              runbook: docs/operations.md#arcgisproxyreplicaunhealthy
+              runbook: docs/reference/monitoring.md#arcgisproxyreplicaunhealthy
       - {alertname: ArcGISProxyDown, eval_time: 25m}
       - {alertname: ArcGISProxyDown, eval_time: 33m}
       - alertname: ArcGISProxyDown
@@ -27,7 +27,7 @@ tests:
           - exp_labels: {severity: page, job: arcgis-proxy}
             exp_annotations:
               summary: No replica answers.
-              runbook: docs/operations.md#arcgisproxydown
+              runbook: docs/reference/monitoring.md#arcgisproxydown
 
   - name: there is nothing to scrape
     interval: 1m
@@ -39,7 +39,7 @@ tests:
           - exp_labels: {severity: page, job: arcgis-proxy}
             exp_annotations:
               summary: No replica answers.
-              runbook: docs/operations.md#arcgisproxydown
+              runbook: docs/reference/monitoring.md#arcgisproxydown
 
   - name: a rollout replaces a replica
     interval: 1m
@@ -69,7 +69,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, instance: a}
             exp_annotations:
               summary: a is down or keeps restarting.
-              runbook: docs/operations.md#arcgisproxyreplicaunhealthy
+              runbook: docs/reference/monitoring.md#arcgisproxyreplicaunhealthy
 
   - name: only a lasting failure of many requests pages, even in a flood of refusals
     interval: 1m
@@ -98,14 +98,14 @@ tests:
           - exp_labels: {severity: page, job: arcgis-proxy, route: broken}
             exp_annotations:
               summary: Over a tenth of the requests to broken fail.
-              runbook: docs/operations.md#arcgisproxyfailing
+              runbook: docs/reference/monitoring.md#arcgisproxyfailing
       - alertname: ArcGISProxyFailing
         eval_time: 40m
         exp_alerts:
           - exp_labels: {severity: page, job: arcgis-proxy, route: broken}
             exp_annotations:
               summary: Over a tenth of the requests to broken fail.
-              runbook: docs/operations.md#arcgisproxyfailing
+              runbook: docs/reference/monitoring.md#arcgisproxyfailing
 
   - name: a budget runs low, runs out, and then turns visitors away
     interval: 1m
@@ -130,7 +130,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, guard: public, period: day, unit: credits}
             exp_annotations:
               summary: The guard public has under a fifth of its budget for the day.
-              runbook: docs/operations.md#arcgisproxybudgetlow
+              runbook: docs/reference/monitoring.md#arcgisproxybudgetlow
       - {alertname: ArcGISProxyBudgetSpent, eval_time: 39m}
       - alertname: ArcGISProxyBudgetSpent
         eval_time: 50m
@@ -138,7 +138,7 @@ tests:
           - exp_labels: {severity: page, job: arcgis-proxy, guard: public, period: day, unit: credits}
             exp_annotations:
               summary: The guard public has spent its budget for the day.
-              runbook: docs/operations.md#arcgisproxybudgetspent
+              runbook: docs/reference/monitoring.md#arcgisproxybudgetspent
 
   - name: one visitor has spent a budget of their own
     interval: 1m
@@ -167,7 +167,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy}
             exp_annotations:
               summary: The listener's certificate has less than a week left.
-              runbook: docs/operations.md#arcgisproxycertificateexpiring
+              runbook: docs/reference/monitoring.md#arcgisproxycertificateexpiring
       - {alertname: ArcGISProxyCertificateLastDay, eval_time: 29m}
       - alertname: ArcGISProxyCertificateLastDay
         eval_time: 44m
@@ -175,7 +175,7 @@ tests:
           - exp_labels: {severity: page, job: arcgis-proxy}
             exp_annotations:
               summary: The listener's certificate has less than a day left.
-              runbook: docs/operations.md#arcgisproxycertificatelastday
+              runbook: docs/reference/monitoring.md#arcgisproxycertificatelastday
       - {alertname: ArcGISProxyCertificateLastDay, eval_time: 46m}
 
   - name: only an app login that keeps failing on every replica counts
@@ -203,7 +203,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, credential: app}
             exp_annotations:
               summary: The credential app cannot log in.
-              runbook: docs/operations.md#arcgisproxyloginfailing
+              runbook: docs/reference/monitoring.md#arcgisproxyloginfailing
 
   - name: Redis fails over, and later goes down
     interval: 1m
@@ -218,7 +218,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy}
             exp_annotations:
               summary: A replica cannot reach Redis.
-              runbook: docs/operations.md#arcgisproxyredisdown
+              runbook: docs/reference/monitoring.md#arcgisproxyredisdown
 
   - name: one bad file is mended at once, and another is not
     interval: 1m
@@ -233,7 +233,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy}
             exp_annotations:
               summary: A replica cannot load its files, and runs on the old configuration.
-              runbook: docs/operations.md#arcgisproxyreloadfailed
+              runbook: docs/reference/monitoring.md#arcgisproxyreloadfailed
 
   - name: the log's reader stalls for a while
     interval: 1m
@@ -248,7 +248,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy}
             exp_annotations:
               summary: A replica is dropping log lines, and may be refusing edits.
-              runbook: docs/operations.md#arcgisproxylogdropping
+              runbook: docs/reference/monitoring.md#arcgisproxylogdropping
       - {alertname: ArcGISProxyLogDropping, eval_time: 30m}
 
   - name: ArcGIS answers one route with errors
@@ -270,7 +270,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, route: broken}
             exp_annotations:
               summary: ArcGIS answers most requests to broken with an error.
-              runbook: docs/operations.md#arcgisproxyupstreamerrors
+              runbook: docs/reference/monitoring.md#arcgisproxyupstreamerrors
 
   - name: an item is no longer shared with the app
     interval: 1m
@@ -288,7 +288,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, route: trees}
             exp_annotations:
               summary: ArcGIS answers most requests to trees with an error.
-              runbook: docs/operations.md#arcgisproxyupstreamerrors
+              runbook: docs/reference/monitoring.md#arcgisproxyupstreamerrors
 
   - name: one route is slow, and another has a few slow calls
     interval: 1m
@@ -313,7 +313,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, route: slow}
             exp_annotations:
               summary: Most requests to slow wait over 5 seconds for ArcGIS.
-              runbook: docs/operations.md#arcgisproxyupstreamslow
+              runbook: docs/reference/monitoring.md#arcgisproxyupstreamslow
 
   - name: the first token is scrubbed
     interval: 1m
@@ -330,14 +330,14 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, route: trees}
             exp_annotations:
               summary: A response on trees held the proxy's token, which was masked.
-              runbook: docs/operations.md#arcgisproxytokenscrubbed
+              runbook: docs/reference/monitoring.md#arcgisproxytokenscrubbed
       - alertname: ArcGISProxyTokenScrubbed
         eval_time: 5h
         exp_alerts:
           - exp_labels: {severity: ticket, job: arcgis-proxy, route: trees}
             exp_annotations:
               summary: A response on trees held the proxy's token, which was masked.
-              runbook: docs/operations.md#arcgisproxytokenscrubbed
+              runbook: docs/reference/monitoring.md#arcgisproxytokenscrubbed
       - {alertname: ArcGISProxyTokenScrubbed, eval_time: 390m}
 
   - name: a token is scrubbed before a new replica is first scraped
@@ -356,7 +356,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, route: trees}
             exp_annotations:
               summary: A response on trees held the proxy's token, which was masked.
-              runbook: docs/operations.md#arcgisproxytokenscrubbed
+              runbook: docs/reference/monitoring.md#arcgisproxytokenscrubbed
 
   - name: an old count comes back after a gap in scraping
     interval: 1m
@@ -375,7 +375,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, route: trees}
             exp_annotations:
               summary: A response on trees held the proxy's token, which was masked.
-              runbook: docs/operations.md#arcgisproxytokenscrubbed
+              runbook: docs/reference/monitoring.md#arcgisproxytokenscrubbed
 
   - name: the quota peaks once, later stays high, and then the traffic ends
     interval: 1m
@@ -392,7 +392,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, route: trees}
             exp_annotations:
               summary: The organisation behind trees uses over 80% of its ArcGIS request quota.
-              runbook: docs/operations.md#arcgisproxyquotahigh
+              runbook: docs/reference/monitoring.md#arcgisproxyquotahigh
       - {alertname: ArcGISProxyQuotaHigh, eval_time: 28m}
 
   - name: of three caches, one works, one is idle and one is of no use
@@ -418,7 +418,7 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, route: trees}
             exp_annotations:
               summary: The cache of trees saves under a tenth of its calls to ArcGIS.
-              runbook: docs/operations.md#arcgisproxycacheineffective
+              runbook: docs/reference/monitoring.md#arcgisproxycacheineffective
 
   - name: stale answers cover one bad minute, and later an outage
     interval: 1m
@@ -433,4 +433,4 @@ tests:
           - exp_labels: {severity: ticket, job: arcgis-proxy, route: trees}
             exp_annotations:
               summary: ArcGIS is failing, and trees serves expired answers.
-              runbook: docs/operations.md#arcgisproxyservingstale
+              runbook: docs/reference/monitoring.md#arcgisproxyservingstale

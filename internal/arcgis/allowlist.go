@@ -143,7 +143,7 @@ func CheckAllowEntry(entry string) error {
 	if _, banned := lookup(bans(), entry); banned || equalASCII(entry, urlInput) {
 		return fmt.Errorf("%q is always refused, because it mints or reveals credentials, administers, or makes ArcGIS fetch a URL", entry)
 	}
-	return fmt.Errorf("%q is not read, edit, jobs, all, dynamicData, a format or an operation in docs/operations-allowlist.md", entry)
+	return fmt.Errorf("%q is not read, edit, jobs, all, dynamicData, a format or an operation in docs/reference/allowlist.md", entry)
 }
 
 // AllowEntries returns every valid entry: the classes, "all", "dynamicData" and

@@ -1,9 +1,6 @@
 package arcgis
 
 import (
-	"fmt"
-	"os"
-	"slices"
 	"strings"
 	"testing"
 )
@@ -57,56 +54,5 @@ func TestBadEntries(t *testing.T) {
 	}
 	if _, err := NewAllowlist(AllowEntries()); err != nil {
 		t.Error(err)
-	}
-}
-
-func codeList(names []string) string {
-	if len(names) == 0 {
-		return ""
-	}
-	slices.Sort(names)
-	return "`" + strings.Join(slices.Compact(names), "`, `") + "`"
-}
-
-// The manual's two tables must say exactly what the code does.
-func TestManual(t *testing.T) {
-	page, err := os.ReadFile("../../docs/operations-allowlist.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	operations := "| Service | Class | Names |\n|---|---|---|\n"
-	var seen []string
-	for _, s := range table() {
-		if slices.Contains(seen, s.service) {
-			continue
-		}
-		seen = append(seen, s.service)
-		for _, class := range []Class{Read, Edit, Job, Unknown} {
-			var names []string
-			for _, op := range indexed().operations {
-				byName := op.Class == Unknown || op.Is(Sweeping)
-				if op.Service == s.service && (byName && class == Unknown || !byName && op.Class == class) {
-					names = append(names, op.Name)
-				}
-			}
-			if label := strings.Replace(class.String(), "unknown", "by name only", 1); names != nil {
-				operations += fmt.Sprintf("| %s | %s | %s |\n", s.service, label, codeList(names))
-			}
-		}
-	}
-	refused := "| Where | Words |\n|---|---|\n"
-	for r, where := range []string{anywhere: "Anywhere", unlessName: "Except as a name", inPortal: "Under `/sharing`", inStream: "Under a StreamServer"} {
-		var words []string
-		for _, b := range bans() {
-			if int(b.reach) == r {
-				words = append(words, b.word)
-			}
-		}
-		refused += fmt.Sprintf("| %s | %s |\n", where, codeList(words))
-	}
-	for _, want := range []string{operations, refused} {
-		if !strings.Contains(strings.ReplaceAll(string(page), "\r", ""), want+"\n") {
-			t.Errorf("docs/operations-allowlist.md should have this table:\n%s", want)
-		}
 	}
 }

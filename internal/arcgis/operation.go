@@ -1,5 +1,3 @@
-// Package arcgis knows the ArcGIS REST API: which operation a request names,
-// and the shapes in which ArcGIS reports an error. It sends nothing.
 package arcgis
 
 // Class says what an operation can do to the account behind the proxy.

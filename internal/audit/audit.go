@@ -1,6 +1,3 @@
-// Package audit reads an edit's call and ArcGIS's answer to it, and says which
-// features and fields the edit concerned and how it ended. It keeps no value of any
-// field, and sends nothing.
 package audit
 
 import (

@@ -1,6 +1,3 @@
-// Package cache keeps ArcGIS's answers in one replica's memory, joins identical
-// calls in flight, and tracks the edits that make an answer out of date. A [Lookup]
-// does all that around the client of ArcGIS, through the same interface.
 package cache
 
 import (

@@ -1,10 +1,3 @@
-// Package capacity shares a fixed number of bytes, of memory or of disk, among
-// connections and calls.
-//
-// An Account starts as a stranger's. Strangers together hold at most half of the
-// pool, and never what admitted calls need: past that, one of them is evicted.
-// Once admitted, an account draws on its route's Share, is never evicted, and is
-// refused when the route has had its part.
 package capacity
 
 import (

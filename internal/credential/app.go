@@ -1,6 +1,3 @@
-// Package credential logs in to ArcGIS. Each way of logging in is a
-// tokencache.Source. A login to the web server in front of ArcGIS is a [WebTier].
-// Settings come from a loaded configuration, and are not checked again.
 package credential
 
 import (

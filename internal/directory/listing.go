@@ -1,5 +1,3 @@
-// Package directory writes the pages of the proxy's own ArcGIS services directory,
-// which list only what the caller may use.
 package directory
 
 import (

@@ -1,6 +1,3 @@
-// Package endpoints serves the URLs where visitors obtain proofs: the proxy's own
-// under /_proxy, generateToken for access keys, and the
-// portal's sign-in URLs that a broker stands in for.
 package endpoints
 
 import (

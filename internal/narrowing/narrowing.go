@@ -1,6 +1,3 @@
-// Package narrowing applies the routes' policies to a call: its own route's, and
-// those of the other routes that a web map or a relationship leads to. It gives
-// package policy its way to ask ArcGIS.
 package narrowing
 
 import (

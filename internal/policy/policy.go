@@ -1,10 +1,3 @@
-// Package policy gives each visitor its own layers, rows and fields of a feature
-// service or a map service.
-//
-// It narrows the request and leaves features alone on their way back, so any
-// format streams. Operations and parameters are an allowlist, and nothing that
-// ArcGIS would run as SQL is forwarded as the visitor wrote it. What is hidden
-// gets the same answer as what does not exist.
 package policy
 
 import (

@@ -1,7 +1,3 @@
-// Package printing lets a print server fetch a map's secured layers.
-//
-// A print server fetches the layers itself. The proxy points it back at the routes,
-// with a ticket that says which of their guards the visitor passed.
 package printing
 
 import (

@@ -4,7 +4,7 @@ package refusal
 // the operator, and is never sent: it may tell more than the visitor is to know.
 type Case string
 
-// The cases. docs/refusals.md explains each.
+// The cases. docs/reference/refusals.md explains each.
 const (
 	BadCall           Case = "bad_call"
 	ForwardedFor      Case = "forwarded_for"

@@ -56,7 +56,7 @@ func declaredReasons(t *testing.T) []Reason {
 
 func readPage(t *testing.T) string {
 	t.Helper()
-	page, err := os.ReadFile("../../docs/refusals.md")
+	page, err := os.ReadFile("../../docs/reference/refusals.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -88,7 +88,7 @@ func TestPageListsEveryReason(t *testing.T) {
 		got[cells[1]] = cells[2]
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
-		t.Errorf("statuses (-source +docs/refusals.md):\n%s", diff)
+		t.Errorf("statuses (-source +docs/reference/refusals.md):\n%s", diff)
 	}
 }
 
@@ -108,7 +108,7 @@ func TestEachCaseHasItsOwnFix(t *testing.T) {
 		listed = append(listed, m[1])
 	}
 	if diff := cmp.Diff(declared, listed); diff != "" || len(declared) == 0 {
-		t.Errorf("cases (-source +docs/refusals.md):\n%s", diff)
+		t.Errorf("cases (-source +docs/reference/refusals.md):\n%s", diff)
 	}
 }
 
@@ -122,6 +122,6 @@ func TestTheVisitorIsNotToldTheCase(t *testing.T) {
 func TestPageShowsTheRealEnvelope(t *testing.T) {
 	example := serve(New(OperationDenied, "This route does not allow the operation addFeatures.")).Body.String()
 	if !strings.Contains(readPage(t), strings.TrimSpace(example)) {
-		t.Errorf("docs/refusals.md does not show %s", example)
+		t.Errorf("docs/reference/refusals.md does not show %s", example)
 	}
 }

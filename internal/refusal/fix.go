@@ -10,7 +10,7 @@ import (
 var fixes string
 
 // Fix returns what an operator can do about a refusal, in the words of
-// docs/refusals.md. Code in it stands between backticks.
+// docs/reference/refusals.md. Code in it stands between backticks.
 func (k Kind) Fix() string {
 	_, rest, _ := strings.Cut(fixes, "\n"+cmp.Or(string(k.Case), string(k.Reason))+" ")
 	fix, _, _ := strings.Cut(rest, "\n")

@@ -7,7 +7,7 @@ import "net/http"
 // change.
 type Reason string
 
-// The reasons. docs/refusals.md explains each.
+// The reasons. docs/reference/refusals.md explains each.
 const (
 	Malformed        Reason = "PROXY_MALFORMED_REQUEST"
 	Ambiguous        Reason = "PROXY_AMBIGUOUS_REQUEST"

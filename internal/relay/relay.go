@@ -1,5 +1,3 @@
-// Package relay gives ArcGIS's answer to a visitor. It turns the links in a
-// document towards the proxy, masks every token, and chooses the headers.
 package relay
 
 import (

@@ -1,9 +1,3 @@
-// Package request parses a visitor's request once, into one canonical path and
-// one set of parameters, and encodes exactly that for the upstream.
-//
-// The proxy and ArcGIS must never read a request differently. So whatever two
-// servers could read differently is refused, and the path, the query and forms
-// are written afresh from what was parsed, never copied from the wire.
 package request
 
 import (

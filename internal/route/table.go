@@ -1,6 +1,3 @@
-// Package route compiles the configured routes into an immutable table, and
-// decides from it alone where a request goes and whether its operation is
-// allowed. It touches no network, so "explain" decides exactly as "serve" does.
 package route
 
 import (

@@ -36,7 +36,7 @@ func (m *Mount) usable() bool {
 func (m *Mount) whyUnusable() string {
 	switch op := m.target(nil, false).Classify(&request.Request{Method: http.MethodGet}); {
 	case arcgis.Reaches(m.prefix, m.Route.exact, func(op arcgis.Operation) bool { return op.Class != arcgis.Forbidden && !op.Is(arcgis.Unlisted) }):
-		return "allow has no operation of this upstream; add one from docs/operations-allowlist.md"
+		return "allow has no operation of this upstream; add one from docs/reference/allowlist.md"
 	case op.Class != arcgis.Forbidden:
 		return "the proxy knows no operation at this upstream; correct it, or set allow to [all]"
 	case slices.Contains([]string{"usrsvcs", "servers", "appservices"}, op.Name):

@@ -1,5 +1,3 @@
-// Package server runs the proxy as a process: its listeners, reloads and
-// shutdown.
 package server
 
 import (

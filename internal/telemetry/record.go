@@ -1,5 +1,3 @@
-// Package telemetry turns the record of each request into one log line and its
-// metrics, and hands it to a tracer.
 package telemetry
 
 import (

@@ -48,7 +48,7 @@ func TestManualListsTheLogFields(t *testing.T) {
 		t.Fatal(err)
 	}
 
-	manual, err := os.ReadFile("../../docs/operations.md")
+	manual, err := os.ReadFile("../../docs/reference/monitoring.md")
 	if err != nil {
 		t.Fatal(err)
 	}

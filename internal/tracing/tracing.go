@@ -1,7 +1,3 @@
-// Package tracing exports the record of each request as an OpenTelemetry trace.
-//
-// It alone imports the SDK, and sets none of its globals. Spans are made when the
-// request has ended, from numbers, fixed words and names in the configuration.
 package tracing
 
 import (

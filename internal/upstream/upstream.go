@@ -1,9 +1,3 @@
-// Package upstream is the one client of ArcGIS's REST API. It adds the token,
-// renews one that is refused, tells an error from a result whatever the HTTP status
-// says, and reports whether ArcGIS may have done the work.
-//
-// It knows nothing of why a call is made. Its errors are refusals, fit to be shown
-// to a visitor.
 package upstream
 
 import (

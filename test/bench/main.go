@@ -1,5 +1,5 @@
 // Command bench measures the built proxy beside Caddy and nginx, and prints the
-// tables of docs/performance.md. It needs Linux, two cores, and caddy, nginx, wrk,
+// tables of docs/internals/performance.md. It needs Linux, two cores, and caddy, nginx, wrk,
 // redis-server, curl, jq and taskset on PATH. Run it with "make bench".
 //
 // Each proxy has core 0 to itself. This program, the upstream, Redis and wrk share
@@ -26,7 +26,7 @@ func main() {
 	flag.DurationVar(&b.duration, "duration", time.Second, "length of a round, in whole seconds")
 	flag.StringVar(&b.admin, "admin", "off", "the proxy's admin listener, for profiling one row; its token is "+key)
 	only := flag.String("only", "", `measure the rows whose "FIRST HEADING: NAME" matches this regular expression`)
-	write := flag.Bool("write", false, "also put the rows into README.md and docs/performance.md")
+	write := flag.Bool("write", false, "also put the rows into README.md and docs/internals/performance.md")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// A table is one of docs/performance.md. README.md repeats a few of the rows.
+// A table is one of docs/internals/performance.md. README.md repeats a few of the rows.
 type table struct {
 	headings []string
 	rows     []row
@@ -38,7 +38,7 @@ func (t table) find(r row) *regexp.Regexp {
 
 // publish puts new figures into the pages that hold the row.
 func (t table) publish(r row, cells []string) error {
-	for _, name := range []string{"README.md", "docs/performance.md"} {
+	for _, name := range []string{"README.md", "docs/internals/performance.md"} {
 		page, err := os.ReadFile(name)
 		if err != nil {
 			return err

@@ -22,7 +22,7 @@ func serveTrees(t *testing.T) *ruledStack {
 	}})
 }
 
-// openRecipe runs an example of docs/clients.md as ana, and then some more code.
+// openRecipe runs an example of docs/reference/clients.md as ana, and then some more code.
 func (s *stack) openRecipe(recipe, more string) *page {
 	s.t.Helper()
 	recipe = strings.Replace(recipe, "connect()", fmt.Sprintf("connect({ session: () => %q })", benchKey("ana")), 1)

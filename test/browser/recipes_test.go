@@ -27,7 +27,7 @@ setCalcitePath(location.origin + "/files/calcite/");
 setComponentsPath(location.origin + "/files/components/");
 `
 
-// Each case is a heading of docs/clients.md.
+// Each case is a heading of docs/reference/clients.md.
 func TestRecipesDraw(t *testing.T) {
 	s := newStack(t)
 	webMap := map[color.RGBA]int{land: 20000, lawn: 20000, tree: 25 * 40, chair: 25 * 12}

@@ -50,7 +50,7 @@ func TestBinaryFromAnArchive(t *testing.T) {
 		t.Errorf("SHA256SUMS holds %q, want %q", got, want)
 	}
 	output(t, command(t, dir, nil, "tar", "-xzf", name+".tar.gz"))
-	for _, file := range []string{"README.md", "docs/configuration.md", "deploy/systemd/arcgis-proxy@.service", "deploy/helm/arcgis-proxy/templates/_helpers.tpl"} {
+	for _, file := range []string{"README.md", "docs/reference/configuration.md", "deploy/systemd/arcgis-proxy@.service", "deploy/helm/arcgis-proxy/templates/_helpers.tpl"} {
 		if read(t, dir, name, file) == "" {
 			t.Errorf("%s is empty", file)
 		}

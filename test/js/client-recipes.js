@@ -1,4 +1,4 @@
-// Runs the recipes of docs/clients.md with the real libraries, then goes on from
+// Runs the recipes of docs/reference/clients.md with the real libraries, then goes on from
 // where each ends. client-run.js defines the page's globals.
 /* global connect, cooked, countUrl, site, sleep */
 import assert from "node:assert/strict";

@@ -14,13 +14,13 @@ import (
 // recipe returns the first code under a heading of the manual's page, for a proxy at base.
 func recipe(t *testing.T, heading, base string) string {
 	t.Helper()
-	page, err := os.ReadFile(filepath.Join(proxytest.Root(t), "docs", "keys.md"))
+	page, err := os.ReadFile(filepath.Join(proxytest.Root(t), "docs", "reference", "clients.md"))
 	if err != nil {
 		t.Fatal(err)
 	}
 	m := regexp.MustCompile("(?s)\n#+ " + heading + "\n.*?```\\w+\n(.*?)```").FindSubmatch(page)
 	if m == nil {
-		t.Fatalf("docs/keys.md has no code under %q", heading)
+		t.Fatalf("docs/reference/clients.md has no code under %q", heading)
 	}
 	return strings.ReplaceAll(string(m[1]), "https://maps.example.com", base)
 }
@@ -31,7 +31,7 @@ func TestGDALExportsWithAKey(t *testing.T) {
 	r := serve(t, both())
 	for key, want := range map[string]int{acmeKey: 25, otherKey: 0} {
 		cmd := exec.CommandContext(t.Context(), "sh")
-		cmd.Stdin = strings.NewReader(recipe(t, "GDAL", r.URL))
+		cmd.Stdin = strings.NewReader(recipe(t, "GDAL with a key", r.URL))
 		cmd.Dir, cmd.Env = t.TempDir(), []string{"PATH=" + os.Getenv("PATH"), "KEY=" + key}
 		out, err := cmd.CombinedOutput()
 		data, _ := os.ReadFile(filepath.Join(cmd.Dir, "trees.geojson")) // a failure writes none

@@ -1,4 +1,4 @@
-// Package layout holds the source to the map in docs/architecture.md.
+// Package layout holds the source to the map in docs/internals/architecture.md.
 package layout
 
 import (
@@ -27,7 +27,7 @@ func place(order []string, path string) int {
 
 func TestImportsFollowTheMap(t *testing.T) {
 	root := os.DirFS("../..")
-	page, err := fs.ReadFile(root, "docs/architecture.md")
+	page, err := fs.ReadFile(root, "docs/internals/architecture.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -49,7 +49,7 @@ func TestEveryAlertHasTestsAndARunbookEntry(t *testing.T) {
 				continue
 			}
 			severities[rule.Alert], want[rule.Alert] = rule.Labels["severity"], map[string]bool{"fires": true, "stays quiet": true}
-			if got, link := rule.Annotations["runbook"], "docs/operations.md#"+strings.ToLower(rule.Alert); got != link {
+			if got, link := rule.Annotations["runbook"], "docs/reference/monitoring.md#"+strings.ToLower(rule.Alert); got != link {
 				t.Errorf("%s links to %q, want %q", rule.Alert, got, link)
 			}
 		}

@@ -26,7 +26,7 @@ func TestMain(m *testing.M) { proxytest.Main(m) }
 
 const (
 	prefix = "arcgis_proxy_"
-	manual = "../../docs/operations.md"
+	manual = "../../docs/reference/monitoring.md"
 	rules  = "../../deploy/prometheus/alerts.yml"
 
 	layer = "/rest/services/Trees/FeatureServer/0"

@@ -66,7 +66,7 @@ routes:
 // documentedRule returns the nth ACL rule in the manual, with a password.
 func documentedRule(t *testing.T, n int, password string) string {
 	t.Helper()
-	page, err := os.ReadFile(filepath.Join(proxytest.Root(t), "docs", "redis.md"))
+	page, err := os.ReadFile(filepath.Join(proxytest.Root(t), "docs", "reference", "redis.md"))
 	rules := regexp.MustCompile(`(?m)^user arcgis-proxy .*`).FindAllString(string(page), -1)
 	if err != nil || len(rules) != 2 {
 		t.Fatalf("the manual has the rules %q: %v", rules, err)

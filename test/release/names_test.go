@@ -83,7 +83,7 @@ func keys(t reflect.Type, path string) (names []string) {
 // from the manual's table, which another test holds equal to the source.
 func reasons(t *testing.T) (names []string) {
 	binary := read(t, proxytest.Binary(t, "arcgis-proxy"))
-	for _, row := range matches("(?m)^\\| `(PROXY_\\w+)` \\| (\\d+) ", read(t, "../../docs/refusals.md")) {
+	for _, row := range matches("(?m)^\\| `(PROXY_\\w+)` \\| (\\d+) ", read(t, "../../docs/reference/refusals.md")) {
 		if strings.Contains(binary, row[1]) {
 			names = append(names, row[1]+" "+row[2])
 		}

@@ -23,7 +23,7 @@ import (
 // recipes returns the manual's sessions and guard, with keys from loopback.
 func recipes(t *testing.T, jwksURL, iapURL string) string {
 	t.Helper()
-	manual, err := os.ReadFile(proxytest.Root(t) + "/docs/guards.md")
+	manual, err := os.ReadFile(proxytest.Root(t) + "/docs/reference/guards.md")
 	found := regexp.MustCompile("(?s)### Providers.*?```yaml\n(.*?)routes:").FindSubmatch(manual)
 	if found == nil {
 		t.Fatalf("the manual has no recipes: %v", err)

@@ -1,5 +1,5 @@
-// Command generate writes the files that the binary embeds and that are made from
-// other sources. Run it at the module's root: go run ./tools/generate.
+// Command generate writes what is made from other sources: files that the binary
+// embeds, and tables of the manual. Run it at the module's root: go run ./tools/generate.
 package main
 
 import (
@@ -14,6 +14,8 @@ func outputs() map[string]func(root string) ([]byte, error) {
 		"internal/cli/schema.json":     configSchema,
 		"internal/endpoints/client.js": clientBundle,
 		"internal/refusal/fixes.txt":   refusalFixes,
+		allowlistPage:                  allowlistTables,
+		budgetsPage:                    budgetsTables,
 	}
 }
 

@@ -23,7 +23,7 @@ replicas: 3
 stateStorageClass: ""
 
 # Make the memory limit twice the configuration's limits.memory. A large cache
-# needs more: see docs/operations.md#overload.
+# needs more: see docs/reference/operations.md#overload.
 resources:
   requests: {cpu: 100m, memory: 128Mi}
   limits: {memory: 512Mi}

@@ -1,6 +1,3 @@
-// Package price estimates what ArcGIS will charge for a call, before it is
-// sent. Where a size is uncertain it takes the upper bound, and where there is
-// none it says why.
 package price
 
 import (

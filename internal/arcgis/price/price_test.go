@@ -2,7 +2,6 @@ package price
 
 import (
 	"math"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -190,35 +189,5 @@ func TestFormat(t *testing.T) {
 		if got := Format(n); got != want {
 			t.Errorf("Format(%d) = %q, want %q", n, got, want)
 		}
-	}
-}
-
-func TestDocsHoldTheTable(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/prices.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, section, found := strings.Cut(string(page), "## Prices as of "+asOf)
-	if !found {
-		t.Fatalf("the page is not dated %s", asOf)
-	}
-	section, _, _ = strings.Cut(section, "\n## ")
-	var got, want []string
-	for line := range strings.Lines(section) {
-		if strings.HasPrefix(line, "| `") {
-			got = append(got, strings.TrimSpace(line))
-		}
-	}
-	cell := func(n int64) string {
-		if n == unpriced {
-			return "no price"
-		}
-		return Format(n)
-	}
-	for _, r := range listPrices() {
-		want = append(want, "| `"+r.name+"` | "+r.unit+" | "+cell(r.Credits)+" | "+cell(r.USD)+" |")
-	}
-	if diff := cmp.Diff(want, got); diff != "" {
-		t.Error(diff)
 	}
 }

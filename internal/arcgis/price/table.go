@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// asOf is when Esri's published prices were last copied into listPrices.
-const asOf = "2026-09-07"
+// AsOf is when Esri's published prices were last copied into listPrices.
+const AsOf = "2026-09-07"
 
 // unpriced marks a unit in which a row has no known price.
 const unpriced = -1
@@ -113,4 +113,21 @@ func New(rows map[string]Override) (*Table, error) {
 		return nil, errors.Join(errs...)
 	}
 	return t, nil
+}
+
+// Listed is a row of the built-in table, as text. A price that is not known is empty.
+type Listed struct{ Name, Unit, Credits, USD string }
+
+// List returns the built-in table.
+func List() (rows []Listed) {
+	text := func(n int64) string {
+		if n == unpriced {
+			return ""
+		}
+		return Format(n)
+	}
+	for _, r := range listPrices() {
+		rows = append(rows, Listed{r.name, r.unit, text(r.Credits), text(r.USD)})
+	}
+	return rows
 }

@@ -1,8 +1,3 @@
-// Package rewrite points the URLs in ArcGIS metadata at the proxy, and removes
-// the members that would lead a client away from it or name the proxy's owner.
-//
-// Documents stream through in linear time and bounded memory. Every byte that
-// is not deliberately changed comes out as it went in.
 package rewrite
 
 import (

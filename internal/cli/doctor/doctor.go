@@ -1,6 +1,3 @@
-// Package doctor tries a configuration against the servers that it names, and
-// says what is wrong and how to fix it. Beside logins, it asks ArcGIS only for
-// what is free and changes nothing. Its tokens are its own, never a fleet's.
 package doctor
 
 import (

@@ -113,7 +113,7 @@ func (p *plan) upstream(e *entry, hostRedirect string) error {
 	e.called, e.upstream = target, secure(target)
 	if isTokenService(target) {
 		return errors.New("it is a token service, which the proxy never forwards, so signing in through it will stop; " +
-			"let the app call it directly, or give the routes a user or broker login from docs/logins.md")
+			"let the app call it directly, or give the routes a user or broker login from docs/reference/logins.md")
 	}
 	if onlinePortal.MatchString(e.upstream.Host) && portalRoot.MatchString(e.upstream.Path) && !e.exact && hostRedirect == "" {
 		e.portal, e.upstream.Path = true, ""
@@ -121,7 +121,7 @@ func (p *plan) upstream(e *entry, hostRedirect string) error {
 			e.upstream.Host = "www.arcgis.com"
 		}
 		e.warn("all of ArcGIS Online shares this host, so the route serves only /sharing/rest, and never changes content; " +
-			"list the app's items in place of [all], and see docs/portal.md")
+			"list the app's items in place of [all], and see docs/reference/portal.md")
 	}
 	return nil
 }

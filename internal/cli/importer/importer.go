@@ -1,9 +1,3 @@
-// Package importer converts the proxy.config of Esri's resource-proxy.
-//
-// What it writes is always a valid configuration, and what it leaves out gets a
-// warning. Of the file's values, only checked URLs, origins, parameter names and
-// numbers are ever printed: any other may be a secret. A URL, origin or name that
-// repeats a secret becomes a variable, whole.
 package importer
 
 import (

@@ -40,7 +40,7 @@ func (n *notes) warn(format string, args ...any) {
 }
 
 func (f *file) unknown(name string) {
-	f.warn("%q is not part of resource-proxy's format and is left out; if a modified proxy read it, look for an equivalent in docs/configuration.md", scaffold.Line(name))
+	f.warn("%q is not part of resource-proxy's format and is left out; if a modified proxy read it, look for an equivalent in docs/reference/configuration.md", scaffold.Line(name))
 }
 
 var (

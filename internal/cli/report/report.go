@@ -1,5 +1,3 @@
-// Package report reads the proxy's JSON logs, and sums them or tells one
-// feature's history.
 package report
 
 import (

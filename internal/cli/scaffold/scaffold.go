@@ -1,5 +1,3 @@
-// Package scaffold writes first configurations: a general one, and one that
-// allows only the named services and what a web map uses.
 package scaffold
 
 import (

@@ -1,5 +1,3 @@
-// Package budget turns a guard's budgets and a call's price into a charge. The
-// charge is reserved with the rate limits, in their one round trip.
 package budget
 
 import (

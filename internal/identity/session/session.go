@@ -1,6 +1,3 @@
-// Package session finds out who a visitor is from the app's own sign-in: a JWT,
-// or a cookie or bearer token that the app's endpoint vouches for. Or else from
-// an access key.
 package session
 
 import (

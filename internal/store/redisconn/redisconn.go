@@ -1,9 +1,3 @@
-// Package redisconn connects to Redis so that an outage costs callers little:
-// timeouts are short, no command runs twice, and while Redis is down commands
-// fail at once with ErrDown.
-//
-// Redis is down when it takes no writes, whatever the reason. A Cluster is down
-// when any of its masters is.
 package redisconn
 
 import (

@@ -1,5 +1,3 @@
-// Package statefile keeps counts and bans through a restart of a proxy that has
-// no Redis. They live in memory, and the file is replaced whole when they change.
 package statefile
 
 import (
