@@ -30,7 +30,7 @@ type fileResult struct {
 	success      bool
 }
 
-// An answerReader takes an answer token by token, so that only the IDs stay in memory.
+// An answerReader takes an answer a result at a time, so that only the IDs stay in memory.
 type answerReader struct {
 	*Edit
 	d        *jsontext.Decoder

@@ -131,7 +131,6 @@ type Edit struct {
 	params *request.Params
 	// layers are in the order of the call. own is the number in the path, or NoLayer.
 	layers []*layer
-	byID   map[int]*layer
 	own    int
 	// listsRows is set if the answer has a result for each row.
 	listsRows bool
@@ -151,11 +150,20 @@ type layer struct {
 	verdict           string
 }
 
+// find returns nil for a layer that is new. The layers are bounded, and usually one.
+func (e *Edit) find(number int) *layer {
+	for _, l := range e.layers {
+		if l.Layer == number {
+			return l
+		}
+	}
+	return nil
+}
+
 func (e *Edit) layer(number int) *layer {
-	l := e.byID[number]
+	l := e.find(number)
 	if l == nil {
 		l = &layer{Change: Change{Layer: number}}
-		e.byID[number] = l
 		e.layers = append(e.layers, l)
 	}
 	return l

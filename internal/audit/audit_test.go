@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 
@@ -204,5 +205,18 @@ func BenchmarkRecord(b *testing.B) {
 				}
 			}
 		})
+	}
+}
+
+func TestEachFieldIsNamedOnce(t *testing.T) {
+	var features, want []string
+	for i := range 3 * fewFields {
+		want = append(want, fmt.Sprintf("f%02d", i))
+		features = append(features, fmt.Sprintf(`{"attributes":{"f%02d":1,"f%02d":1,"f00":1}}`, i, i/2))
+	}
+	entry := `{"adds":[` + strings.Join(features, ",") + `],"id":4}`
+	changes := Begin(parse(t, "applyEdits", "edits=["+entry+","+entry+"]")).Changes(false)
+	if len(changes) != 1 || changes[0].Layer != 4 || !slices.Equal(changes[0].Fields, want) {
+		t.Errorf("got %+v, want layer 4 with %v", changes, want)
 	}
 }

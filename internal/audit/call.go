@@ -3,6 +3,7 @@ package audit
 import (
 	"cmp"
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -26,7 +27,7 @@ type named struct {
 // Begin reads a call as it will be sent to the upstream path segments.
 func Begin(op arcgis.Operation, segments []string, req *request.Request) *Edit {
 	p := arcgis.ParsePath(segments)
-	e := &Edit{op: op, params: &req.Params, byID: map[int]*layer{}, own: layerNumber(p.Layer), listsRows: true, room: maxRows}
+	e := &Edit{op: op, params: &req.Params, own: layerNumber(p.Layer), listsRows: true, room: maxRows}
 	if p.Type != "" {
 		e.Service = path.Join(p.Folder, p.Name, p.Type)
 	}
@@ -97,7 +98,7 @@ func (e *Edit) readEntry(r *loosejson.Reader) {
 			e.readNext(found, name, r)
 		}
 	}
-	if len(e.layers) >= maxLayers && e.byID[number] == nil {
+	if len(e.layers) >= maxLayers && e.find(number) == nil {
 		number = NoLayer
 	}
 	if number == NoLayer {
@@ -190,16 +191,31 @@ func (l *layer) noteAttributes(r *loosejson.Reader) {
 func (l *layer) noteField(name string, _ loosejson.Value) {
 	name = name[:min(len(name), maxName)]
 	switch {
-	case l.fields[name]:
+	case l.hasField(name):
 	case len(l.Fields) == maxFields:
 		l.FieldsCut = true
 	default:
-		if l.fields == nil {
-			l.fields = map[string]bool{}
+		if l.Fields == nil {
+			l.Fields = make([]string, 0, fewFields)
 		}
-		l.fields[name] = true
 		l.Fields = append(l.Fields, name)
 	}
+}
+
+// fewFields are searched in less time than it takes to make a map of them.
+const fewFields = 8
+
+func (l *layer) hasField(name string) bool {
+	if len(l.Fields) <= fewFields {
+		return slices.Contains(l.Fields, name)
+	}
+	if l.fields == nil {
+		l.fields = map[string]bool{}
+	}
+	for _, newer := range l.Fields[len(l.fields):] {
+		l.fields[newer] = true
+	}
+	return l.fields[name]
 }
 
 func (l *layer) readCalculation(expressions loosejson.Value) {
