@@ -35,11 +35,12 @@ http {
 
 // areaQuery lists 300 IDs, or gives 2 KB of features once it has read the whole request.
 const areaQuery = `if ($arg_returnIdsOnly) { rewrite ^ /IDs break; }
-      if ($request_method = POST) { rewrite ^ /Small/ break; proxy_pass https://LISTEN; }
-      proxy_method GET; proxy_pass_request_body off; proxy_set_header Content-Length ""; proxy_ssl_protocols TLSv1.3; client_body_buffer_size 4m;
+      if ($request_method = POST) { proxy_pass http://unix:DIR/posted.sock; }
+      proxy_method GET; proxy_pass_request_body off; proxy_set_header Content-Length ""; client_body_buffer_size 4m;
       if ($request_method = GET) { rewrite ^ /Small break; add_header Content-Encoding gzip; }`
 
 const upstreamConfig = nginxHead + `  open_file_cache max=100; default_type application/json;
+  server { listen unix:DIR/posted.sock; root DIR; location / { add_header Content-Encoding gzip; try_files /Small =404; } }
   server {
     listen LISTEN ssl http2 backlog=4096; root DIR;
     ssl_certificate DIR/cert.pem; ssl_certificate_key DIR/key.pem; ssl_protocols TLSv1.3;
