@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
@@ -78,7 +79,7 @@ func shareable(r *upstream.Response, success bool) *Answer {
 	if cap(body)-len(body) > len(body)/4 {
 		body = bytes.Clone(body)
 	}
-	a := &Answer{Stored: upstream.Stored{Status: r.Status, Header: http.Header{}, Body: body, Gzip: r.Compressed, Failure: r.Failure}}
+	a := &Answer{Stored: upstream.Stored{Status: r.Status, Header: http.Header{}, Body: body, Gzip: r.Compressed, Failure: r.Failure, Vetted: new(atomic.Bool)}}
 	for name, values := range r.Header {
 		if upstream.PassesDownstream(name) {
 			a.Header[name] = slices.Clone(values)

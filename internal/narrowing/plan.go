@@ -46,7 +46,9 @@ func (p Plan) Apply(r *upstream.Response, op arcgis.Operation) (withheld string,
 		}
 		return "", r.Rebuild(p.Rebuild)
 	}
-	inspected := r.HasBody && !op.Is(arcgis.Download) // a file may hold anything
+	mayRemember := r.Vetted != nil && !p.Image
+	vetted := mayRemember && r.Vetted.Load()
+	inspected := r.HasBody && !op.Is(arcgis.Download) && !vetted // a file may hold anything
 	switch {
 	case r.Status == http.StatusRequestedRangeNotSatisfiable:
 		return "", nil
@@ -59,6 +61,9 @@ func (p Plan) Apply(r *upstream.Response, op arcgis.Operation) (withheld string,
 		r.Filter(p.Filter)
 		return "", nil
 	case p.Rebuild == nil || !r.HasBody:
+		if inspected && mayRemember {
+			r.Vetted.Store(true)
+		}
 		return "", nil
 	default:
 		if err := r.Rebuild(p.Rebuild); err != nil {

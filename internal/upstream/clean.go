@@ -3,6 +3,7 @@ package upstream
 import (
 	"crypto/rand"
 	"net/http"
+	"sync/atomic"
 
 	"github.com/maypok86/otter/v2"
 	"github.com/minio/highwayhash"
@@ -26,7 +27,7 @@ type digest [highwayhash.Size]byte
 //
 // The clients that share it must have one limits.decompressed.
 type CleanBodies struct {
-	seen bounded.Map[cleanBody, struct{}]
+	seen bounded.Map[cleanBody, *atomic.Bool]
 	key  [32]byte
 }
 
@@ -41,18 +42,19 @@ type cleanBody struct {
 //
 //go:noinline
 func NewCleanBodies() *CleanBodies {
-	c := &CleanBodies{seen: otter.Must(&otter.Options[cleanBody, struct{}]{MaximumSize: maxCleanBodies})}
+	c := &CleanBodies{seen: otter.Must(&otter.Options[cleanBody, *atomic.Bool]{MaximumSize: maxCleanBodies})}
 	_, _ = rand.Read(c.key[:]) // it never fails
 	return c
 }
 
-func (c *CleanBodies) has(d digest, secrets *scrub.Set) bool {
-	_, ok := c.seen.GetIfPresent(cleanBody{d, secrets})
-	return ok
+// find returns a clean body's [Response.Vetted], or nil if the body is not known.
+func (c *CleanBodies) find(d digest, secrets *scrub.Set) *atomic.Bool {
+	vetted, _ := c.seen.GetIfPresent(cleanBody{d, secrets})
+	return vetted
 }
 
 func (c *CleanBodies) add(d digest, secrets *scrub.Set) {
-	c.seen.Set(cleanBody{d, secrets}, struct{}{})
+	c.seen.Set(cleanBody{d, secrets}, new(atomic.Bool))
 }
 
 // recognize reads a compressed answer to its end, if it could be relayed as it
@@ -65,7 +67,8 @@ func (t *transfer) recognize(r *Response) bool {
 	}
 	if f.holdAll() {
 		f.clean, f.digest = clean, clean.digestOf(r.Header, f.held)
-		if clean.has(f.digest, t.scope.Secrets()) {
+		r.Vetted = clean.find(f.digest, t.scope.Secrets())
+		if r.Vetted != nil {
 			return true
 		}
 	}

@@ -128,7 +128,7 @@ func (r *Response) restart() {
 // nil, and r.plain reads from the first byte again.
 func (r *Response) cleanGzip(secrets *scrub.Set) ([]byte, error) {
 	f := r.gzip
-	if f.clean != nil && f.clean.has(f.digest, secrets) {
+	if f.clean != nil && f.clean.find(f.digest, secrets) != nil {
 		return f.held, nil
 	}
 	_, matches, err := secrets.Copy(io.Discard, r.plain)

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/url"
 	"sync"
+	"sync/atomic"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/network/outbound"
@@ -33,6 +34,9 @@ type Response struct {
 	// Compressed is set if the body arrived in gzip, and Oversize if it is longer
 	// than [Call.ReadAhead].
 	HasBody, Compressed, Oversize bool
+	// Vetted, if not nil, is shared by the responses that have this very body. A policy
+	// sets it, so that it need not inflate the start of that body again.
+	Vetted *atomic.Bool
 
 	scope  *Scope
 	from   *url.URL
@@ -64,13 +68,14 @@ type Stored struct {
 	Body    []byte
 	Gzip    bool // Body is compressed
 	Failure arcgis.Failure
+	Vetted  *atomic.Bool
 }
 
 // FromBytes returns a stored answer as a Response, which owns a.Header and does not
 // change a.Body. Closing it calls release.
 func FromBytes(s *Scope, a Stored, release func()) *Response {
 	r := &Response{
-		Status: a.Status, Header: a.Header, Length: int64(len(a.Body)), Failure: a.Failure, HasBody: len(a.Body) > 0,
+		Status: a.Status, Header: a.Header, Length: int64(len(a.Body)), Failure: a.Failure, HasBody: len(a.Body) > 0, Vetted: a.Vetted,
 		Compressed: a.Gzip && len(a.Body) > 0, scope: s, buffered: a.Body, stored: true, release: release,
 	}
 	if a.Status == http.StatusNotModified {
@@ -153,7 +158,7 @@ func (r *Response) SetBody(body []byte) {
 	r.dropGzip()
 	r.read(bytes.NewReader(body))
 	r.Length, r.HasBody, r.Compressed, r.Range = int64(len(body)), true, false, nil
-	r.known, r.short, r.stored = false, false, false
+	r.known, r.short, r.stored, r.Vetted = false, false, false, nil
 }
 
 // Rebuild replaces the body with what rebuild makes of it.
@@ -175,7 +180,7 @@ func (r *Response) Filter(filter func(io.Reader) io.Reader) {
 	r.plain = nil // the filter reads from it
 	r.read(filter(body))
 	r.Length, r.Compressed = -1, false
-	r.known, r.short, r.stored = false, false, false
+	r.known, r.short, r.stored, r.Vetted = false, false, false, nil
 }
 
 // What a long answer counts against limits.memory while it streams. These are estimates.

@@ -1,6 +1,8 @@
 package policy
 
 import (
+	"compress/gzip"
+	"io"
 	"net/http"
 	"strings"
 	"sync/atomic"
@@ -112,4 +114,29 @@ func TestAReloadWhileArcGISIsOverItsQuotaServesTheCachedAnswers(t *testing.T) {
 	}
 	// This layer's fields were never read.
 	proxytest.WantHeader(t, proxytest.WantStatus(t, r.get("ana", "3/query"), http.StatusTooManyRequests), "Retry-After", "60")
+}
+
+// The proxy remembers the bodies that it has checked, and must not take a bad one for those.
+func TestAnOddErrorIsWithheldEachTimeItComes(t *testing.T) {
+	t.Parallel()
+	for _, cache := range []string{"", "    cache: {ttl: 1m}\n"} {
+		r := serveParks(t, parksConfig("    allow: [all]\n", cache), proxytest.Front(func(w http.ResponseWriter, req *http.Request, sim *simulator.Server) {
+			if !strings.HasSuffix(req.URL.Path, "/query") {
+				sim.ServeHTTP(w, req)
+				return
+			}
+			w.Header().Set("Content-Encoding", "gzip")
+			zipped := gzip.NewWriter(w)
+			_, _ = io.WriteString(zipped, map[string]string{"good": `{"count":7}`, "odd": `{"note":1,"error":"code-7"}`}[req.URL.Query().Get("units")])
+			_ = zipped.Close()
+		}))
+		ask := func(who, kind string) proxytest.Response {
+			return proxytest.Get(t, r.at("0/query?f=json&units="+kind), append(parksBearer(who), "Accept-Encoding", "gzip")...).Plain(t)
+		}
+		for range 3 {
+			proxytest.WantStatus(t, ask("root", "odd"), http.StatusOK, "code-7")
+			proxytest.WantAbsent(t, ask("ana", "odd"), "code-7")
+			proxytest.WantServed(t, ask("ana", "good"), `"count":7`)
+		}
+	}
 }
