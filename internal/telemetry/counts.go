@@ -38,9 +38,9 @@ func (m *Metrics) Counts() (Counts, error) {
 		for _, metric := range family.GetMetric() {
 			s := series{labels: map[string]string{}, value: int64(metric.GetCounter().GetValue())}
 			if h := metric.GetHistogram(); h != nil {
-				s.value = int64(h.GetSampleCount())
+				s.value = int64(h.GetSampleCount()) //nolint:gosec // a count of requests
 				for _, b := range h.GetBucket() {
-					s.buckets = append(s.buckets, bucket{b.GetUpperBound(), int64(b.GetCumulativeCount())})
+					s.buckets = append(s.buckets, bucket{b.GetUpperBound(), int64(b.GetCumulativeCount())}) //nolint:gosec // likewise
 				}
 			}
 			for _, pair := range metric.GetLabel() {
