@@ -1,41 +1,19 @@
 // Package session finds out who a visitor is from the app's own sign-in: a JWT, or a
 // cookie or bearer token that the app's endpoint vouches for. Or else from an access
-// key.
+// key. docs/reference/guards.md describes the sessions for operators.
 //
-// With several sessions, each proof is checked by these:
+// With several sessions, one's credential must not leak to another, nor count as a
+// failed sign-in there. So [First] gives each only to the sessions that its form fits
+// best. A JWT goes to those with its issuer, in order, and only if there are none to
+// the forward session. That session gets any other bearer token, and the cookies that
+// are not another session's JWTs. A guard can have only one, because nothing in such a
+// token says whose it is.
 //
-//   - A JWT: The "jwt" sessions with its issuer, in the order listed. If there are
-//     none, the "forward" session.
-//   - An access key, which starts with agk1.: The proxy alone. It never goes to your
-//     app or to ArcGIS.
-//   - Any other bearer token: The "forward" session. A guard can have only one, because
-//     nothing in such a token says whose it is.
-//   - Cookies: The "forward" session gets those in its "cookies", or else all but the
-//     other sessions' JWTs.
+// An access key must reach neither ArcGIS nor a forward session, on any route.
+// [KeyRecognizer] knows one only as a whole value, and not inside a longer text or a
+// cookie. A key appears in an OGC link or a stream's metadata only if the caller put it
+// in the URL.
 //
-// A token that is valid for one session never counts as a failed sign-in for another.
-//
-// Dots lead into nested claims, as in realm_access.roles. A claim with exactly that
-// name wins, so https://example.com/roles works too. subject_claim and audience_claim
-// take the same names.
-//
-// An ArcGIS API key in "token" is no proof, and is ignored, unless the guard has a
-// "forward" or "keys" session and gets no visitor token.
-//
-// # Access keys
-//
-//   - A key is not sent to ArcGIS or to a "forward" session's endpoint, on any route.
-//     If a key is the value of a parameter other than "token", such as apiKey, the
-//     request gets 400. The proxy does not look for a key inside a longer value or a
-//     cookie.
-//   - A key appears in an OGC link, or in a stream's metadata, only if the caller put
-//     it in the URL.
-//
-// A key from "arcgis-proxy key" starts with agk1., so the proxy recognises it and holds
-// it back even if it is mistyped or revoked.
-//
-// The proxy recognises any other key only while its hash is listed. In a URL's path,
-// the log masks it only as a whole segment.
-//
-// One call to a forward session's server may take 5 s.
+// Dots in a claim's name lead into nested claims, but a claim with exactly that name
+// wins, as https://example.com/roles must.
 package session
