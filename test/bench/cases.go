@@ -29,7 +29,7 @@ func (b *bench) tables() []table {
 			{"100 KB of features", b.neverSeen(mediumJSON, "Medium", 32)},
 			{"1 MB of features", b.neverSeen(largeJSON, "Large", 8)},
 		}},
-		{[]string{"Cache hit", "CPU for each request", "× nginx forwarding it", "× nginx with `proxy_cache`"}, []row{
+		{[]string{"Cache hit", "CPU for each request", "× Caddy forwarding it", "× nginx forwarding it", "× nginx with `proxy_cache`"}, []row{
 			{"100 KB of features", b.cached(mediumJSON)},
 		}},
 		{[]string{"200 visitors open one map", "Requests", "Reach ArcGIS", "Median load", "Direct", "× direct"}, []row{
@@ -167,7 +167,7 @@ func (b *bench) cached(path string) measurement {
 			return nil, err
 		}
 		l := load{server: ours, path: path, connections: 32}
-		s, err := b.alternate(ctx, l, l.at(b.nginx), l.at(cache))
+		s, err := b.alternate(ctx, l, l.at(b.caddy), l.at(b.nginx), l.at(cache))
 		if err != nil {
 			return nil, err
 		}
@@ -176,7 +176,7 @@ func (b *bench) cached(path string) measurement {
 				return nil, err
 			}
 		}
-		return []string{micros(median(s[0], cpu)), times(ratio(s[0], s[1], cpu)), times(ratio(s[0], s[2], cpu))}, nil
+		return []string{micros(median(s[0], cpu)), times(ratio(s[0], s[1], cpu)), times(ratio(s[0], s[2], cpu)), times(ratio(s[0], s[3], cpu))}, nil
 	}
 }
 
