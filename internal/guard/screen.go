@@ -14,7 +14,7 @@ func (g *Guard) Screen(addr netip.Addr, r *http.Request) (trust origin.Trust, er
 	trust = g.Origins.Judge(r.Header)
 	if trust == origin.Refused {
 		err = refuseOrigin(r.Header)
-	} else if origin.Of(r.Header) == origin.None && g.Origins.Rebound(r.Host) {
+	} else if origin.Unnamed(r.Header) && g.Origins.Rebound(r.Host) {
 		trust = origin.Refused
 		err = refusal.New(refusal.OriginDenied, "On plain http, call the proxy by the host of its public_url, or by its IP address.").In(refusal.WrongHost)
 	}

@@ -27,9 +27,9 @@ func limitHeap(settings *config.Config, cached int64) {
 // The proxy's own is a few MiB, so Go would collect it every few hundred requests.
 // Nothing touches them, so they cost only the garbage that may now wait. An operator's
 // own GOGC or GOMEMLIMIT stands.
-func heapFloor() []byte {
+func heapFloor(limits config.Limits) []byte {
 	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
 		return nil
 	}
-	return make([]byte, 16<<20)
+	return make([]byte, min(limits.Memory/8, 32<<20))
 }

@@ -16,7 +16,7 @@ import (
 
 // Run serves until ctx ends, then lets the requests in flight finish.
 func (s *Server) Run(ctx context.Context) error {
-	defer runtime.KeepAlive(heapFloor())
+	defer runtime.KeepAlive(heapFloor(s.listenerLimits))
 	defer s.output.Close()
 	defer s.tracer.Close()
 	defer func() { s.current.Load().Close() }()

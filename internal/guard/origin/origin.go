@@ -175,6 +175,9 @@ func Of(h http.Header) string {
 	return Unreadable
 }
 
+// Unnamed reports whether Of would return None.
+func Unnamed(h http.Header) bool { return len(pagesOf(h)) == 0 }
+
 // OfURL leaves out a URL's path and query, which may hold secrets.
 func OfURL(rawURL string) string {
 	if s, ok := parse(rawURL); ok {
