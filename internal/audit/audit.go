@@ -26,6 +26,7 @@ const (
 	allRows     = "all"
 	byUpload    = "upload"
 	byReplica   = "replica"
+	byAdding    = "adds" // new rows, which only an answer can name
 	asJob       = "async"
 	byFile      = "attachment" // an attachment's own ID, whose feature was not found
 	unreadable  = "unreadable" // the call names rows in a way that cannot be read for sure

@@ -73,6 +73,8 @@ var cases = []struct{ name, path, params, answer, want string }{
 	{"a service", "applyEdits", `edits=[{"deletes":[4],"id":1},{"id":0,"adds":[{"attributes":{"a":1}}]},{"id":2,"deletes":[5]}]`,
 		`[{"addResults":[{"objectId":-1,"success":false}],"id":0},{"id":1,"editedFeatures":{"deletes":[{}]},"deleteResults":[{"objectId":4,"success":true}]},{"id":7,"editedFeatures":{}}]`,
 		"1 applied deleted=4; 0 rejected fields=a; 2 unknown deleted=5"},
+	{"adds with no results", "0/applyEdits", `adds=[{"attributes":{}}]&deletes=3&returnEditResults=false`, `{"success":true}`, "0 applied deleted=3 selector=adds"},
+	{"a service's adds with no answer", "applyEdits", `edits=[{"id":0,"adds":[{}],"deletes":[3]},{"id":1,"adds":[],"deletes":[4]}]`, "", "0 unknown deleted=3 selector=adds; 1 unknown deleted=4"},
 	{"some fail", "0/updateFeatures", two, mixed, "0 partial updated=1 failed=2 fields=OBJECTID,name"},
 	{"a rollback that is not reported", "0/updateFeatures", two + "&rollbackOnFailure=true", mixed, "0 unknown updated=1,2 failed=2 fields=OBJECTID,name"},
 	{"a rollback", "0/updateFeatures", two + "&rollbackOnFailure=true", strings.Replace(mixed, "true", "false", 1), "0 rejected failed=1,2 fields=OBJECTID,name"},

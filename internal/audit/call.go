@@ -16,6 +16,7 @@ import (
 // name the rows themselves.
 type named struct {
 	updates, deletes []loosejson.Value
+	hasAdds          bool
 	// feature is the one in the path of a call on attachments.
 	feature id
 	// files are the attachments inside an applyEdits.
@@ -111,6 +112,7 @@ func (e *Edit) readEntry(r *loosejson.Reader) {
 func (l *layer) join(entry *layer) {
 	l.updates, l.deletes, l.files = append(l.updates, entry.updates...), append(l.deletes, entry.deletes...), append(l.files, entry.files...)
 	l.Geometry, l.FieldsCut = l.Geometry || entry.Geometry, l.FieldsCut || entry.FieldsCut
+	l.hasAdds = l.hasAdds || entry.hasAdds
 	l.Selector = cmp.Or(l.Selector, entry.Selector)
 	for _, name := range entry.Fields {
 		l.noteField(name, "")
@@ -144,10 +146,10 @@ func (e *Edit) readNext(l *layer, kind string, r *loosejson.Reader) {
 			l.deletes = append(l.deletes, ids)
 		}
 	case rest.IsObject():
-		l.noteFeature(r)
+		l.noteFeature(kind, r)
 	case rest.IsArray():
 		for range r.Elements {
-			l.noteFeature(r)
+			l.noteFeature(kind, r)
 		}
 	case !r.Value().IsNull():
 		l.Selector = unreadable
@@ -166,7 +168,8 @@ func features(value loosejson.Value, visit func(loosejson.Value)) {
 	}
 }
 
-func (l *layer) noteFeature(r *loosejson.Reader) {
+func (l *layer) noteFeature(kind string, r *loosejson.Reader) {
+	l.hasAdds = l.hasAdds || kind == "adds"
 	for name := range r.Members {
 		switch {
 		case name == "geometry" || name != "attributes" && strings.EqualFold(name, "geometry"):
@@ -262,6 +265,9 @@ func (e *Edit) listNamed(l *layer) {
 		for text := range strings.FieldsFuncSeq(string(value), func(r rune) bool { return r <= ' ' || strings.ContainsRune(`[],"'`, r) }) {
 			list(deleted, parseID(text), unreadable)
 		}
+	}
+	if l.hasAdds && l.Outcome != Rejected && len(l.Added.Objects)+len(l.Added.Globals) == 0 {
+		l.Selector = cmp.Or(l.Selector, byAdding)
 	}
 	attached.add(l.feature, &e.room)
 	for _, f := range l.files {

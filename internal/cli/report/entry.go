@@ -24,6 +24,7 @@ type entry struct {
 	origin, path, target, cache string
 	bytes, attempts             int64
 	cost                        price.Amount
+	lookedUp                    bool
 
 	// Of an edit's line.
 	server, service, layer, selector, job     string
@@ -47,8 +48,9 @@ func (e *entry) sentEdit() bool {
 	case "applyEdits", "addFeatures", "updateFeatures", "deleteFeatures", "calculate", "append", "truncate",
 		"addAttachment", "updateAttachment", "deleteAttachments", "uploadAssets", "cleanupAssets",
 		"synchronizeReplica", "add", "update", "delete", "Transaction":
-		// A policy may ask ArcGIS about the rows, and then refuse.
-		return e.attempts > 0 && !e.refused()
+		// A policy may ask ArcGIS about the rows, and then refuse or fail. A release
+		// that times those lookups writes an edit line for all that it sends.
+		return e.attempts > 0 && !e.refused() && !e.lookedUp
 	}
 	return false
 }
