@@ -131,13 +131,17 @@ type Owner struct {
 // eachClaim calls use with every key of a policy that names a claim.
 func eachClaim(key string, rules []PolicyRule, use func(key, name string)) {
 	for i, rule := range rules {
-		for name := range rule.When {
-			use(child(item(key, i)+".when", name), name)
-		}
-		for id, layer := range rule.Layers.ByID {
-			for below, name := range layer.Claims() {
-				use(layerKey(item(key, i), id)+"."+below, name)
-			}
+		rule.eachClaim(item(key, i), use)
+	}
+}
+
+func (rule PolicyRule) eachClaim(key string, use func(key, name string)) {
+	for name := range rule.When {
+		use(child(key+".when", name), name)
+	}
+	for id, layer := range rule.Layers.ByID {
+		for below, name := range layer.Claims() {
+			use(layerKey(key, id)+"."+below, name)
 		}
 	}
 }

@@ -184,4 +184,38 @@ func TestACaptchasSolverHasOnlyAName(t *testing.T) {
 	if got := refuse(t, text("email"), nil); !strings.Contains(got.Error(), "solver has only sub") {
 		t.Errorf("got %v", got)
 	}
+	alike := strings.NewReplacer("guard: solvers", "guard: staff", `"staff:"`, `"Captcha:"`).Replace(text("sub"))
+	if got := refuse(t, alike, nil); !strings.Contains(got.Error(), "names of a CAPTCHA's solvers") {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestARuleReadsOnlyClaimsThatItsOwnSessionGives(t *testing.T) {
+	text := func(session string) string {
+		head := strings.Replace(policyHead, "guards:\n", "guards:\n  mixed: {sessions: [staff, named, people]}\n", 1)
+		return head + parks("guard: mixed, policy: [{session: "+session+", when: {group: crew}, layers: {0: {fields: [a]}}}, {layers: all}]")
+	}
+	parse(t, text("staff"), nil)
+	for session, want := range map[string]string{"people": "an ArcGIS user has only", "named": "a forward session has only"} {
+		if got := refuse(t, text(session), nil); !strings.Contains(got.Error(), want) {
+			t.Errorf("%s: got %v", session, got)
+		}
+	}
+}
+
+func TestVisitorsCannotRedrawTheirOwnAreaByDefault(t *testing.T) {
+	area := func(service string) string { return "area: {layer: '" + service + "/1'}" }
+	text := func(allow, sites, districts string) string {
+		return policyHead + parks("allow: "+allow+", policy: [{layers: {0: {"+sites+"}, 1: {"+districts+"}}}]")
+	}
+	for _, sites := range []string{area(parksURL), "edit: {" + area(parksURL) + "}", area(strings.Replace(parksURL, "Parks/Feature", "parks/Map", 1))} {
+		if got := refuse(t, text("[read, edit]", sites, "fields: [name]"), nil); !strings.Contains(got.Error(), "add `edit: false`") {
+			t.Errorf("%s: got %v", sites, got)
+		}
+		for _, districts := range []string{"edit: false", "edit: true", "where: a = 1"} {
+			parse(t, text("[read, edit]", sites, districts), nil)
+		}
+	}
+	parse(t, text("[read]", area(parksURL), ""), nil)
+	parse(t, text("[read, edit]", area(strings.Replace(parksURL, "Parks", "Wards", 1)), ""), nil)
 }

@@ -17,6 +17,16 @@ func serviceOf(address string) arcgis.Path {
 	return arcgis.ParsePath(arcgis.Segments(u.Path))
 }
 
+// dataOf is the same for the URLs of services that share a host and a name, as a
+// feature service and its map service do. It is "" for what is not a URL.
+func dataOf(address string) string {
+	u, err := url.Parse(address)
+	if err != nil {
+		return ""
+	}
+	return strings.ToLower(u.Host) + " " + arcgis.ServiceName(strings.Split(strings.Trim(u.Path, "/"), "/"), nil)
+}
+
 // directoryTail returns a URL or a path from its /rest/services on, or "".
 func directoryTail(address string) string {
 	segments := strings.Split(address, "/")

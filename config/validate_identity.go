@@ -2,11 +2,8 @@ package config
 
 import (
 	"maps"
-	"net/url"
 	"slices"
 	"strings"
-
-	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 )
 
 // sessionsOf returns the sessions, or the user login, that name a route's visitors.
@@ -59,14 +56,19 @@ func (v *validator) subjectPrefixes() {
 		eachClaim("", r.Policy, func(key, claim string) {
 			readsSubject = readsSubject || claim == "sub" && !strings.HasSuffix(key, ".when.sub") // which names its session
 		})
-		if u, err := url.Parse(r.Upstream); readsSubject && err == nil {
-			service := u.Host + " " + arcgis.ServiceName(strings.Split(strings.Trim(u.Path, "/"), "/"), nil)
+		if service := dataOf(r.Upstream); readsSubject && service != "" {
 			sessions[service] = append(sessions[service], v.sessionsOf(&r)...)
 		}
 	}
 	for _, service := range slices.Sorted(maps.Keys(sessions)) {
-		if names := slices.Compact(slices.Sorted(slices.Values(sessions[service]))); len(names) > 1 {
+		names := slices.Compact(slices.Sorted(slices.Values(sessions[service])))
+		if len(names) > 1 {
 			v.distinctPrefixes(names)
+		}
+		for _, name := range names {
+			if key, prefix := v.subjectPrefix(name); v.cfg.Captcha != nil && strings.HasPrefix(strings.ToLower(prefix), "captcha:") {
+				v.fail(key, "starts the names of a CAPTCHA's solvers, so two visitors could have one name; choose another")
+			}
 		}
 	}
 }

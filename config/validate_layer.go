@@ -7,6 +7,7 @@ import (
 	"maps"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -73,9 +74,33 @@ func (c layerCheck) layer(key string, layer LayerPolicy) {
 	}
 }
 
+// readOnly reports whether the route allows no edit.
+func (c layerCheck) readOnly() bool {
+	allow, err := arcgis.NewAllowlist(c.route.Allow)
+	return err == nil && !allow.AllowsEdits()
+}
+
+// boundaryEdits refuses a rule that lists its own boundary layer with no word on
+// editing it, which is then allowed.
+func (c layerCheck) boundaryEdits(rule string, layers map[int]LayerPolicy) {
+	boundaries := map[string]bool{}
+	for _, layer := range layers {
+		for _, a := range []*Area{layer.Area, cmp.Or(layer.Edit, &EditPolicy{}).Area} {
+			if a != nil && a.Layer != "" && dataOf(a.Layer) == dataOf(c.route.Upstream) {
+				boundaries[serviceOf(a.Layer).Layer] = true
+			}
+		}
+	}
+	for id, layer := range layers {
+		if boundaries[strconv.Itoa(id)] && layer.Edit == nil && layer.Where == "" && !c.readOnly() {
+			c.fail(layerKey(rule, id), "holds the boundaries of this rule's area, so its visitors could redraw their own; add `edit: false`, or `edit: true` if they may")
+		}
+	}
+}
+
 func (c layerCheck) edit(key string, layer LayerPolicy) {
 	e := layer.Edit
-	if allow, err := arcgis.NewAllowlist(c.route.Allow); err == nil && !allow.AllowsEdits() {
+	if c.readOnly() {
 		c.fail(key, "has no effect, because the route allows no edit; add `allow: [read, edit]` to the route")
 	}
 	if layer.Where != "" {

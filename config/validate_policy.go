@@ -38,6 +38,7 @@ func (v *validator) routePolicy(route string, r *Route) {
 			}
 			layerCheck{v, r}.layer(layerKey(at, id), layer)
 		}
+		layerCheck{v, r}.boundaryEdits(at, rule.Layers.ByID)
 		first := slices.IndexFunc(r.Policy[:i], func(earlier PolicyRule) bool {
 			return (earlier.Session == "" || earlier.Session == rule.Session) && asksNoMore(earlier.When, rule.When)
 		})
@@ -74,14 +75,24 @@ func (v *validator) policyClaims(policy string, r *Route) {
 	if !known && r.Guard != "" && r.Guard != none || v.faultWithin(child("guards", r.Guard)) || v.faultWithin("sessions") {
 		return // reported there
 	}
+	for i, rule := range r.Policy {
+		v.ruleClaims(item(policy, i), rule, r)
+		v.ruleSession(item(policy, i), rule, v.sessionsOf(r))
+	}
+}
+
+func (v *validator) ruleClaims(at string, rule PolicyRule, r *Route) {
 	sources := v.sessionsOf(r)
+	if slices.Contains(sources, rule.Session) {
+		sources = []string{rule.Session}
+	}
 	some := func(test func(Session) bool) bool {
 		return slices.ContainsFunc(sources, func(name string) bool { return test(v.cfg.Sessions[name]) })
 	}
 	hasClaims := some(func(s Session) bool { return s.Type == "jwt" || s.Type == "keys" })
 	hasUsers := slices.ContainsFunc(sources, func(name string) bool { return v.cfg.Credentials[name].Type == "user" })
 	hasNames := some(func(s Session) bool { return s.Type != "forward" || s.SubjectHeader != "" })
-	eachClaim(policy, r.Policy, func(key, name string) {
+	rule.eachClaim(at, func(key, name string) {
 		switch {
 		case len(sources) == 0 && v.cfg.Guards[r.Guard].Captcha:
 			if name != "sub" {
@@ -98,9 +109,6 @@ func (v *validator) policyClaims(policy string, r *Route) {
 			v.fail(key, "needs a claim that this route's visitors cannot have, since a forward session has only sub; use sub, or a jwt or keys session")
 		}
 	})
-	for i, rule := range r.Policy {
-		v.ruleSession(item(policy, i), rule, sources)
-	}
 }
 
 // policyParams refuses a parameter rule that chooses rows or fields. The policy

@@ -91,7 +91,7 @@ func (w narrowing) ownRoute() (Plan, error) {
 		return Plan{}, err
 	}
 	defer done()
-	view.Hold, view.Reserve = w.hold, w.scope.Reserve
+	view.Hold = w.hold
 	plan, err := view.Narrow(w.Op, w.Target.BelowService(), w.Request)
 	return Plan{Plan: plan, Personal: true, Narrowed: true}, err
 }
@@ -102,6 +102,7 @@ func (w narrowing) view(target route.Target, v access.Verdict) (*policy.View, er
 	if err != nil {
 		return nil, err
 	}
+	view.Account, view.Reserve = v.Who.User, w.scope.Reserve
 	view.Report = func(part string, cause error) {
 		w.scope.ErrorCode = 0 // a lookup's, which the visitor does not get
 		w.Report(target.Route.Name, part, cause)

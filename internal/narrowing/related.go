@@ -11,8 +11,7 @@ import (
 // related lets a route to one layer return related records only as the
 // related layer's own route would serve them to this visitor.
 func (w narrowing) related(plan *Plan) error {
-	read := w.reader(w.Target.Mount, w.Verdict)
-	relationship, err := policy.FindRelationship(read, w.Target.Layer(), w.Request)
+	relationship, err := policy.FindRelationship(w.reader(w.Target.Mount, w.Verdict), w.Target.Layer(), w.Request)
 	if err != nil {
 		return err
 	}
@@ -37,7 +36,7 @@ func (w narrowing) related(plan *Plan) error {
 	if to.Route.Policy == nil {
 		return nil
 	}
-	view, err := to.Route.Policy.View(there.Who.Session, there.Who.Claims, read)
+	view, err := w.view(to, there)
 	if err != nil || view.Whole() {
 		return err
 	}

@@ -46,9 +46,11 @@ func (ch *changes) writeAttachments(source jsontext.Value) error {
 	return ch.permitAttachments(len(ch.attachments) > 0)
 }
 
-// permitAttachments lets a visitor who cannot see attachments only add them.
+// permitAttachments lets a visitor change or delete a file only if they can see it, and
+// own its row or may update it.
 func (e *editor) permitAttachments(changesAny bool) error {
-	if changesAny && !e.showsAttachments() {
+	mayChange := e.showsAttachments() && (e.rule.Owner != nil || permits(e.rule, "update"))
+	if changesAny && !mayChange {
 		return denied("You cannot change or delete this layer's attachments. Nothing was changed.")
 	}
 	return e.permit("attach")

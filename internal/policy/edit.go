@@ -205,11 +205,9 @@ func (c *call) deleteFeatures() error {
 	return b.check()
 }
 
-func (c *call) editAttachments() error {
-	ch, err := c.newBatch().changes(c.id)
-	if err != nil {
-		return err
-	}
+func (c *call) addAttachment() error { return c.editAttachments(nil) }
+
+func (c *call) changeAttachments() error {
 	var ids []string
 	for _, name := range [...]string{"attachmentId", "attachmentIds"} {
 		list, err := splitList(c.params[name])
@@ -217,6 +215,18 @@ func (c *call) editAttachments() error {
 			return err
 		}
 		c.params[name], ids = strings.Join(list, ","), append(ids, list...)
+	}
+	if len(ids) == 0 {
+		return malformed("Say which attachments to change, by their IDs.")
+	}
+	return c.editAttachments(ids)
+}
+
+// editAttachments checks a change to some of a feature's attachments or, with no IDs, a new one.
+func (c *call) editAttachments(ids []string) error {
+	ch, err := c.newBatch().changes(c.id)
+	if err != nil {
+		return err
 	}
 	if err := ch.permitAttachments(len(ids) > 0); err != nil {
 		return err

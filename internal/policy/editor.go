@@ -71,6 +71,9 @@ func (f *fit) resolveWriting() (err error) {
 	}
 	w.writable = map[string]describedField{}
 	for _, theirs := range f.Fields {
+		if stamped[theirs.Name] && theirs.Editable == false {
+			return fmt.Errorf("edit: the field %s is not editable, so ArcGIS would ignore the proxy's value", theirs.Name)
+		}
 		// If a stamp could be written by the other operation, it could be forged.
 		byDefault := edit.Fields == nil && f.shows(theirs.Name) && !stamped[theirs.Name]
 		if (byDefault || named[theirs.Name]) && theirs.Editable != false {
@@ -148,7 +151,7 @@ func (e *editor) takeOwner() error {
 	if c.Type == sql.Text {
 		e.exact = append(e.exact, c)
 	}
-	if e.rule.Edit == nil {
+	if e.rule.Edit == nil && !e.rule.NoRows {
 		return nil
 	}
 	// Fixed values say how far a row has come. Claims and areas say whose it is, and still hold.

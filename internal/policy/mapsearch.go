@@ -2,7 +2,6 @@ package policy
 
 import (
 	"cmp"
-	"encoding/json"
 	"maps"
 	"slices"
 	"strings"
@@ -86,7 +85,7 @@ func findText(c *call) error {
 		c.params, c.Rebuild = s.stateOf(searches[0]), rebuildList("results", searches[0].layers, s.fitResult)
 		return nil
 	}
-	results := []json.RawMessage{}
+	results := []any{}
 	for _, b := range searches {
 		found, err := s.ask(b)
 		if err != nil {
@@ -94,6 +93,12 @@ func findText(c *call) error {
 		}
 		results = append(results, found...)
 	}
+	place := map[int]int{}
+	for i, l := range s.layers {
+		place[l.shownID] = i
+	}
+	placeOf := func(result any) int { return place[idOf(asObject(result)["layerId"])] }
+	slices.SortStableFunc(results, func(a, b any) int { return placeOf(a) - placeOf(b) })
 	c.Answer = object{"results": results}
 	return nil
 }
@@ -112,9 +117,11 @@ func (s *mapLookup) searches(asked []string) (searches []search) {
 		if len(own.fields) == 0 {
 			continue
 		}
-		if last := len(searches) - 1; last >= 0 && !searches[last].hidesAny(own) && !own.hidesAny(searches[last]) {
-			searches[last].layers = append(searches[last].layers, l)
-			maps.Copy(searches[last].fields, own.fields)
+		// Joining the first that fits, a layer that is named many times costs one call.
+		fits := func(other search) bool { return !other.hidesAny(own) && !own.hidesAny(other) }
+		if i := slices.IndexFunc(searches, fits); i >= 0 {
+			searches[i].layers = append(searches[i].layers, l)
+			maps.Copy(searches[i].fields, own.fields)
 		} else {
 			searches = append(searches, own)
 		}
@@ -147,8 +154,7 @@ func (s *mapLookup) stateOf(b search) params {
 	return p
 }
 
-func (s *mapLookup) ask(b search) ([]json.RawMessage, error) {
-	var found struct{ Results []json.RawMessage }
+func (s *mapLookup) ask(b search) ([]any, error) {
 	answer, err := s.view.read("find", s.stateOf(b).values())
 	if err == nil {
 		err = decodeResult(answer, new(struct{}))
@@ -156,10 +162,11 @@ func (s *mapLookup) ask(b search) ([]json.RawMessage, error) {
 	if err == nil {
 		answer, err = rebuildList("results", b.layers, s.fitResult)(answer)
 	}
-	if err == nil {
-		err = decodeResult(answer, &found)
+	if err != nil {
+		return nil, err
 	}
-	return found.Results, err
+	found, err := decode(answer)
+	return asList(asObject(found)["results"]), err
 }
 
 // fitResult returns a result without its hidden fields, or nil if it was found in one.

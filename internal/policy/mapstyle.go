@@ -140,7 +140,7 @@ func (s styleCheck) text(key, text string) error {
 		return nil
 	case key == "where" || isScript && otherRead.MatchString(text):
 		return errScript
-	case len(s.layer.hidden) == 0:
+	case len(s.layer.hidden) == 0 && s.layer.showsAttachments():
 		return nil
 	case namesField(key):
 		return s.visible(text)

@@ -92,9 +92,9 @@ var operations = sync.OnceValue(func() map[string]operation {
 		"#/addfeatures":         op((*call).addFeatures, "features:text useGlobalIds:off"+edits),
 		"#/updatefeatures":      op((*call).updateFeatures, "features:text useGlobalIds:off"+edits),
 		"#/deletefeatures":      op((*call).deleteFeatures, "objectIds:text where:text returnDeleteResults:flag"+area+edits),
-		"#/#/addattachment":     op((*call).editAttachments, files),
-		"#/#/updateattachment":  op((*call).editAttachments, "attachmentId:integer"+files),
-		"#/#/deleteattachments": op((*call).editAttachments, "attachmentIds:numbers"+edits),
+		"#/#/addattachment":     op((*call).addAttachment, files),
+		"#/#/updateattachment":  op((*call).changeAttachments, "attachmentId:integer"+files),
+		"#/#/deleteattachments": op((*call).changeAttachments, "attachmentIds:numbers"+edits),
 	}
 })
 

@@ -58,6 +58,9 @@ type View struct {
 	Hold func(Rows) error
 	// Reserve, if set, is told of the memory that an area adds to the call.
 	Reserve func(bytes int64) error
+	// Account names the visitor's own ArcGIS login, if the view reads with it. ArcGIS may
+	// show each account other rows.
+	Account string
 	// SharesLinks is set if a link to an exported file would open for a visitor who sees less.
 	SharesLinks bool
 

@@ -56,7 +56,7 @@ func (v *View) region(rule *config.Area) (*region, error) {
 	if err := v.hasClaims(rule.Rows); err != nil {
 		return nil, err
 	}
-	source, key := boundarySource{*rule, make(map[string][]string, len(rule.Rows))}, rule.Layer
+	source, key := boundarySource{*rule, make(map[string][]string, len(rule.Rows))}, strconv.Quote(v.Account)+rule.Layer
 	if rule.Boundaries != nil {
 		key = rule.Boundaries.Digest
 	}

@@ -59,7 +59,7 @@ func (m *mapCall) confirm(param string, layers []*mapLayer) error {
 		}
 	}
 	for _, t := range trials {
-		key := fmt.Sprint("trial ", param, t.id)
+		key := fmt.Sprintf("trial %s %d %s", param, t.id, m.view.Account)
 		result := m.view.once(key, func(read Reader) readResult {
 			if last, fresh := memory.trials.get(key); fresh {
 				return last

@@ -83,16 +83,24 @@ func (in *Instance) openSessions() error {
 		}
 		in.sessions[name] = s
 	}
-	reservePrefixes(in.sessions)
+	reservePrefixes(in.sessions, in.Settings.Captcha != nil)
 	return nil
 }
 
 // reservePrefixes tells each session of the longer prefixes that its own could be
-// made to spell. They are in lower case, as a database may compare them.
-func reservePrefixes(sessions map[string]*guard.Session) {
+// made to spell: the others', and that of a CAPTCHA's solvers. They are in lower case,
+// as a database may compare them.
+func reservePrefixes(sessions map[string]*guard.Session, hasCaptcha bool) {
+	var taken []string
+	if hasCaptcha {
+		taken = append(taken, visitor.Name(visitor.Captcha, ""))
+	}
 	for _, s := range sessions {
-		for _, other := range sessions {
-			own, theirs := strings.ToLower(s.Prefix), strings.ToLower(other.Prefix)
+		taken = append(taken, strings.ToLower(s.Prefix))
+	}
+	for _, s := range sessions {
+		own := strings.ToLower(s.Prefix)
+		for _, theirs := range taken {
 			if own != theirs && strings.HasPrefix(theirs, own) {
 				s.Reserved = append(s.Reserved, theirs)
 			}

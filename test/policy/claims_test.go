@@ -2,8 +2,6 @@ package policy
 
 import (
 	"fmt"
-	"net/http"
-	"net/url"
 	"strings"
 	"testing"
 
@@ -138,18 +136,10 @@ routes:
   city: {upstream: "<services>/City/FeatureServer", credential: app, guard: members, policy: %[3]s}
   mine: {upstream: "<services>/City/FeatureServer", credential: person, guard: pages, policy: %[3]s}
 `, addr, proxytest.ClientSecret, byOwner))
-	cookies := func(resp proxytest.Response) (header string) {
-		for _, c := range (&http.Response{Header: resp.Header}).Cookies() {
-			header += c.Name + "=" + c.Value + "; "
-		}
-		return header
-	}
-	begun := proxytest.WantStatus(t, proxytest.Get(t, r.URL+"/_proxy/login?return_to=https://app.example.com"), http.StatusFound)
-	approved := proxytest.PostForm(t, begun.Header.Get("Location"), url.Values{"username": {"bo"}, "password": {"pw"}})
-	login := cookies(proxytest.Get(t, approved.Header.Get("Location"), "Cookie", cookies(begun)))
+	login := r.signIn("bo")
 	for _, route := range []string{"/city", "/mine"} {
 		target := r.URL + route + "/rest/services/City/FeatureServer/0/query?f=json&where=1%3D1&outFields=name"
-		wantParks(t, proxytest.Get(t, target, "Cookie", login, "Origin", "https://app.example.com"), "Birch", "Cedar")
+		wantParks(t, proxytest.Get(t, target, login...), "Birch", "Cedar")
 	}
 }
 
