@@ -108,7 +108,7 @@ func (l *layer) jsonSteps(in io.Reader, out io.Writer) func() error {
 		value, err := d.ReadValue()
 		if err == nil && member == "fields" {
 			value, err = rebuild(value, func(f any) (any, error) {
-				l.cleanFieldValues(asText(asObject(f)["name"]), asObject(f))
+				valueLists{l}.cleanFieldValues(asText(asObject(f)["name"]), asObject(f))
 				return f, nil
 			})
 		}

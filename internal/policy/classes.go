@@ -9,17 +9,20 @@ import (
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/sql"
 )
 
-// The lists of a field's values may name other visitors: their regions or their
-// companies. They are cut down to the visitor's own.
+// valueLists cuts down a layer's lists of values to the visitor's own. They may name
+// other visitors: their regions or their companies.
+type valueLists struct{ *layer }
 
 // nullClass is how a renderer spells null.
 const nullClass = "<Null>"
 
 // ruled reports whether the rule chooses rows by a field.
-func (l *layer) ruled(f field) bool { return l.choices[f.Name].values != nil || l.fixedFields[f.Name] }
+func (l valueLists) ruled(f field) bool {
+	return l.choices[f.Name].values != nil || l.fixedFields[f.Name]
+}
 
 // admits reports whether the rule lets a visible row have a value in a field.
-func (l *layer) admits(name string, value any) bool {
+func (l valueLists) admits(name string, value any) bool {
 	found, _ := l.anyField(name)
 	if value == nil || !l.ruled(found) {
 		return true
@@ -30,7 +33,7 @@ func (l *layer) admits(name string, value any) bool {
 	return l.occurs([]field{found}, []string{asText(value)})
 }
 
-func (l *layer) admitsAll(attributes object) bool {
+func (l valueLists) admitsAll(attributes object) bool {
 	for name, value := range attributes {
 		if !l.admits(name, value) && !l.startsAs(name, value) {
 			return false
@@ -41,13 +44,13 @@ func (l *layer) admitsAll(attributes object) bool {
 
 // sampled reports whether a list of a field's values can only have been read from
 // rows, of which some are hidden.
-func (l *layer) sampled(f field) bool {
+func (l valueLists) sampled(f field) bool {
 	isSubtype := f.Type == sql.Integer && strings.EqualFold(f.Name, cmp.Or(l.SubtypeField, l.TypeIDField))
 	return !l.filter.all() && f.Name != "" && !l.ruled(f) && !l.coded[f.Name] && !isSubtype
 }
 
 // cleanField reports whether a field is visible or write-only, and if so fits it to the visitor.
-func (l *layer) cleanField(f object) bool {
+func (l valueLists) cleanField(f object) bool {
 	found, ok := l.offered(asText(f["name"]))
 	if !ok {
 		return false
@@ -59,20 +62,20 @@ func (l *layer) cleanField(f object) bool {
 	return true
 }
 
-func (l *layer) cleanFieldValues(name string, f object) {
+func (l valueLists) cleanFieldValues(name string, f object) {
 	l.cleanDomain(name, asObject(f["domain"]))
 	if f["defaultValue"] != nil && !l.admits(name, f["defaultValue"]) {
 		f["defaultValue"] = nil
 	}
 }
 
-func (l *layer) cleanDomain(name string, domain object) {
+func (l valueLists) cleanDomain(name string, domain object) {
 	keep(domain, "codedValues", func(coded object) bool { return l.admits(name, coded["code"]) })
 }
 
 // cleanValues cuts down the lists of values that are members of o. It must see the
 // hidden fields of a template, which may tell whose it is.
-func (l *layer) cleanValues(o object) {
+func (l valueLists) cleanValues(o object) {
 	if name := cmp.Or(asText(o["fieldName"]), asText(o["name"])); l.offers(name) {
 		l.cleanFieldValues(name, o)
 	}
@@ -87,7 +90,7 @@ func (l *layer) cleanValues(o object) {
 
 // suits reports whether a template makes a row that the visitor may have, and is not
 // named for a hidden value.
-func (l *layer) suits(template object) bool {
+func (l valueLists) suits(template object) bool {
 	attributes := asObject(asObject(template["prototype"])["attributes"])
 	for name, value := range attributes {
 		if f, hidden := l.hidden[strings.ToLower(name)]; hidden && !l.offers(name) && !l.ruled(f) && asText(value) != "" && asText(value) == asText(template["name"]) {
@@ -97,7 +100,7 @@ func (l *layer) suits(template object) bool {
 	return l.admitsAll(attributes)
 }
 
-func (l *layer) cleanTypes(o object, list, name, codeKey string) {
+func (l valueLists) cleanTypes(o object, list, name, codeKey string) {
 	if len(asList(o[list])) == 0 {
 		return
 	}
@@ -126,7 +129,7 @@ func (l *layer) cleanTypes(o object, list, name, codeKey string) {
 
 // ownTemplates stands in for templates that were all for other visitors, since an
 // editor offers nothing without one. It adds the visitor's values to attributes.
-func (l *layer) ownTemplates(name any, attributes object) []any {
+func (l valueLists) ownTemplates(name any, attributes object) []any {
 	for _, c := range l.choices {
 		switch {
 		case !l.shows(c.Name) || attributes[c.Name] != nil || len(c.values) == 0:
@@ -141,7 +144,7 @@ func (l *layer) ownTemplates(name any, attributes object) []any {
 
 // cleanClasses cuts down a renderer's unique values, and reports whether it can
 // still draw.
-func (l *layer) cleanClasses(renderer object) bool {
+func (l valueLists) cleanClasses(renderer object) bool {
 	count := func() int {
 		return len(asList(renderer["uniqueValueInfos"])) + len(asList(renderer["uniqueValueGroups"]))
 	}
@@ -188,7 +191,7 @@ func keepValues(class object, wanted func([]string) bool) bool {
 
 // classTest returns the fields by which a renderer classifies, and a test of whether a
 // class with these values is one of the visitor's.
-func (l *layer) classTest(renderer object) (fields []field, isOwn func(values []string) bool) {
+func (l valueLists) classTest(renderer object) (fields []field, isOwn func(values []string) bool) {
 	names := []string{asText(renderer["field1"]), asText(renderer["field2"]), asText(renderer["field3"])}
 	if script := asText(renderer["valueExpression"]); script != "" {
 		names = arcadeFields(script)

@@ -85,7 +85,7 @@ func (l *mapLayer) cutLegend(described object) {
 	if l.filter.all() || asObject(info)["renderer"] != nil || listed("simple classBreaks heatmap", asText(renderer["type"])) {
 		return
 	}
-	fields, isOwn := l.classTest(renderer)
+	fields, isOwn := valueLists{l.layer}.classTest(renderer)
 	isForeign := func(value any) bool {
 		return !isOwn(strings.SplitN(asText(value), cmp.Or(asText(renderer["fieldDelimiter"]), ","), max(len(fields), 1)))
 	}

@@ -169,7 +169,7 @@ func (l *layer) describe(theirs object) object {
 		drawing["renderer"] = object{"type": "simple", "symbol": plainSymbol(l.GeometryType)}
 	}
 	if hadTemplates && len(asList(ours["types"]))+len(asList(ours["templates"])) == 0 {
-		ours["templates"] = l.ownTemplates(ours["name"], object{})
+		ours["templates"] = valueLists{l}.ownTemplates(ours["name"], object{})
 	}
 	if all := asObject(ours["extent"]); all != nil && !l.filter.all() {
 		ours["extent"] = l.extent(all)
@@ -177,7 +177,7 @@ func (l *layer) describe(theirs object) object {
 	if ours["displayField"] = l.display; theirs["displayField"] == "" {
 		ours["displayField"] = ""
 	}
-	keep(ours, "fields", l.cleanField)
+	keep(ours, "fields", valueLists{l}.cleanField)
 	keep(ours, "relationships", func(r object) bool { return l.across(r["id"]) != nil })
 	if queries := asObject(ours["advancedQueryCapabilities"]); queries != nil {
 		ours["advancedQueryCapabilities"] = pick(queries, flagKeys())

@@ -31,6 +31,8 @@ type cleaner struct {
 	form bool
 }
 
+func (c cleaner) lists() valueLists { return valueLists{c.layer} }
+
 // inside returns the cleaner of the value under a key.
 func (c cleaner) inside(key string) cleaner {
 	c.form = c.form || key == "formInfo"
@@ -45,7 +47,7 @@ func (l *layer) cleanStyle(o object) { cleaner{layer: l}.clean(o, true) }
 // holder then removes all of it.
 func (c cleaner) clean(o object, loose bool) (emptied bool) {
 	c = c.cleanExpressions(o)
-	c.cleanValues(o)
+	c.lists().cleanValues(o)
 	for key, value := range o {
 		switch v := value.(type) {
 		case string:
@@ -62,7 +64,7 @@ func (c cleaner) clean(o object, loose bool) (emptied bool) {
 			switch {
 			case listed(byFieldKeys, key):
 				c.cleanByField(v)
-			case key == "renderer" && !c.cleanClasses(v):
+			case key == "renderer" && !c.lists().cleanClasses(v):
 				delete(o, key)
 			default:
 				hollow := c.inside(key).clean(v, listed(looseKeys, key))
@@ -86,7 +88,7 @@ func (c cleaner) cleanList(key string, list []any, loose bool) []any {
 		case key == "fields" && o == nil:
 			return c.mentions(key, element)
 		case key == "fields" && loose && o["name"] != nil:
-			return !c.cleanField(o)
+			return !c.lists().cleanField(o)
 		}
 		emptied := c.clean(o, false)
 		return listed(listKeys, key) && (emptied || c.mentions(key, element))
@@ -96,7 +98,7 @@ func (c cleaner) cleanList(key string, list []any, loose bool) []any {
 func (c cleaner) cleanByField(values object) {
 	maps.DeleteFunc(values, func(name string, _ any) bool { return !c.offers(name) })
 	for name, domain := range values {
-		c.cleanDomain(name, asObject(domain))
+		c.lists().cleanDomain(name, asObject(domain))
 	}
 }
 

@@ -192,7 +192,7 @@ func (l *layer) cleanSublayers(entry object) bool {
 	name, had := cmp.Or(l.SubtypeField, l.TypeIDField), len(asList(entry["layers"]))
 	keep(entry, "layers", func(sublayer object) bool {
 		code := sublayer["subtypeCode"]
-		return sublayer != nil && (code == nil || l.shows(name) && l.admits(name, code)) && l.cleanEntry(sublayer)
+		return sublayer != nil && (code == nil || l.shows(name) && valueLists{l}.admits(name, code)) && l.cleanEntry(sublayer)
 	})
 	return had == 0 || len(asList(entry["layers"])) > 0
 }
