@@ -7,6 +7,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/access"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/cache"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/policy"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
@@ -35,6 +36,8 @@ type Call struct {
 	Request *request.Request
 	Caller  access.Caller
 	Verdict access.Verdict
+	// Cache is the way by which the call itself will go to ArcGIS, or nil.
+	Cache *cache.Lookup
 	// Report is told why a route's policy left a part out of the answer.
 	Report func(route, part string, cause error)
 	// LinkOwner is the visitor for whom a link to an output file was made, if any.
@@ -92,6 +95,11 @@ func (w narrowing) ownRoute() (Plan, error) {
 	}
 	defer done()
 	view.Hold = w.hold
+	if w.Cache != nil && w.Op.Name == "query" {
+		view.Cached = func(path string, params url.Values) ([]byte, error) {
+			return upstream.JSON(w.ctx, cachedAs{w.Cache, w.Op}, w.scope, w.Target.Mount.Lookup(path), params, w.Verdict.Login)
+		}
+	}
 	plan, err := view.Narrow(w.Op, w.Target.BelowService(), w.Request)
 	return Plan{Plan: plan, Personal: true, Narrowed: true}, err
 }
@@ -121,4 +129,15 @@ func (w narrowing) reader(m *route.Mount, v access.Verdict) policy.Reader {
 	return func(path string, params url.Values) ([]byte, error) {
 		return upstream.JSON(w.ctx, w.Clients[m], w.scope, m.Lookup(path), params, v.Login)
 	}
+}
+
+// cachedAs has the cache keep and renew a lookup as it would an operation.
+type cachedAs struct {
+	cache *cache.Lookup
+	op    arcgis.Operation
+}
+
+func (c cachedAs) Do(ctx context.Context, s *upstream.Scope, call upstream.Call) (*upstream.Response, upstream.Outcome, error) {
+	call.Op = c.op
+	return c.cache.Do(ctx, s, call)
 }

@@ -112,7 +112,7 @@ func (x *exchange) narrow() (err error) {
 		return nil
 	}
 	x.plan, err = x.narrower.Narrow(x.ctx, x.scope, narrowing.Call{
-		Target: x.target, Op: x.op, Request: x.asked.Request, Caller: x.caller(), Verdict: x.verdict, Report: x.logLeftOut, Turn: &x.turn, LinkOwner: x.linkOwner,
+		Target: x.target, Op: x.op, Request: x.asked.Request, Caller: x.caller(), Verdict: x.verdict, Cache: x.lookup, Report: x.logLeftOut, Turn: &x.turn, LinkOwner: x.linkOwner,
 	})
 	if err != nil || x.plan.Answer == nil {
 		return err

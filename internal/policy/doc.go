@@ -29,7 +29,8 @@
 //   - For an envelope across the edge, on a layer of points, ArcGIS gets the part of
 //     the area in it.
 //   - Otherwise ArcGIS gets one of the two, and the IDs of the rows that meet the
-//     other.
+//     other. The rows that meet the visitor's geometry may come from the cache, since
+//     an old list of those can show nothing outside the area.
 //
 // IDs are also the fallback where neither a formula nor ArcGIS can project the area.
 //

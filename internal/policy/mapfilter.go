@@ -198,7 +198,7 @@ func (l *mapLayer) listRows() (ids []int64, err error) {
 	if l.objectID.Name == "" || !l.queryable() {
 		err = errManyRows
 	} else if err = l.confine(query, l.filter); err == nil {
-		ids, err = l.askIDs(query)
+		ids, err = l.askIDs(l.view.read, query)
 	}
 	if errors.Is(err, errManyRows) || len(ids) > maxIDs {
 		return nil, cannotDraw("A map has one spatial filter, so layer %d needs a list of your area's features, and a query must give it in at most %d IDs. "+

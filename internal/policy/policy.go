@@ -56,6 +56,9 @@ type View struct {
 	// Hold, if set, is called at most once, before an edit's rows are checked. It
 	// returns when no other edit can change them until this one has been made.
 	Hold func(Rows) error
+	// Cached, if set, reads through the route's cache. It is only for a query whose old
+	// answer could leave a row out, and could not show one.
+	Cached Reader
 	// Reserve, if set, is told of the memory that an area adds to the call.
 	Reserve func(bytes int64) error
 	// Account names the visitor's own ArcGIS login, if the view reads with it. ArcGIS may

@@ -68,14 +68,12 @@ func (l *layer) askRows(rows rowSet, query params, into any) error {
 }
 
 // objectIDs returns the IDs of a set's rows in order. There may be maxIDs.
-func (l *layer) objectIDs(rows rowSet) ([]string, error) { return l.objectIDsAt(rows, params{}) }
-
-// objectIDsAt also applies a query's geometry. It changes query.
-func (l *layer) objectIDsAt(rows rowSet, query params) ([]string, error) {
+func (l *layer) objectIDs(rows rowSet) ([]string, error) {
+	query := params{}
 	if err := l.confine(query, rows); err != nil {
 		return nil, err
 	}
-	ids, err := l.askIDs(query)
+	ids, err := l.askIDs(l.view.read, query)
 	if errors.Is(err, errManyRows) || len(ids) > maxIDs {
 		return nil, tooMany()
 	}
@@ -85,13 +83,16 @@ func (l *layer) objectIDsAt(rows rowSet, query params) ([]string, error) {
 var errManyRows = errors.New("a lookup has too many rows to list")
 
 // askIDs returns the object IDs that a query selects as it is, in order.
-func (l *layer) askIDs(query params) ([]int64, error) {
+func (l *layer) askIDs(read Reader, query params) ([]int64, error) {
 	var answer struct {
 		ObjectIDs             []int64
 		ExceededTransferLimit bool
 	}
 	query["returnIdsOnly"] = "true"
-	err := l.ask("query", query, &answer)
+	text, err := read(strconv.Itoa(l.id)+"/query", l.queryValues(query))
+	if err == nil {
+		err = decodeResult(text, &answer)
+	}
 	if answer.ExceededTransferLimit || err != nil && refusal.From(err).Reason == refusal.UpstreamTooLarge {
 		return nil, errManyRows
 	}

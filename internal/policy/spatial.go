@@ -150,14 +150,14 @@ func (q spatialQuery) keep(ids []int64) {
 	q.params["where"] = and(q.params["where"], in(q.layer.objectID.Name, spell(ids)))
 }
 
-// byIDs asks afresh each time, since a row may have moved. It sends the area if it may,
-// so that even a row that moves in between cannot show.
+// byIDs sends the area if it may, so that no row can show once it has moved out. Failing
+// that, it lists the area's rows afresh.
 func (q spatialQuery) byIDs(mayReplace bool) error {
 	p := q.params
 	var theirs []int64
 	err := errManyRows
 	if p["geometry"] != "" {
-		theirs, err = q.layer.askIDs(q.lookup(spatialParams + " datumTransformation"))
+		theirs, err = q.inTheirs()
 	}
 	known := err == nil
 	switch {
@@ -187,13 +187,22 @@ func (q spatialQuery) byIDs(mayReplace bool) error {
 	return err
 }
 
+// inTheirs lists the rows that the query would select if there were no area.
+func (q spatialQuery) inTheirs() ([]int64, error) {
+	read := q.layer.view.Cached
+	if read == nil {
+		read = q.layer.view.read
+	}
+	return q.layer.askIDs(read, q.lookup(spatialParams+" datumTransformation"))
+}
+
 // inArea lists the area's rows that meet the query's other conditions, and divides them.
 func (q spatialQuery) inArea(wanted func(id int64) bool) (kept, rest []int64, _ error) {
 	query := q.lookup("")
 	if err := q.sendArea(query); err != nil {
 		return nil, nil, err
 	}
-	ids, err := q.layer.askIDs(query)
+	ids, err := q.layer.askIDs(q.layer.view.read, query)
 	for _, id := range ids {
 		if wanted(id) {
 			kept = append(kept, id)

@@ -229,3 +229,26 @@ func TestCommandsKnowOfAreas(t *testing.T) {
 	wantOutput(t, r.run(strings.Replace(yaml, "{name:", "{title:", 1), "doctor"), 1, `has no field "title"`)
 	wantOutput(t, r.run(yaml, "explain", "--claims", `{"regions":["north"]}`, parksPath+"/0/query?where=1=1"), 0, `geometry={"rings"`)
 }
+
+func TestTheCacheServesATileAtTheEdgeUntilAnEdit(t *testing.T) {
+	t.Parallel()
+	layers := []simulator.Layer{grid(simulator.Multipoint, 20)}
+	r := serveDistricts(t, "{}", simulator.WGS84, layers)
+	r.Serve(strings.Replace(districtsConfig("{area: "+fileArea+"}", layers), "    allow:", "    cache: {ttl: 1m}\n    allow:", 1), districtsFile())
+	count := func(who string) int {
+		var answer struct{ Count int }
+		proxytest.WantServed(t, r.get(who, "0/query", tile(0.01, -0.06, 0.08)...)).JSON(t, &answer)
+		return answer.Count
+	}
+	before := count("ana")
+	r.ClearRequests()
+	if again := count("ana"); again != before || before == 0 {
+		t.Errorf("the tile had %d rows, and then %d", before, again)
+	}
+	r.WantCalls(t, 0)
+	added := esri(simulator.Multipoint, simulator.Shape{{{townX + 0.012, townY}}}, simulator.WGS84)
+	proxytest.WantServed(t, r.post("ana", "0/addFeatures", "features", `[{"geometry":`+asJSON(added)+`}]`), `"success":true`)
+	if after := count("ana"); after != before+1 {
+		t.Errorf("the tile has %d rows after an add, want %d", after, before+1)
+	}
+}
