@@ -97,7 +97,7 @@ func (w narrowing) ownRoute() (Plan, error) {
 	view.Hold = w.hold
 	if w.Cache != nil && w.Op.Name == "query" {
 		view.Cached = func(path string, params url.Values) ([]byte, error) {
-			return upstream.JSON(w.ctx, cachedAs{w.Cache, w.Op}, w.scope, w.Target.Mount.Lookup(path), params, w.Verdict.Login)
+			return upstream.JSON(w.ctx, cachedAs{w.Cache, w.Op}, w.scope, w.Target.Lookup(path), params, w.Verdict.Login)
 		}
 	}
 	plan, err := view.Narrow(w.Op, w.Target.BelowService(), w.Request)
