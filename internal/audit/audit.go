@@ -187,11 +187,13 @@ func (e *Edit) Changes(refused bool) []Change {
 		e.layer(e.own)
 	}
 	e.room = maxRows
+	// A rollback covers every layer of the call.
+	mayBeUndone := slices.ContainsFunc(e.layers, func(l *layer) bool { return l.failed > 0 }) && e.paramIs("rollbackOnFailure", "true")
 	changes := make([]Change, len(e.layers))
 	for i, l := range e.layers {
 		l.Outcome = Rejected
 		if !refused {
-			l.Outcome = e.outcome(l)
+			l.Outcome = e.outcome(l, mayBeUndone)
 		}
 		if l.Outcome == Unknown || l.succeeded+l.failed == 0 && !l.answered {
 			e.listNamed(l)
@@ -208,13 +210,13 @@ func (e *Edit) Changes(refused bool) []Change {
 
 func (e *Edit) isJob() bool { return e.job != "" || e.paramIs("async", "true") }
 
-func (e *Edit) outcome(l *layer) string {
+func (e *Edit) outcome(l *layer, mayBeUndone bool) string {
 	switch {
 	case l.verdict == Unknown:
 		return Unknown
 	case l.failed > 0 && l.succeeded == 0:
 		return Rejected
-	case l.failed > 0 && e.paramIs("rollbackOnFailure", "true"):
+	case l.succeeded > 0 && mayBeUndone:
 		return Unknown // ArcGIS may have undone the successes, or may be unable to
 	case l.failed > 0:
 		return Partial

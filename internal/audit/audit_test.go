@@ -77,6 +77,8 @@ var cases = []struct{ name, path, params, answer, want string }{
 	{"a service's adds with no answer", "applyEdits", `edits=[{"id":0,"adds":[{}],"deletes":[3]},{"id":1,"adds":[],"deletes":[4]}]`, "", "0 unknown deleted=3 selector=adds; 1 unknown deleted=4"},
 	{"some fail", "0/updateFeatures", two, mixed, "0 partial updated=1 failed=2 fields=OBJECTID,name"},
 	{"a rollback that is not reported", "0/updateFeatures", two + "&rollbackOnFailure=true", mixed, "0 unknown updated=1,2 failed=2 fields=OBJECTID,name"},
+	{"a rollback for another layer's sake", "applyEdits", `rollbackOnFailure=true&edits=[{"id":0,"deletes":[4]},{"id":1,"deletes":[5]}]`,
+		`[{"id":0,"deleteResults":[{"objectId":4,"success":true}]},{"id":1,"deleteResults":[{"objectId":5,"success":false}]}]`, "0 unknown deleted=4; 1 rejected failed=5"},
 	{"a rollback", "0/updateFeatures", two + "&rollbackOnFailure=true", strings.Replace(mixed, "true", "false", 1), "0 rejected failed=1,2 fields=OBJECTID,name"},
 	{"an error", "0/updateFeatures", two, refused, "0 rejected failed=1,2 fields=OBJECTID,name"},
 	{"no answer", "0/updateFeatures", two, "", "0 unknown updated=1,2 fields=OBJECTID,name"},

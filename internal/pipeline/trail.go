@@ -10,6 +10,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/audit"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/guard/origin"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/request"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/telemetry"
@@ -46,7 +47,8 @@ func (t *trail) send(req *request.Request, header http.Header) (*upstream.Respon
 		t.read(edit, r)
 	}
 	x.Observer.ObserveEdit(&x.record, telemetry.Edit{
-		Address: x.address, Visitor: x.verdict.Who.Name(), Route: x.target.Route.Name, Operation: x.op.Name,
+		Address: x.address, Visitor: x.verdict.Who.Name(), Origin: origin.Of(x.conn.in.Header),
+		Route: x.target.Route.Name, Operation: x.op.Name,
 		Server: x.secrets().Path(x.target.Server()), Service: x.secrets().Path(edit.Service),
 		Changes: edit.Changes(x.outcome == upstream.Refused),
 	})

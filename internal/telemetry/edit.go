@@ -12,13 +12,15 @@ import (
 
 // Edit is one call's part of the audit trail.
 type Edit struct {
-	Address                                    netip.Addr
-	Visitor, Route, Server, Service, Operation string
-	Changes                                    []audit.Change
+	Address                           netip.Addr
+	Visitor, Origin                   string
+	Route, Server, Service, Operation string
+	Changes                           []audit.Change
 }
 
 // ObserveEdit logs a line for each layer of an edit, for which r has been reserved.
 func (o *Observer) ObserveEdit(r *Record, e Edit) {
+	r.editSent = true
 	log := cmp.Or(r.reserved, o.Logger)
 	for i := range e.Changes {
 		level := zap.InfoLevel
@@ -43,6 +45,7 @@ func (l editLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 	if l.Address.IsValid() {
 		addText(e, "address", l.Address.String())
 	}
+	addText(e, "origin", l.Origin)
 	addText(e, "route", l.Route)
 	addText(e, "server", l.Server)
 	addText(e, "service", l.Service)

@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap/buffer"
 	"go.uber.org/zap/zapcore"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/secret/scrub"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 )
@@ -182,6 +183,10 @@ func (l accessLine) MarshalLogObject(e zapcore.ObjectEncoder) error {
 	if l.Attempts > 0 {
 		e.AddInt("attempts", l.Attempts)
 		e.AddDuration("upstream_seconds", l.Upstream)
+	}
+	// An attempt may have been a lookup, or a connection that failed.
+	if l.Attempts > 0 && l.Operation.Class == arcgis.Edit && l.Operation.MayEdit() {
+		e.AddBool("edit_sent", l.editSent)
 	}
 	waited("session_seconds", timing.Session)
 	waited("login_seconds", timing.Login)

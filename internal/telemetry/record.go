@@ -68,6 +68,8 @@ type Record struct {
 
 	// reserved takes the lines that must not be dropped. [Observer.Reserve] sets it.
 	reserved *zap.Logger
+	// editSent is set by [Observer.ObserveEdit].
+	editSent bool
 }
 
 // Class returns the class of the operation, from a fixed list.

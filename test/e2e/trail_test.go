@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -150,5 +151,25 @@ func TestAReloadMovesTheLogToAFile(t *testing.T) {
 	r.Stop()
 	if !logged(`"deleted":[3]`) || len(r.Entries("edit")) > 0 {
 		t.Errorf("the edit is not in the file alone:\n%s", r.Logs())
+	}
+}
+
+func TestTheReportCountsOnlyEditsThatWereSentAndKnowsTheirOrigin(t *testing.T) {
+	t.Parallel()
+	r := proxytest.NewRig(t, simulator.Config{})
+	untrusted := httptest.NewTLSServer(http.NotFoundHandler())
+	t.Cleanup(untrusted.Close)
+	r.Serve(`
+guards: {site: {origins: ["https://app.example.com"]}}
+routes:
+  up: {upstream: "<services>/Trees/FeatureServer", credential: app, guard: site, allow: [edit]}
+  down: {upstream: "` + untrusted.URL + `/arcgis/rest/services/Trees/FeatureServer", guard: site, allow: [edit]}`)
+	for _, route := range []string{"up", "down"} {
+		remove := r.RouteURL(route, "/Trees/FeatureServer/0/deleteFeatures")
+		r.AccessLine(t, proxytest.PostForm(t, remove, url.Values{"f": {"json"}, "objectIds": {"1"}}, "Origin", "https://app.example.com"))
+	}
+	sums := proxytest.RunWith(t, proxytest.File("proxy.log", r.Logs()), proxytest.Args("report", "proxy.log", "--by", "route,origin", "--format", "csv")).Stdout
+	if !strings.Contains(sums, "\nup,https://app.example.com,1,0,1,") || !strings.Contains(sums, "\ndown,https://app.example.com,1,0,0,") {
+		t.Errorf("the sums are:\n%s", sums)
 	}
 }

@@ -16,15 +16,16 @@ const msgRequest, msgEdit = "request", "edit"
 
 // An entry is one line of the log. Its strings share the memory of the whole line.
 type entry struct {
-	time                                                   time.Time // in UTC
-	level, msg                                             string
-	requestID, visitor, address, route, operation, outcome string
+	time                                time.Time // in UTC
+	level, msg                          string
+	requestID, visitor, address, origin string
+	route, operation, outcome           string
 
 	// Of a request's line.
-	origin, path, target, cache string
-	bytes, attempts             int64
-	cost                        price.Amount
-	lookedUp                    bool
+	path, target, cache string
+	bytes, attempts     int64
+	cost                price.Amount
+	unsent              bool
 
 	// Of an edit's line.
 	server, service, layer, selector, job     string
@@ -48,9 +49,8 @@ func (e *entry) sentEdit() bool {
 	case "applyEdits", "addFeatures", "updateFeatures", "deleteFeatures", "calculate", "append", "truncate",
 		"addAttachment", "updateAttachment", "deleteAttachments", "uploadAssets", "cleanupAssets",
 		"synchronizeReplica", "add", "update", "delete", "Transaction":
-		// A policy may ask ArcGIS about the rows, and then refuse or fail. A release
-		// that times those lookups writes an edit line for all that it sends.
-		return e.attempts > 0 && !e.refused() && !e.lookedUp
+		// A policy may ask ArcGIS about the rows, and then refuse.
+		return e.attempts > 0 && !e.refused() && !e.unsent
 	}
 	return false
 }

@@ -16,12 +16,13 @@ var featureName = regexp.MustCompile(`^/?([^/]+)/(?:(.+)/)?0*(\d+)/(?:0*(\d+)|\{
 
 // history is the report on one feature.
 type history struct {
+	period period
 	// service is empty unless it was given.
 	route, service, layer, id string
 	// events has the edits of that layer and ID through every route, since only the
 	// last line may show that two routes lead to one service.
 	events []event
-	// reached has the services that the route has edited.
+	// reached has the services that the route has edited, at any time.
 	reached map[upstream]bool
 }
 
@@ -40,12 +41,12 @@ func newUpstream(server, service string) upstream {
 	return upstream{strings.ToLower(server), strings.ToLower(service)}
 }
 
-func newHistory(feature string) (*history, error) {
+func newHistory(p period, feature string) (*history, error) {
 	m := featureName.FindStringSubmatch(strings.TrimSpace(feature))
 	if m == nil {
 		return nil, fmt.Errorf("--feature is %q; write ROUTE/LAYER/ID, such as parks/0/123 or gis/Parks/FeatureServer/0/123", feature)
 	}
-	return &history{route: m[1], service: m[2], layer: m[3], id: m[4] + m[5], reached: map[upstream]bool{}}, nil
+	return &history{period: p, route: m[1], service: m[2], layer: m[3], id: m[4] + m[5], reached: map[upstream]bool{}}, nil
 }
 
 func (*history) request(*entry) {}
@@ -58,7 +59,7 @@ func (h *history) edit(e *entry) {
 	if strings.EqualFold(e.route, h.route) && e.server != "" && service != "" {
 		h.reached[newUpstream(e.server, service)] = true
 	}
-	if layer != "" && layer != h.layer {
+	if layer != "" && layer != h.layer || !h.period.has(e) {
 		return
 	}
 	change := h.namedChange(e)

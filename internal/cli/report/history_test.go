@@ -78,6 +78,10 @@ func TestHistoryFollowsAServiceThroughEveryRoute(t *testing.T) {
 	out, _ := run(t, Options{Feature: "parks/0/6"}, log) // which that route never edited
 	wantColumns(t, out, "request_id", "1; 3")
 
+	later := through("9", "staff", "services.example.com/CITY/arcgis", `"deleted":[5],"time":"2027-02-01T10:00:00Z"`)
+	out, _ = run(t, Options{Feature: "parks/0/5", From: "2027-02-01"}, log+later) // when that route edited nothing
+	wantColumns(t, out, "request_id change", "9|deleted")
+
 	out, notes := run(t, Options{Feature: "trial/0/5"}, log+through("8", "trial", "new.example.com/arcgis", `"added":[5]`))
 	wantColumns(t, out, "request_id server", "6|trial.example.com/CITY/arcgis; 8|new.example.com/arcgis")
 	if !strings.Contains(notes, "several servers") {

@@ -134,8 +134,8 @@ func (p *parser) readField(name string, e *entry) error {
 		e.bytes = p.number(value, 1)
 	case "attempts":
 		e.attempts = p.number(value, 1)
-	case "lookup_seconds":
-		e.lookedUp = true
+	case "edit_sent":
+		e.unsent = value == "false"
 	case "cost_credits":
 		e.cost.Credits = p.number(value, million)
 	case "cost_usd":

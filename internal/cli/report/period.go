@@ -42,11 +42,6 @@ func parseEnd(flag, text string, intoDay time.Duration) (time.Time, error) {
 	return time.Time{}, fmt.Errorf("%s is %q; write a day such as 2027-01-31, or an instant such as 2027-01-31T09:30:00Z", flag, text)
 }
 
-// only returns take, limited to the entries of the period.
-func (p period) only(take func(*entry)) func(*entry) {
-	return func(e *entry) {
-		if !e.time.Before(p.from) && (p.to.IsZero() || e.time.Before(p.to)) {
-			take(e)
-		}
-	}
+func (p period) has(e *entry) bool {
+	return !e.time.Before(p.from) && (p.to.IsZero() || e.time.Before(p.to))
 }

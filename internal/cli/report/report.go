@@ -13,7 +13,7 @@ type Options struct {
 	From, To, Format, Feature string
 }
 
-// A subject is what a report is about. It is given the entries of the period.
+// A subject is what a report is about. It is given every entry, in its period or not.
 type subject interface {
 	// request takes a request's line.
 	request(*entry)
@@ -37,7 +37,6 @@ type result struct {
 
 // Report is one run of the command.
 type Report struct {
-	period  period
 	subject subject
 	write   func(io.Writer, result) error
 }
@@ -53,14 +52,14 @@ func New(o Options) (*Report, error) {
 	if !known {
 		return nil, errors.New("--format must be table, csv, json or html")
 	}
-	r := &Report{period: p, write: write}
+	r := &Report{write: write}
 	switch {
 	case o.Feature == "":
-		r.subject, err = newUsage(o.By, format == "html")
+		r.subject, err = newUsage(p, o.By, format == "html")
 	case len(o.By) > 0:
 		err = errors.New("--feature lists edits one by one, so it cannot be used with --by")
 	default:
-		r.subject, err = newHistory(o.Feature)
+		r.subject, err = newHistory(p, o.Feature)
 	}
 	return r, err
 }
@@ -75,12 +74,10 @@ type Streams struct {
 
 // Run reads the files, of which "-" is standard input, and writes the report.
 func (r *Report) Run(files []string, s Streams) error {
-	// Lines are paired before the period is applied, as it may end between them.
-	edits := &editPairs{emit: r.period.only(r.subject.edit)}
-	request := r.period.only(r.subject.request)
+	edits := &editPairs{emit: r.subject.edit}
 	logs := &reader{stdin: s.In, progress: progress{terminal: s.Progress}, emit: func(e *entry) {
 		if e.msg == msgRequest {
-			request(e)
+			r.subject.request(e)
 		}
 		edits.add(e)
 	}}

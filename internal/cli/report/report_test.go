@@ -143,6 +143,7 @@ func TestAnEditCountsOnce(t *testing.T) {
 		"an earlier release":    {request, "Parks/FeatureServer|1|1"},
 		"refused after a query": {requestLine("1", applyEdits+`,"outcome":"refused"`), "Parks/FeatureServer|1|0"},
 		"never sent":            {requestLine("1", applyEdits+`,"outcome":"failed","attempts":0`), "Parks/FeatureServer|1|0"},
+		"no connection":         {requestLine("1", applyEdits+`,"outcome":"failed","edit_sent":false`), "Parks/FeatureServer|1|0"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			out, _ := run(t, by("layer"), tc.log)

@@ -130,20 +130,21 @@ func (t *tally) sorted() []*group {
 
 // usage is the report that sums.
 type usage struct {
-	table *tally
+	period period
+	table  *tally
 	// charts are by day, visitor and layer. Only a page has them.
 	charts []*tally
 }
 
-func newUsage(by []string, withCharts bool) (*usage, error) {
+func newUsage(p period, by []string, withCharts bool) (*usage, error) {
 	table, err := newTally(by...)
 	if err != nil {
 		return nil, err
 	}
 	if len(table.by) == 0 {
-		return newUsage([]string{DefaultBy}, withCharts)
+		return newUsage(p, []string{DefaultBy}, withCharts)
 	}
-	u := &usage{table: table}
+	u := &usage{period: p, table: table}
 	if withCharts {
 		for _, name := range []string{"day", "visitor", "layer"} {
 			chart, _ := newTally(name) // the names are known
@@ -169,6 +170,9 @@ func (u *usage) request(e *entry) {
 func (u *usage) edit(e *entry) { u.add(e, sums{edits: 1, lastUsed: e.time}) }
 
 func (u *usage) add(e *entry, s sums) {
+	if !u.period.has(e) {
+		return
+	}
 	u.table.add(e, s)
 	for _, chart := range u.charts {
 		chart.add(e, s)
