@@ -198,15 +198,17 @@ func (ch *changes) satisfy(attributes map[string]jsontext.Value, isNew bool) err
 	maps.DeleteFunc(attributes, func(name string, value jsontext.Value) bool {
 		return name != ch.key.Name && (!ch.writes(name) || stamps[name] != nil || !isNew && !ch.shows(name) && value.Kind() == 'n')
 	})
-	sent := draft{ch.fit, attributes}
-	if err := sent.check(); err != nil {
-		return err
-	}
+	sent := slices.Sorted(maps.Keys(attributes))
 	maps.Copy(attributes, stamps)
-	if err := ch.satisfyRows(attributes, stamps, isNew); err != nil || !isNew {
+	// The rule comes first, or a domain's error would tell which values other visitors have.
+	if err := ch.satisfyRows(attributes, stamps, isNew); err != nil {
 		return err
 	}
-	return sent.checkComplete()
+	row := draft{ch.layer, attributes, isNew}
+	if err := row.check(sent); err != nil || !isNew {
+		return err
+	}
+	return cmp.Or(row.checkComplete(), ch.checkKept())
 }
 
 func (ch *changes) satisfyRows(attributes, stamps map[string]jsontext.Value, isNew bool) error {

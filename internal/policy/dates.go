@@ -15,6 +15,7 @@ type dateZones struct {
 	DatesInUnknownTimezone  bool
 	DateFieldsTimeReference *timeReference
 	EditFieldsInfo          *struct {
+		CreatorField                     string
 		CreationDateField, EditDateField string
 		DateFieldsTimeReference          *timeReference
 	}

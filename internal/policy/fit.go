@@ -41,7 +41,9 @@ type fit struct {
 	fixed       string          // the rule's own SQL
 	fixedFields map[string]bool // those that it names
 	owner       field
-	writing     writing
+	// unkept has the owner and the fields that a claim rules, if they are not editable.
+	unkept  []string
+	writing writing
 }
 
 // fit returns the rule's fit to a listed layer.
@@ -130,6 +132,12 @@ func (f *fit) resolve(rule config.LayerPolicy) (err error) {
 		}
 		if f.isID(f.owner) {
 			return fmt.Errorf("owner: ArcGIS sets the field %s itself", f.owner.Name)
+		}
+	}
+	for _, theirs := range f.Fields {
+		byClaim := func(row rowRule) bool { return row.Name == theirs.Name && row.Claim != "" }
+		if theirs.Editable == false && (theirs.Name == f.owner.Name || slices.ContainsFunc(f.rows, byClaim)) {
+			f.unkept = append(f.unkept, theirs.Name)
 		}
 	}
 	if rule.Where != "" {

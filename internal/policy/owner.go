@@ -3,11 +3,14 @@ package policy
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
 
 // Many databases ignore case and accents, so their "owner = 'Ana'" selects the rows
@@ -101,6 +104,19 @@ func (e *editor) holdsClaims(row map[string]jsontext.Value) bool {
 		}
 	}
 	return true
+}
+
+// checkKept refuses a new row if ArcGIS would ignore a field that says whose it is.
+func (e *editor) checkKept() error {
+	for _, name := range e.unkept {
+		// Editor tracking writes the name of a visitor who has their own login.
+		tracked := e.EditFieldsInfo != nil && strings.EqualFold(name, e.EditFieldsInfo.CreatorField)
+		if !tracked || e.view.Account == "" {
+			cause := fmt.Errorf("the field %s is not editable, so the row would not be the visitor's", name)
+			return refusal.New(refusal.PolicyDenied, "You cannot add features to this layer. Nothing was changed.").In(refusal.EditRule).Because(cause)
+		}
+	}
+	return nil
 }
 
 // attribute returns a row's value as text, or "". Servers differ in how they spell its name.

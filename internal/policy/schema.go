@@ -19,7 +19,7 @@ type schema struct {
 	ObjectIDField, GlobalIDField, DisplayField string
 	TypeIDField, SubtypeField, GeometryType    string
 	Fields                                     []describedField
-	Types, Subtypes                            any
+	Types, Subtypes, DefaultSubtypeCode        any
 	Extent                                     any
 	Capabilities                               string
 	dateZones

@@ -3,7 +3,6 @@ package policy
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -17,14 +16,16 @@ import (
 // ArcGIS does not hold a value against its domain, and saves the rest of a batch in
 // which one value is bad. Under a rule's edit, the policy checks each first.
 
-// A draft is the attributes that a visitor has sent for one row.
+// A draft is one row's attributes as they will be sent, with those that the proxy sets.
 type draft struct {
-	*fit
+	*layer
 	attributes map[string]jsontext.Value
+	isNew      bool
 }
 
-func (d draft) check() error {
-	for _, name := range slices.Sorted(maps.Keys(d.attributes)) {
+// check looks at the named fields, which are those that the visitor sent.
+func (d draft) check(names []string) error {
+	for _, name := range names {
 		if described, ok := d.writing.writable[strings.ToLower(name)]; ok {
 			if fault := d.fault(described); fault != "" {
 				return malformed("A feature's %s %s. Nothing was changed.", name, fault)
@@ -72,6 +73,8 @@ func (d draft) fault(described describedField) string {
 		return "must be a date"
 	case !f.holds(value):
 		return fmt.Sprintf("may have at most %d characters", f.length)
+	case strings.EqualFold(f.Name, d.SubtypeField) && len(asList(d.Subtypes)) > 0 && d.rowType() == nil:
+		return "is not one of the layer's subtypes"
 	case !slices.ContainsFunc(d.domains(described), func(domain any) bool { return inDomain(asObject(domain), value) }):
 		return "is not one of the values that its domain allows"
 	}
@@ -83,21 +86,48 @@ func isGUID(text string) bool {
 	return err == nil
 }
 
-// domains returns that of the row's type. If the visitor names no type, it returns them all.
-func (d draft) domains(f describedField) []any {
-	typeField, _ := d.anyField(cmp.Or(d.SubtypeField, d.TypeIDField))
-	code, _ := textOf(d.attributes[typeField.Name])
-	all := []any{f.Domain}
+// typeField returns the field that holds a row's subtype or feature type.
+func (d draft) typeField() string {
+	found, _ := d.anyField(cmp.Or(d.SubtypeField, d.TypeIDField))
+	return found.Name
+}
+
+// rowType returns the row's subtype or feature type, or nil if it has none that is known.
+func (d draft) rowType() object {
+	code, named := textOf(d.attributes[d.typeField()])
+	if !named && d.isNew && d.DefaultSubtypeCode != nil {
+		code = asJSON(d.DefaultSubtypeCode)
+	}
 	for _, entry := range slices.Concat(asList(d.Subtypes), asList(d.Types)) {
-		t := asObject(entry)
+		if t := asObject(entry); isCode(t["id"], code) || isCode(t["code"], code) {
+			return t
+		}
+	}
+	return nil
+}
+
+// domains returns that of the row's type or, if that is not known, of each type that it may have.
+func (d draft) domains(f describedField) (all []any) {
+	in := func(t object) any {
 		domain := asObject(t["domains"])[f.Name]
 		if domain == nil || asObject(domain)["type"] == "inherited" {
-			domain = f.Domain
+			return f.Domain
 		}
-		if isCode(t["id"], code) || isCode(t["code"], code) {
-			return []any{domain}
+		return domain
+	}
+	if t := d.rowType(); t != nil {
+		return []any{in(t)}
+	}
+	types, key := asList(d.Subtypes), "code"
+	if len(types) == 0 { // unlike a subtype, a feature type is optional
+		types, key, all = asList(d.Types), "id", []any{f.Domain}
+	}
+	allowed, ruled := d.choices[d.typeField()]
+	for _, entry := range types {
+		t := asObject(entry)
+		if !ruled || slices.ContainsFunc(allowed.values, func(value string) bool { return isCode(t[key], value) }) {
+			all = append(all, in(t))
 		}
-		all = append(all, domain)
 	}
 	return all
 }

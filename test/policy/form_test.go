@@ -225,3 +225,56 @@ func TestAStampCannotBeForgedAndAnUpdateKeepsWhatItCannotSee(t *testing.T) {
 		t.Errorf("%d rows are left, want 1", left)
 	}
 }
+
+func TestAValueIsHeldAgainstItsSubtypesDomain(t *testing.T) {
+	t.Parallel()
+	subtype := func(code int, category string) string {
+		return fmt.Sprintf(`{"code":%d,"domains":{"category":{"type":"codedValue","codedValues":[{"code":%q}]}}}`, code, category)
+	}
+	layer := simulator.Layer{
+		Fields: []simulator.Field{{Name: "category", Type: "String"}, {Name: "kind", Type: "Integer"}},
+		Rows:   []simulator.Row{{Attributes: map[string]any{"OBJECTID": 1, "kind": 2}}},
+		Metadata: map[string]any{
+			"subtypeField": "kind", "defaultSubtypeCode": 1, "subtypes": json.RawMessage("[" + subtype(1, "hole") + "," + subtype(2, "lamp") + "]"),
+		},
+	}
+	const open, stamped, ruled = `{edit: {max: 5}}`, `{edit: {on_add: {kind: 2}}}`, `{rows: {kind: 2}, edit: {max: 5}}`
+	for _, c := range []struct{ rule, operation, good, bad string }{
+		{open, "add", `"category":"hole"`, `"category":"lamp"`},
+		{open, "add", `"kind":2,"category":"lamp"`, `"kind":2,"category":"hole"`},
+		{open, "add", `"kind":2`, `"kind":99`},
+		{open, "update", `"OBJECTID":1,"category":"lamp"`, `"OBJECTID":1,"category":"ufo"`},
+		{stamped, "add", `"category":"lamp"`, `"category":"hole"`},
+		{ruled, "add", `"category":"lamp"`, `"category":"hole"`},
+		{ruled, "update", `"OBJECTID":1,"category":"lamp"`, `"OBJECTID":1,"category":"hole"`},
+	} {
+		r := serveForm(t, c.rule)
+		r.setLayers("City", layer)
+		proxytest.WantServed(t, r.post("bo", "0/"+c.operation+"Features", "features", reports(c.good)), `"success":true`)
+		proxytest.WantRefused(t, r.post("bo", "0/"+c.operation+"Features", "features", reports(c.bad)), refusal.Malformed)
+	}
+}
+
+func TestAnEditsErrorDoesNotConfirmAHiddenValueOfADomain(t *testing.T) {
+	t.Parallel()
+	r := serveForm(t, `{rows: {category: hole}, edit: {max: 5}}`)
+	add := func(category string) proxytest.Response {
+		return r.post("bo", "0/addFeatures", "features", reports(`"category":"`+category+`"`))
+	}
+	wantAlike(t, add("lamp"), add("ufo"), "lamp", "ufo")
+}
+
+// ArcGIS would ignore the proxy's value, and give the row to someone else.
+func TestANewRowNeedsAnOwnerThatArcGISWrites(t *testing.T) {
+	t.Parallel()
+	for _, rule := range []string{`{owner: {field: reporter}}`, `{rows: {reporter: {claim: sub}}}`} {
+		r := serveForm(t, rule)
+		r.setLayers("City", simulator.Layer{
+			Fields: []simulator.Field{{Name: "note", Type: "String"}, {Name: "reporter", Type: "String", Default: "ana", Metadata: map[string]any{"editable": false}}},
+			Rows:   []simulator.Row{{Attributes: map[string]any{"OBJECTID": 1, "reporter": "bo"}}},
+		})
+		proxytest.WantRefused(t, r.post("bo", "0/addFeatures", "features", reports("")), refusal.PolicyDenied)
+		r.WaitLog("reporter is not editable")
+		proxytest.WantServed(t, r.post("bo", "0/updateFeatures", "features", reports(`"OBJECTID":1,"note":"mine"`)), `"success":true`)
+	}
+}
