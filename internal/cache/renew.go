@@ -8,6 +8,7 @@ import (
 	"path"
 	"time"
 
+	"github.com/arcgis-proxy/arcgis-proxy/internal/timing"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/upstream"
 )
 
@@ -90,6 +91,7 @@ func (r *renewal) awaitCheck(ctx context.Context) history {
 
 // check asks for the layer's description, and returns nil if that fails.
 func (r *renewal) check(ctx context.Context) *sighting {
+	defer timing.Begin(ctx, timing.Lookup).End(false)
 	ctx, cancel := context.WithTimeout(ctx, min(checkTimeout, r.Timeout/2))
 	defer cancel()
 	defer func(code int) { r.scope.ErrorCode = code }(r.scope.ErrorCode) // the visitor does not get this answer

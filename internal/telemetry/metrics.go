@@ -68,7 +68,7 @@ func NewMetrics() *Metrics {
 		duration:     seconds("request_duration_seconds", "Time from a request's arrival to the end of its response.", "route"),
 		upstream:     seconds("upstream_duration_seconds", "Time that a request spent waiting for ArcGIS to start answering.", "route"),
 		redis:        seconds("redis_duration_seconds", "Time that a Redis command took, the wait for a connection included.", "command"),
-		repeats:      counter("upstream_repeats_total", "Calls to ArcGIS after a request's first: replays, retries and redirects.", "route"),
+		repeats:      counter("upstream_repeats_total", "Calls to ArcGIS after a request's first: replays, retries, redirects and lookups.", "route"),
 		refusals:     counter("refusals_total", "Requests refused or failed, by reason.", "route", "reason"),
 		reported:     counter("reported_refusals_total", "Refusals that a guard in report mode did not enforce.", "route", "reason"),
 		arcgisErrors: counter("arcgis_errors_total", "Errors in ArcGIS's answers. The hidden ones were relayed inside HTTP 200.", "route", "code", "hidden"),

@@ -77,6 +77,9 @@ func TestRenewalUnderAPolicy(t *testing.T) {
 		t.Errorf("Cache-Control is %q", got)
 	}
 	r.wantMetric(t, 1, "cache_requests_total", "result", "renewed")
+	if line := r.AccessLine(t, renewed); line["lookup_seconds"] == nil {
+		t.Errorf("nothing explains the wait for the check in %v", line)
+	}
 	if got := status(r.expired(t, works+"/1"+allWorks)); !strings.HasPrefix(got, "fwd=stale") {
 		t.Errorf("under a rule that reads the clock, Cache-Status is %q", got)
 	}
