@@ -30,7 +30,7 @@ import (
 func TestManualListsTheLogFields(t *testing.T) {
 	full := Record{
 		ID: "a", TraceID: "a", Start: time.Now(), Method: "a", Path: "a", Target: "a", Address: netip.IPv6Loopback(),
-		Visitor: "a", Origin: "a", Route: "a", Guard: "a", Operation: arcgis.Operation{Name: "a"}, Pinned: "a", PrintServer: "a",
+		Visitor: "a", Origin: "a", Route: "a", Guard: "a", Operation: arcgis.Operation{Name: "a", Class: arcgis.Edit}, Pinned: "a", PrintServer: "a",
 		Cost: price.Amount{Credits: 1, USD: 1}, Params: map[string]string{"NAME": "a"}, Status: 1, Bytes: 1,
 		Refusal: refusal.New(refusal.UpstreamDown, "a").In(refusal.Lookup).Because(errors.New("a")), WouldRefuse: []refusal.Kind{{Reason: refusal.Banned}},
 		Abandoned: true, Attempts: 1, Upstream: 1, ArcGISError: 1, ArcGISMessage: "near a", Scrubbed: 1, Cache: cache.Hit, Quota: arcgis.Quota{Used: 1, Max: 1},
