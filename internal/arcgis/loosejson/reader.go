@@ -1,9 +1,5 @@
 package loosejson
 
-import (
-	"github.com/go-json-experiment/json/jsontext"
-)
-
 // A Reader walks any number of a value's levels in one pass. After a mistake it reads nothing.
 type Reader struct {
 	text      string
@@ -23,20 +19,7 @@ func (r *Reader) Rest() Value { return Value(r.text[r.at:]) }
 // Value reads the next value. It returns "" for a mistake.
 func (r *Reader) Value() Value {
 	start := r.at
-	switch r.peek() {
-	case '{':
-		for r.open(); r.more('}'); r.skipComma('}') {
-			r.name()
-			r.Value()
-		}
-	case '[':
-		for r.open(); r.more(']'); r.skipComma(']') {
-			r.Value()
-		}
-	default:
-		r.scalar()
-	}
-	if r.failed {
+	if r.advance(scanValue(r.text, start, r.depth)); r.failed {
 		return ""
 	}
 	return Value(r.text[start:r.at])
@@ -49,9 +32,8 @@ func (r *Reader) Members(yield func(name string) bool) {
 		return
 	}
 	for r.open(); r.more('}'); r.skipComma('}') {
-		name := r.name()
-		start := r.at
-		if r.failed || !yield(name) {
+		name, start := scanName(r.text, r.at)
+		if r.advance(start); r.failed || !yield(name) {
 			r.fail()
 		} else if r.at == start {
 			r.Value()
@@ -76,6 +58,13 @@ func (r *Reader) Elements(yield func() bool) {
 
 func (r *Reader) fail() { r.failed, r.at = true, len(r.text) }
 
+// advance takes what a scan has returned.
+func (r *Reader) advance(to int) {
+	if r.at = to; to == mistake {
+		r.fail()
+	}
+}
+
 // peek returns the next byte, or 0 at the end.
 func (r *Reader) peek() byte {
 	if r.at < len(r.text) {
@@ -85,12 +74,10 @@ func (r *Reader) peek() byte {
 }
 
 func (r *Reader) open() {
-	r.at++
-	r.depth++
-	if r.depth > maxDepth {
+	r.at = scanSpace(r.text, r.at+1)
+	if r.depth++; r.depth > maxDepth {
 		r.fail()
 	}
-	r.skipSpace()
 }
 
 // more reports whether a child comes next, and otherwise reads the closer.
@@ -103,79 +90,4 @@ func (r *Reader) more(closer byte) bool {
 	return !r.failed
 }
 
-func (r *Reader) skipComma(closer byte) {
-	r.skipSpace()
-	switch r.peek() {
-	case ',':
-		r.at++
-		r.skipSpace()
-	case closer:
-	default:
-		r.fail()
-	}
-}
-
-func (r *Reader) skipSpace() {
-	for r.peek()-1 < ' ' { // from 1 to the space
-		r.at++
-	}
-}
-
-// name reads up to a member's value, and returns its name, unescaped.
-func (r *Reader) name() string {
-	start := r.at
-	escaped := r.scalar()
-	name := r.text[start:r.at]
-	r.skipSpace()
-	if r.peek() != ':' || len(name) > maxName {
-		r.fail()
-		return ""
-	}
-	r.at++
-	r.skipSpace()
-	name = Value(name).Text()
-	if !escaped {
-		return name
-	}
-	plain, err := jsontext.AppendUnquote(nil, `"`+name+`"`)
-	if err != nil {
-		r.fail()
-	}
-	return string(plain)
-}
-
-// scalar reads a word or a string, and reports whether that has an escape.
-func (r *Reader) scalar() (escaped bool) {
-	s, i, quote := r.text, r.at, r.peek()
-	if quote != '"' && quote != '\'' {
-		for i < len(s) && bare[s[i]] {
-			i++
-		}
-		if i == r.at {
-			r.fail()
-		} else {
-			r.at = i
-		}
-		return false
-	}
-	for i++; i < len(s); i++ {
-		switch s[i] {
-		case '\\':
-			escaped = true
-			i++
-		case quote:
-			r.at = i + 1
-			return escaped
-		}
-	}
-	r.fail()
-	return false
-}
-
-// bare has the bytes of a word or a number.
-var bare = func() (is [256]bool) {
-	for _, c := range "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_.+-" {
-		is[c] = true
-	}
-	return is
-}()
+func (r *Reader) skipComma(closer byte) { r.advance(scanComma(r.text, r.at, closer)) }
