@@ -13,7 +13,8 @@ import (
 func parcels() ruledLayer {
 	l := ruledLayer{name: "Parcels"}
 	for id := 1; id <= 2600; id++ {
-		row := object{"name": fmt.Sprint("Use ", id%7), "people": 100_000 + id, "acres": float64(id%50) / 4, "region": "north"}
+		people := 100_001 + (id+1299)%2600 // in neither order, so that each sort shows
+		row := object{"name": fmt.Sprint("Use ", id%7), "people": people, "acres": float64(id%50) / 4, "region": "north"}
 		if id%10 == 1 {
 			row = object{"name": "Barracks", "people": 900_000 * (id % 20 / 10), "acres": 0, "region": "south"}
 		}
@@ -55,11 +56,11 @@ func TestStatisticsAndTheTableAreThoseOfTheVisitorsRows(t *testing.T) {
 
 	shows := func(people string) { p.do("waitForSelector", "text=/^"+people+"$/") }
 	p.call(nil, "showTable", s.serviceURL("Parcels")+"/0", 5)
-	shows("100,?002")
-	for range 2 { // up, then down
+	shows("101,?302")
+	for _, first := range []string{"100,?002", "102,?600"} { // up, then down
 		p.do("click", `vaadin-grid-sorter[path="people"]`)
+		shows(first)
 	}
-	shows("102,?600")
 	p.do("click", `calcite-pagination button[value="2"]`)
 	shows("102,?595")
 	shows("102,?590") // the row before it is hidden
