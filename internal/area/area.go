@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/peterstace/simplefeatures/geom"
+	"github.com/peterstace/simplefeatures/rtree"
 )
 
 // MaxVertices bounds an area, and a geometry that is tested against one.
@@ -25,6 +26,8 @@ type Area struct {
 	box   geom.Envelope
 	// An exact test can be slow, so it has an index of its own, and no tile waits for it.
 	boxes, shapes index
+	// edge has the boxes of the area's segments.
+	edge func() *rtree.RTree
 	// forms has the *Area in other references, by Reference.
 	forms sync.Map
 }
@@ -34,7 +37,11 @@ func newArea(shape geom.Geometry, reference Reference) *Area {
 	g := Geometry{Polygon, reference, rings}
 	text := g.JSON()
 	digest := sha256.Sum256([]byte(text))
-	return &Area{Reference: reference, JSON: text, Digest: fmt.Sprintf("%x", digest[:16]), Vertices: g.Vertices(), shape: shape, box: shape.Envelope()}
+	edge := sync.OnceValue(func() *rtree.RTree {
+		rings, _ := ringsOf(shape) // again, so that an area with no edits holds no copy
+		return rtree.BulkLoad(segmentBoxes(rings))
+	})
+	return &Area{Reference: reference, JSON: text, Digest: fmt.Sprintf("%x", digest[:16]), Vertices: g.Vertices(), shape: shape, box: shape.Envelope(), edge: edge}
 }
 
 // An index prepares a shape when it is first tested. The result goes on changing
@@ -119,10 +126,14 @@ func (a *Area) Place(g Geometry) Place {
 		return Across // on a sphere, such a ring may stand for all that is outside it
 	case !box.Intersects(a.box):
 		return Outside
-	case a.box.Covers(box) && a.boxes.test(a.shape, geom.PreparedGeometry.ContainsProperly, box.AsGeometry()):
+	case a.holds(box):
 		return Inside
 	}
 	return Across
+}
+
+func (a *Area) holds(box geom.Envelope) bool {
+	return a.box.Covers(box) && a.boxes.test(a.shape, geom.PreparedGeometry.ContainsProperly, box.AsGeometry())
 }
 
 func (a *Area) padded(box geom.Envelope) geom.Envelope {
@@ -156,17 +167,23 @@ func (a *Area) Clip(envelope Geometry) (string, error) {
 }
 
 // Covers reports whether every point of a geometry in the area's reference is in the
-// area. cost counts the vertices that it took to tell.
-func (a *Area) Covers(g Geometry) (covered bool, cost int) {
-	switch {
-	case !a.box.Covers(g.box()):
+// area. cost counts the vertices and segments that it takes to tell. If it is over the
+// budget, covered means nothing.
+func (a *Area) Covers(g Geometry, budget int) (covered bool, cost int) {
+	switch box := g.box(); {
+	case !a.box.Covers(box):
 		return false, 0
-	case a.Place(g) == Inside:
+	case a.holds(a.padded(box)):
 		return true, 0
+	}
+	if cost = a.cost(g, budget); cost > budget {
+		return false, cost
 	}
 	shape := g.shape()
 	if a.shapes.test(a.shape, geom.PreparedGeometry.ContainsProperly, shape) {
-		return true, g.Vertices()
+		return true, cost
 	}
-	return a.shapes.test(a.shape, geom.PreparedGeometry.Covers, shape), g.Vertices() + a.Vertices
+	// The prepared form of this test takes the square of the points where segments meet.
+	covered, err := geom.Covers(a.shape, shape)
+	return covered && err == nil, cost + a.Vertices
 }

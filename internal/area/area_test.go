@@ -3,6 +3,7 @@ package area_test
 import (
 	"errors"
 	"fmt"
+	"math"
 	"strings"
 	"testing"
 
@@ -14,6 +15,8 @@ const (
 	outer, pond = "[[0,0],[0,10],[10,10],[10,0],[0,0]]", "[[4,4],[6,4],[6,6],[4,6],[4,4]]"
 	park        = `{"type":"Polygon","coordinates":[` + outer + "," + pond + `]}`
 )
+
+const budget = 5_000_000
 
 func read(t testing.TB, text string, wanted map[string][]string) *area.Area {
 	t.Helper()
@@ -41,7 +44,7 @@ func geometry(t testing.TB, text string) area.Geometry {
 func picture(t testing.TB, a *area.Area) string {
 	var marks strings.Builder
 	for i := range 144 {
-		covered, _ := a.Covers(geometry(t, fmt.Sprint(float64(i%12)-0.5, ",", float64(i/12)-0.5)))
+		covered, _ := a.Covers(geometry(t, fmt.Sprint(float64(i%12)-0.5, ",", float64(i/12)-0.5)), budget)
 		marks.WriteString(map[bool]string{true: "#", false: "."}[covered])
 	}
 	return marks.String()
@@ -128,13 +131,14 @@ func TestAGeometryIsCoveredOnlyHoweverItIsRead(t *testing.T) {
 		`{"rings":[[[1,1],[2,2],[2,1],[1,2],[1,1]]]}`:                       true,
 		`{"rings":[[[1,1],[1,2],[2,2],[1,1]],[[4.5,4.5],[5,5],[4.5,4.5]]]}`: false,
 	} {
-		if got, _ := a.Covers(geometry(t, text)); got != want {
+		if got, _ := a.Covers(geometry(t, text), budget); got != want {
 			t.Errorf("%s: got %t", text, got)
 		}
 	}
 	for _, text := range []string{
 		`{"x":1,"y":1,"rings":[` + outer + `]}`, `{"x":1,"y":1,"x":50}`, `{"x":1,"y":1,"X":50}`, `{"x":1}`, `{"x":"NaN","y":1}`, `{}`, `{"rings":[]}`, `{"paths":[[]]}`,
 		`{"x":1,"y":1,"curvePaths":[]}`, "9,1,1,2", "1,2,3", `{"x":1,"y":1,"spatialReference":{}}`,
+		`{"x":1,"y":1,"spatialReference":{"wkid":4326,"WKID":3857}}`, `{"x":1,"y":1,"spatialReference":{"wkid":4326,"WKT":"PROJCS[]"}}`,
 	} {
 		if g, err := area.ParseGeometry([]byte(text)); err == nil {
 			t.Errorf("%s was read as %s", text, g.JSON())
@@ -145,11 +149,69 @@ func TestAGeometryIsCoveredOnlyHoweverItIsRead(t *testing.T) {
 	}
 }
 
+// path returns a geometry with one list of n vertices, under the name paths or rings.
+func path(t testing.TB, name string, n int, vertex func(along float64, i int) (x, y float64)) area.Geometry {
+	vertices := make([]string, n)
+	for i := range vertices {
+		x, y := vertex(float64(i)/float64(n-1), i)
+		vertices[i] = fmt.Sprintf("[%.9f,%.9f]", x, y)
+	}
+	return geometry(t, `{"`+name+`":[[`+strings.Join(vertices, ",")+"]]}")
+}
+
+// scribble starts at a corner of the park, and crosses itself all the time.
+func scribble(along float64, i int) (x, y float64) {
+	return 3 * math.Abs(math.Sin(float64(i)*1.1)), 3 * math.Abs(math.Sin(along*float64(i)))
+}
+
+func zigzag(along float64, i int) (x, y float64) { return along + float64(i%2), 3 * float64(i%2) }
+
+// rows goes to and fro, and never crosses itself.
+func rows(along float64, i int) (x, y float64) { return 3 * float64((i+1)/2%2), along }
+
+func wave(along float64, i int) (x, y float64) { return 10 * along, 1 + math.Sin(float64(i)/20) }
+
+func TestOnlyATangledOrHugeGeometryIsOverTheBudget(t *testing.T) {
+	a := read(t, park, nil)
+	for name, g := range map[string]area.Geometry{
+		"scribble": path(t, "paths", 2000, scribble), "zigzag": path(t, "rings", 2000, zigzag), "rows": path(t, "rings", area.MaxVertices, rows),
+	} {
+		if _, cost := a.Covers(g, budget); cost <= budget {
+			t.Errorf("the %s cost %d", name, cost)
+		}
+	}
+	for name, g := range map[string]area.Geometry{"scribble": path(t, "paths", 100, scribble), "wave": path(t, "paths", 20_000, wave)} {
+		if covered, cost := a.Covers(g, budget); !covered || cost > budget {
+			t.Errorf("the %s cost %d, and covered is %t", name, cost, covered)
+		}
+	}
+}
+
+// BenchmarkCovers times the costliest geometries that are within the budget.
+func BenchmarkCovers(b *testing.B) {
+	circle := path(b, "rings", 20_000, func(along float64, _ int) (x, y float64) { return math.Sincos(2 * math.Pi * along) })
+	square, round := read(b, park, nil), read(b, `{"spatialReference":{"wkid":4326},`+circle.JSON()[1:], nil)
+	for name, c := range map[string]struct {
+		*area.Area
+		g area.Geometry
+	}{
+		"scribble": {square, path(b, "paths", 700, scribble)}, "zigzag": {square, path(b, "rings", 600, zigzag)},
+		"rows": {square, path(b, "rings", 19_000, rows)}, "wave": {square, path(b, "paths", 22_000, wave)}, "the area itself": {round, circle},
+	} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				_, cost := c.Covers(c.g, budget)
+				b.ReportMetric(float64(cost)/budget, "budgets")
+			}
+		})
+	}
+}
+
 func TestALongEdgeBendsInAnotherReference(t *testing.T) {
 	a, _ := read(t, `{"type":"Polygon","coordinates":[[[0,50],[0,60],[10,60],[0,50]]]}`, nil).In(area.WebMercator)
 	// 5°E 55°N is on the edge, and its chord passes 60 km north of it.
 	for y, want := range map[float64]bool{7361866 + 50: true, 7361866 - 50: false} {
-		if got, _ := a.Covers(geometry(t, fmt.Sprintf("556597.45,%f", y))); got != want {
+		if got, _ := a.Covers(geometry(t, fmt.Sprintf("556597.45,%f", y)), budget); got != want {
 			t.Errorf("at %f: got %t", y, got)
 		}
 	}
@@ -169,7 +231,7 @@ func FuzzGeometry(f *testing.F) {
 		if again := geometry(t, g.JSON()); again.JSON() != g.JSON() || !again.Matches(g) {
 			t.Errorf("%s became %s", g.JSON(), again.JSON())
 		}
-		if covered, _ := a.Covers(g); covered && a.Place(g) == area.Outside {
+		if covered, _ := a.Covers(g, budget); covered && a.Place(g) == area.Outside {
 			t.Errorf("%s is both covered and outside", text)
 		}
 	})

@@ -2,12 +2,12 @@ package area
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"math"
 	"slices"
 	"strconv"
 
+	"github.com/go-json-experiment/json"
 	"github.com/peterstace/simplefeatures/geom"
 )
 
@@ -22,10 +22,10 @@ const (
 
 // names has what identifies a reference. Tolerances and vertical systems do not.
 type names struct {
-	WKID       int    `json:"wkid,omitempty"`
-	LatestWKID int    `json:"latestWkid,omitempty"`
-	WKT        string `json:"wkt,omitempty"`
-	WKT2       string `json:"wkt2,omitempty"`
+	WKID       int    `json:"wkid,omitzero"`
+	LatestWKID int    `json:"latestWkid,omitzero"`
+	WKT        string `json:"wkt,omitzero"`
+	WKT2       string `json:"wkt2,omitzero"`
 }
 
 // ParseReference reads a well-known ID, or a reference in Esri's JSON. No text is no reference.
@@ -36,10 +36,16 @@ func ParseReference(text string) (Reference, error) {
 	var n names
 	if id, err := strconv.Atoi(text); err == nil {
 		n.WKID = id
-	} else if lenient([]byte(text), &n) != nil || n == (names{}) {
+	} else if lenient([]byte(text), &n) != nil || n == (names{}) || !n.readInAnyCase(text) {
 		return "", errors.New("its spatial reference is not valid")
 	}
 	return n.reference(), nil
+}
+
+// readInAnyCase reports whether a server that ignores the case of keys finds the same names.
+func (n names) readInAnyCase(text string) bool {
+	var folded names
+	return json.Unmarshal([]byte(text), &folded, json.MatchCaseInsensitiveNames(true)) == nil && folded == n
 }
 
 // reference keeps names that may disagree, since only ArcGIS knows which of them wins.

@@ -16,7 +16,7 @@ import (
 const (
 	// longestPlaced bounds the text of a geometry that is tested against an area.
 	longestPlaced = 50 * area.MaxVertices
-	// maxPlacingCost bounds the vertices that one call has compared, at an area's edge.
+	// maxPlacingCost bounds the vertices and segments that one call has compared, at an area's edge.
 	// A lookup counts as lookupCost.
 	maxPlacingCost, lookupCost = 50 * area.MaxVertices, area.MaxVertices / 2
 )
@@ -84,7 +84,7 @@ func (ch *changes) covers(r *region, g area.Geometry) (bool, error) {
 	if a == nil {
 		return false, malformed("A feature's geometry cannot be checked against your area in its spatial reference. Send it in %s. Nothing was changed.", r.Reference)
 	}
-	covered, cost := a.Covers(g)
+	covered, cost := a.Covers(g, maxPlacingCost-ch.batch.cost)
 	return covered, ch.batch.spend(cost)
 }
 
@@ -143,7 +143,7 @@ func (v vertices) sameZAndM(other vertices) bool {
 
 func (b *batch) spend(cost int) error {
 	if b.cost += cost; b.cost > maxPlacingCost {
-		return malformed("Too many of these features touch the edge of your area to check at once. Send them in batches. Nothing was changed.")
+		return malformed("These features are too many or too tangled to check against the edge of your area. Send them in batches, or simplify them. Nothing was changed.")
 	}
 	return nil
 }
