@@ -27,8 +27,8 @@ type mapCall struct {
 type mapLayer struct {
 	*layer
 	wish
-	// condition is all the SQL that ArcGIS is to apply to it.
-	condition string
+	// condition is all the SQL that ArcGIS is to apply to it, and asked is the visitor's part.
+	condition, asked string
 	// drawing overrides its drawingInfo, and order its orderBy.
 	drawing object
 	order   any

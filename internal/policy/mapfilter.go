@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/sql"
@@ -34,6 +35,9 @@ func (f mapFilter) apply() error {
 		if err := l.keepPublished(); err != nil {
 			return err
 		}
+	}
+	if err := f.tryConditions(); err != nil {
+		return err
 	}
 	m := f.call
 	if m.dynamic {
@@ -72,32 +76,43 @@ func (f mapFilter) readConditions() error {
 	if len(f.layers) > 0 && f.layers[0].more != nil {
 		name = "dynamicLayers"
 	}
-	asked := map[int][]string{}
 	for _, l := range f.layers {
 		l.condition, _ = l.filter.split() // confineToAreas applies the rest
 		if strings.TrimSpace(l.where) == "" || !l.filterable() {
 			continue
 		}
-		theirs, err := l.scope().Where(l.where)
-		if err != nil {
+		var err error
+		if l.asked, err = l.scope().Where(l.where); err != nil {
 			return invalid(name, err)
 		}
-		if l.condition = and(l.condition, theirs); !l.filter.all() && theirs != everyRow {
-			asked[l.id] = append(asked[l.id], "("+theirs+")")
-		}
-	}
-	for _, l := range f.layers {
-		if err := l.tryConditions(asked[l.id]); err != nil {
-			return err
-		}
-		delete(asked, l.id)
+		l.condition = and(l.condition, l.asked)
 	}
 	return nil
 }
 
-// tryConditions has a query try the visitor's SQL. A server may draw every row if it
-// cannot read a map's filter, and the rule's SQL would be lost with the visitor's.
-func (l *mapLayer) tryConditions(conditions []string) error {
+// tryConditions has a query try the SQL that ArcGIS might not read. A server may draw
+// every row if it cannot read a map's filter, and the rule's SQL would be lost with it.
+func (f mapFilter) tryConditions() error {
+	doubtful := map[int][]string{}
+	for _, l := range f.layers {
+		condition := l.asked
+		if l.takesNativeSQL() { // a map cannot say that its SQL is standard
+			condition = l.condition
+		}
+		if !l.filter.all() && condition != "" && condition != everyRow {
+			doubtful[l.id] = append(doubtful[l.id], "("+condition+")")
+		}
+	}
+	for _, l := range f.layers {
+		if err := l.try(doubtful[l.id]); err != nil {
+			return err
+		}
+		delete(doubtful, l.id)
+	}
+	return nil
+}
+
+func (l *mapLayer) try(conditions []string) error {
 	if len(conditions) == 0 {
 		return nil
 	}
@@ -109,7 +124,12 @@ func (l *mapLayer) tryConditions(conditions []string) error {
 	if _, fresh := accepted.get(key); fresh {
 		return nil
 	}
-	err := l.ask("query", params{"where": where, "returnCountOnly": "true"}, new(struct{}))
+	query := l.queryValues(params{"where": where, "returnCountOnly": "true"})
+	query.Del("sqlFormat") // as in a map
+	answer, err := l.view.read(strconv.Itoa(l.id)+"/query", query)
+	if err == nil {
+		err = decodeResult(answer, new(struct{}))
+	}
 	if err == nil {
 		accepted.put(key, readResult{})
 	} else if refusal.From(err).Reason == refusal.UpstreamInvalid {

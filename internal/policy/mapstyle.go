@@ -66,6 +66,10 @@ func (l *mapLayer) readStyle() error {
 	drawing, _ := decode(info)
 	l.drawing = pick(asObject(drawing), "renderer labelingInfo showLabels transparency scaleSymbols")
 	maps.DeleteFunc(l.drawing, func(_ string, value any) bool { return value == nil })
+	// A server may keep the published style, which would then not have been checked.
+	if l.CanModifyLayer == false && (l.drawing["renderer"] != nil || l.drawing["labelingInfo"] != nil) {
+		return fmt.Errorf("layer %d does not allow its symbols or labels to be changed", l.id)
+	}
 	// Another kind, such as a dictionary, can read fields that it does not name.
 	const kinds = "simple uniqueValue classBreaks heatmap dotDensity pieChart"
 	if renderer := l.drawing["renderer"]; renderer != nil && !listed(kinds, asText(asObject(renderer)["type"])) {

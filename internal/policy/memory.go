@@ -21,11 +21,11 @@ type Memory struct {
 	layers    sync.Map // *knownLayer by ID
 	summaries memo
 	clips     memo
-	// These are of a map service: its metadata, how trials ended, until when each
-	// parameter counts as obeyed, and the visitors' SQL that it has accepted.
+	// These are of a map service: its metadata, how trials ended, each parameter's
+	// verdict, and the SQL that it has accepted.
 	service    atomic.Pointer[mapService]
 	trials     memo
-	obeyed     sync.Map
+	verdicts   sync.Map
 	conditions memo
 	// regions is made when it is first needed, since most services have none.
 	regions func() bounded.Map[string, knownRegion]

@@ -43,9 +43,13 @@ func (c *call) query() (err error) {
 	return c.confine(p, rows)
 }
 
-// addDialect names the SQL of a query, where the layer would take it for its database's own.
+// takesNativeSQL reports whether the layer takes SQL for its database's own, unless it is told otherwise.
+func (s *schema) takesNativeSQL() bool {
+	return s.UseStandardizedQueries != nil && !*s.UseStandardizedQueries
+}
+
 func (s *schema) addDialect(query params) {
-	if s.UseStandardizedQueries != nil && !*s.UseStandardizedQueries {
+	if s.takesNativeSQL() {
 		query["sqlFormat"] = "standard"
 	}
 }

@@ -69,7 +69,8 @@ func (v *View) region(rule *config.Area) (*region, error) {
 	if !ok || !known.due.IsZero() && time.Now().After(known.due) {
 		result := v.once("area "+key, func(read Reader) readResult {
 			next := source.renew(read, known)
-			if next.region != nil || errors.Is(next.err, area.ErrNoBoundary) {
+			// A failure to reach ArcGIS is tried again at once. A fault in the boundary is not.
+			if next.region != nil || errors.Is(next.err, area.ErrNoBoundary) || refusal.From(next.err).Case == refusal.NoArea {
 				regions.Set(key, next)
 			}
 			return readResult{region: next.region, err: next.err}

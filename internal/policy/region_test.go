@@ -35,7 +35,8 @@ func TestABoundaryIsReadAgainAndNeverTrustedForLong(t *testing.T) {
 			{13 * time.Minute, "", "[0,3]"},
 			{2 * time.Minute, "", string(refusal.UpstreamDown)},
 			{0, `{"exceededTransferLimit":true,` + ward("north", 4)[1:], string(refusal.Unavailable)},
-			{0, ward("north", 4), "[0,4]"},
+			{0, ward("north", 4), string(refusal.Unavailable)},
+			{61 * time.Second, ward("north", 4), "[0,4]"},
 			{2 * time.Minute, ward("NORTH", 4), string(refusal.PolicyDenied)},
 		} {
 			time.Sleep(step.wait)

@@ -181,10 +181,12 @@ func (q spatialQuery) byIDs(mayReplace bool) error {
 	case err == nil && known && mayReplace && len(onlyOurs) <= maxIDs:
 		p["where"] = and(p["where"], "NOT ("+in(q.layer.objectID.Name, spell(onlyOurs))+")")
 		return q.sendArea(p)
-	case err == nil || errors.Is(err, errManyRows):
-		return malformed("Under this route's policy, a query whose geometry crosses the edge of your area may select at most %d features. Use a smaller geometry.", maxIDs)
+	case err != nil && !errors.Is(err, errManyRows):
+		return err
+	case !mayReplace:
+		return malformed("Within your area, a query with datumTransformation or returnQueryGeometry may select at most %d features. Leave that out, or select fewer.", maxIDs)
 	}
-	return err
+	return malformed("Under this route's policy, a query whose geometry crosses the edge of your area may select at most %d features. Use a smaller geometry.", maxIDs)
 }
 
 // inTheirs lists the rows that the query would select if there were no area.

@@ -20,8 +20,6 @@ const byLayers, byLayerDefs, byDynamicLayers, bySpatialFilter = "layers", "layer
 const (
 	// proofLifetime is how long a service that has obeyed a parameter is trusted to.
 	proofLifetime = time.Hour
-	// maxTrials bounds the layers that one call tries for a parameter.
-	maxTrials = 3
 	// trialPixels is the side of a trial's image.
 	trialPixels = 256
 )
@@ -43,10 +41,20 @@ type trial struct {
 	id     int
 }
 
-// confirm refuses a service that ignores a parameter, which it tries on some layers.
+// A verdict is the last trial of a parameter that could have failed.
+type verdict struct {
+	err error
+	// trusted is zero unless the service obeyed.
+	trusted time.Time
+}
+
+// confirm refuses a service that ignores a parameter. It tries each layer until one
+// draws something. If none does, the last verdict stands.
 func (m *mapCall) confirm(param string, layers []*mapLayer) error {
 	memory := m.view.policy.memory
-	if until, ok := memory.obeyed.Load(param); ok && time.Now().Before(until.(time.Time)) {
+	kept, _ := memory.verdicts.Load(param)
+	last, _ := kept.(verdict)
+	if time.Now().Before(last.trusted) {
 		return nil
 	}
 	var trials []trial
@@ -54,15 +62,15 @@ func (m *mapCall) confirm(param string, layers []*mapLayer) error {
 		trials = []trial{{service: m.service, param: param}}
 	}
 	for _, l := range layers {
-		if !m.tree.nodes[l.id].table && len(trials) < maxTrials {
+		if !m.tree.nodes[l.id].table {
 			trials = append(trials, trial{service: m.service, param: param, schema: l.schema, id: l.id})
 		}
 	}
 	for _, t := range trials {
 		key := fmt.Sprintf("trial %s %d %s", param, t.id, m.view.Account)
 		result := m.view.once(key, func(read Reader) readResult {
-			if last, fresh := memory.trials.get(key); fresh {
-				return last
+			if recent, fresh := memory.trials.get(key); fresh {
+				return recent
 			}
 			t.read = read
 			err := t.run()
@@ -71,14 +79,20 @@ func (m *mapCall) confirm(param string, layers []*mapLayer) error {
 			}
 			return readResult{err: err}
 		})
-		if result.err == nil {
-			memory.obeyed.Store(param, time.Now().Add(proofLifetime))
+		switch {
+		case errors.Is(result.err, errNothingDrawn):
+			continue
+		case errors.Is(result.err, ErrDisobeys):
+			memory.verdicts.Store(param, verdict{err: result.err})
+		case result.err == nil:
+			memory.verdicts.Store(param, verdict{trusted: time.Now().Add(proofLifetime)})
 		}
-		if !errors.Is(result.err, errNothingDrawn) {
-			return result.err
-		}
+		return result.err
 	}
-	return nil
+	if trials == nil { // the call does not rely on the parameter
+		return nil
+	}
+	return last.err
 }
 
 // run wants a blank image with a filter that selects nothing, and a drawn one without.

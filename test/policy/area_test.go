@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"os"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -251,4 +253,31 @@ func TestTheCacheServesATileAtTheEdgeUntilAnEdit(t *testing.T) {
 	if after := count("ana"); after != before+1 {
 		t.Errorf("the tile has %d rows after an add, want %d", after, before+1)
 	}
+}
+
+func TestAPrintOfAFeatureLayerHasOnlyTheAreasRows(t *testing.T) {
+	t.Parallel()
+	inside, outside := simulator.Row{X: townX + 0.01, Y: townY}, simulator.Row{X: townX, Y: townY - 0.042}
+	layers := []simulator.Layer{{Rows: []simulator.Row{inside, outside}}}
+	r, addr := serveDistricts(t, "{}", simulator.WGS84, layers), proxytest.FreeAddr(t)
+	r.Serve("listen: "+addr+"\npublic_url: http://"+addr+"\n"+districtsConfig("{area: "+fileArea+"}", layers)+
+		`  print: {upstream: "<arcgis>`+simulator.PrintPath+`", credential: app, guard: site, allow: [jobs], print: true}`, districtsFile())
+	r.setLayers("Copy", simulator.Layer{Rows: []simulator.Row{inside}})
+	printed := func(who, layer string) string { return r.printTown(who, fmt.Sprintf(`{"url":%q}`, r.at(layer))) }
+	if hers := printed("ana", "0"); hers != printed("ana", "/copy/rest/services/Copy/FeatureServer/0") || hers == printed("bo", "0") {
+		t.Error("a print is not that of the visitor's copy")
+	}
+}
+
+func TestAReloadReadsAnAreasFileAgain(t *testing.T) {
+	t.Parallel()
+	layers := []simulator.Layer{{Rows: []simulator.Row{{X: townX + 0.01, Y: townY}, {X: townX, Y: townY - 0.042}}}}
+	r := serveDistricts(t, "{area: "+fileArea+"}", simulator.WGS84, layers)
+	proxytest.WantServed(t, r.get("ana", "0/query", "returnIdsOnly", "true"), `"objectIds":[1]`)
+	moved := `{"type":"Feature","properties":{"name":"north"},"geometry":{"type":"Polygon","coordinates":` + asJSON(south()) + "}}"
+	if err := os.WriteFile(filepath.Join(r.Dir, "districts.geojson"), []byte(moved), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	r.Reload(districtsConfig("{area: "+fileArea+"}", layers))
+	proxytest.WantServed(t, r.get("ana", "0/query", "returnIdsOnly", "true"), `"objectIds":[2]`)
 }

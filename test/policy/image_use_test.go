@@ -3,8 +3,10 @@ package policy
 import (
 	"fmt"
 	"image/color"
+	"io"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -16,6 +18,10 @@ import (
 
 func someWorks() []simulator.Layer {
 	return generator{Rand: rand.New(rand.NewPCG(27, 4))}.works(simulator.WebMercator)
+}
+
+func layerOf(works []simulator.Layer, id int) *simulator.Layer {
+	return &works[slices.IndexFunc(works, func(l simulator.Layer) bool { return l.ID == id })]
 }
 
 func (r parksRig) export(who, service string, pairs ...string) proxytest.Response {
@@ -105,6 +111,18 @@ func TestACrowdCostsOneTrialAndTheCacheKeepsImagesApart(t *testing.T) {
 	}
 }
 
+// printTown returns the picture of a web map's layer.
+func (r parksRig) printTown(who, layer string) string {
+	r.t.Helper()
+	var job struct {
+		Results []struct{ Value struct{ URL string } }
+	}
+	view := asJSON(esri(envelope, simulator.Shape{{{townX - townSize, townY - townSize}, {townX + townSize, townY + townSize}}}, simulator.WebMercator))
+	webMap := fmt.Sprintf(`{"mapOptions":{"extent":%s},"exportOptions":{"outputSize":[96,96]},"operationalLayers":[%s]}`, view, layer)
+	proxytest.WantServed(r.t, r.post(who, printTask+"/execute", "Web_Map_as_JSON", webMap)).JSON(r.t, &job)
+	return proxytest.WantServed(r.t, proxytest.Get(r.t, job.Results[0].Value.URL, parksBearer(who)...), "PNG").Body
+}
+
 func TestAMapsLinksItemsPrintsAndCommands(t *testing.T) {
 	t.Parallel()
 	works, rules := someWorks(), []string{ownArea, ownArea, ownArea, ownArea + ", " + ownRegion}
@@ -121,13 +139,7 @@ func TestAMapsLinksItemsPrintsAndCommands(t *testing.T) {
 	proxytest.WantRefused(t, proxytest.Get(t, link, parksBearer("bo")...), refusal.OperationDenied)
 
 	printed := func(who, service, where string) string {
-		var job struct {
-			Results []struct{ Value struct{ URL string } }
-		}
-		view := asJSON(esri(envelope, simulator.Shape{{{townX - townSize, townY - townSize}, {townX + townSize, townY + townSize}}}, simulator.WebMercator))
-		proxytest.WantServed(t, r.post(who, printTask+"/execute", "Web_Map_as_JSON", fmt.Sprintf(`{"mapOptions":{"extent":%s},"exportOptions":{"outputSize":[96,96]},
-			"operationalLayers":[{"url":%q,"visibleLayers":[2,3,4],"layers":[{"id":3,"layerDefinition":{"definitionExpression":%q}}]}]}`, view, r.at(service), where))).JSON(t, &job)
-		return proxytest.WantServed(t, proxytest.Get(t, job.Results[0].Value.URL, parksBearer(who)...), "PNG").Body
+		return r.printTown(who, fmt.Sprintf(`{"url":%q,"visibleLayers":[2,3,4],"layers":[{"id":3,"layerDefinition":{"definitionExpression":%q}}]}`, r.at(service), where))
 	}
 	if hers := printed("ana", worksMap, "crew > 1"); hers != printed("ana", copyMap, "crew > 1") || hers == printed("root", worksMap, "crew > 1") || hers == printed("ana", worksMap, "1=1") {
 		t.Error("a print is not that of the visitor's copy, under the map's own filter")
@@ -233,4 +245,48 @@ result = layer.isValid()
 	if hers == 0 || others != 0 {
 		t.Errorf("QGIS (valid: %s) drew %d pixels of her rows and %d of others'", run.Result, hers, others)
 	}
+}
+
+func TestEmptyLayersDoNotGetAMapPastItsTrial(t *testing.T) {
+	t.Parallel()
+	works := someWorks()
+	for _, id := range []int{0, 1, 2} {
+		layerOf(works, id).Rows = nil
+		layerOf(works, id).Metadata = nil
+	}
+	r := serveWorks(t, simulator.Service{Layers: works, Map: simulator.MapServer{Ignores: []string{"layerDefs"}}}, worksConfig(ownRegion, ownRegion, ownRegion, ownRegion))
+	for _, layers := range []string{"show:0,1,2,3", "show:0"} {
+		proxytest.WantStatus(t, r.export("ana", worksMap, "layers", layers), http.StatusForbidden, "ignores the parameter layerDefs")
+	}
+}
+
+func TestAStyleCannotCoverALayerThatKeepsItsOwn(t *testing.T) {
+	t.Parallel()
+	works := someWorks()
+	layerOf(works, 0).Metadata["canModifyLayer"] = false
+	r := serveWorks(t, simulator.Service{Layers: works}, worksConfig(ownRegion))
+	const plain = `[{"id":0,"source":{"type":"mapLayer","mapLayerId":0},"drawingInfo":{"renderer":{"type":"simple"}}}]`
+	for _, resp := range []proxytest.Response{r.export("ana", worksMap, "dynamicLayers", plain), r.get("ana", worksMap+"/legend", "dynamicLayers", plain)} {
+		proxytest.WantStatus(t, resp, http.StatusBadRequest, "does not allow its symbols")
+	}
+}
+
+// The server would drop a filter that it cannot read, and draw every row.
+func TestAMapsFilterIsTriedInTheDialectThatItWillBeReadIn(t *testing.T) {
+	t.Parallel()
+	works := someWorks()
+	layerOf(works, 3).Metadata = map[string]any{"useStandardizedQueries": false}
+	database := proxytest.Front(func(w http.ResponseWriter, req *http.Request, sim *simulator.Server) {
+		if query := req.URL.Query(); query.Get("sqlFormat") != "standard" && strings.Contains(query.Get("where"), "CHAR_LENGTH") {
+			_, _ = io.WriteString(w, `{"error":{"code":400,"message":"Unable to complete operation."}}`)
+			return
+		}
+		sim.ServeHTTP(w, req)
+	})
+	r := serveWorks(t, simulator.Service{Layers: works}, worksConfig("", "", "", ownRegion), database)
+	proxytest.WantServed(t, r.export("ana", worksMap, "layers", "show:3", "layerDefs", "3:name <> 'x'"), "PNG")
+	proxytest.WantStatus(t, r.export("ana", worksMap, "layers", "show:3", "layerDefs", "3:CHAR_LENGTH(name) > 0"), http.StatusBadRequest, "does not accept the filter")
+
+	r = serveWorks(t, simulator.Service{Layers: works}, worksConfig("", "", "", `where: "CHAR_LENGTH(name) > 3"`), database)
+	proxytest.WantStatus(t, r.export("ana", worksMap, "layers", "show:3"), http.StatusBadRequest, "does not accept the filter")
 }
