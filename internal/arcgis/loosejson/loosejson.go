@@ -28,9 +28,7 @@ type Value string
 
 // Parse reports whether text is exactly one value.
 func Parse(text string) (Value, bool) {
-	r := Value(text).Reader()
-	r.Value()
-	return Value(text), r.Whole()
+	return Value(text), scanValue(text, 0, 0, nil) == len(text)
 }
 
 // IsObject reports whether v is an object.
@@ -55,27 +53,15 @@ func (v Value) Text() string {
 
 // Members visits an object's members, repeated ones too. Other values have none.
 func (v Value) Members(visit func(name string, member Value)) {
-	r := v.Reader()
-	for name := range r.Members {
-		if member := r.Value(); member != "" {
-			visit(name, member)
-		}
+	if v.IsObject() {
+		scanValue(string(v), 0, 0, visit)
 	}
 }
 
 // Elements visits an array's elements. Other values have none. It reports whether v
 // is exactly one array, so a text that is only walked needs no Parse.
 func (v Value) Elements(visit func(element Value)) bool {
-	if !v.IsArray() {
-		return false
-	}
-	r := v.Reader()
-	for range r.Elements {
-		if element := r.Value(); element != "" {
-			visit(element)
-		}
-	}
-	return r.Whole()
+	return v.IsArray() && scanValue(string(v), 0, 0, func(_ string, element Value) { visit(element) }) == len(v)
 }
 
 // Fold brings together every name that a server could take for the same one.

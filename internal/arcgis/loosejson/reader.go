@@ -19,7 +19,7 @@ func (r *Reader) Rest() Value { return Value(r.text[r.at:]) }
 // Value reads the next value. It returns "" for a mistake.
 func (r *Reader) Value() Value {
 	start := r.at
-	if r.advance(scanValue(r.text, start, r.depth)); r.failed {
+	if r.advance(scanValue(r.text, start, r.depth, nil)); r.failed {
 		return ""
 	}
 	return Value(r.text[start:r.at])
@@ -90,4 +90,6 @@ func (r *Reader) more(closer byte) bool {
 	return !r.failed
 }
 
-func (r *Reader) skipComma(closer byte) { r.advance(scanComma(r.text, r.at, closer)) }
+func (r *Reader) skipComma(closer byte) {
+	r.advance(scanComma(r.text, scanSpace(r.text, r.at), closer))
+}

@@ -7,7 +7,8 @@ import (
 // Each scan reads what starts at s[i], and returns where the next thing starts, or mistake.
 const mistake = -1
 
-func scanValue(s string, i, depth int) int {
+// scanValue passes the value's children to visit, which may be nil.
+func scanValue(s string, i, depth int, visit func(name string, child Value)) int {
 	if i >= len(s) || s[i] != '{' && s[i] != '[' {
 		end, _ := scanScalar(s, i)
 		return end
@@ -19,25 +20,31 @@ func scanValue(s string, i, depth int) int {
 	if s[i] == '{' {
 		closer = '}'
 	}
-	for i = scanSpace(s, i+1); i != mistake && i < len(s); i = scanComma(s, i, closer) {
+	for i = scanSpace(s, i+1); i != mistake && i < len(s); {
 		if s[i] == closer {
 			return i + 1
 		}
+		var name string
 		if closer == '}' {
-			if _, i = scanName(s, i); i == mistake {
+			if name, i = scanName(s, i); i == mistake {
 				break
 			}
 		}
-		if i = scanValue(s, i, depth+1); i == mistake {
+		end := scanValue(s, i, depth+1, nil)
+		if end == mistake {
 			break
 		}
+		if visit != nil {
+			visit(name, Value(s[i:end]))
+		}
+		i = scanComma(s, scanSpace(s, end), closer)
 	}
 	return mistake
 }
 
-// scanComma reads what follows a child. It stops before the closer.
+// scanComma reads a comma and the space after it. It stops before the closer.
 func scanComma(s string, i int, closer byte) int {
-	switch i = scanSpace(s, i); {
+	switch {
 	case i < len(s) && s[i] == ',':
 		return scanSpace(s, i+1)
 	case i < len(s) && s[i] == closer:
@@ -76,7 +83,14 @@ func scanName(s string, i int) (name string, next int) {
 // scanScalar reads a word or a string, and reports whether that has an escape.
 func scanScalar(s string, i int) (end int, escaped bool) {
 	if i >= len(s) || s[i] != '"' && s[i] != '\'' {
-		return scanWord(s, i), false
+		end = i
+		for end < len(s) && isBare(s[end]) {
+			end++
+		}
+		if end == i {
+			return mistake, false
+		}
+		return end, false
 	}
 	quote := s[i]
 	for i++; i < len(s); i++ {
@@ -91,21 +105,6 @@ func scanScalar(s string, i int) (end int, escaped bool) {
 	return mistake, false
 }
 
-func scanWord(s string, i int) int {
-	end := i
-	for end < len(s) && bare[s[end]] {
-		end++
-	}
-	if end == i {
-		return mistake
-	}
-	return end
+func isBare(c byte) bool {
+	return '0' <= c && c <= '9' || 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || c == '_' || c == '.' || c == '+' || c == '-'
 }
-
-// bare has the bytes of a word or a number.
-var bare = func() (is [256]bool) {
-	for _, c := range "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_.+-" {
-		is[c] = true
-	}
-	return is
-}()
