@@ -108,7 +108,7 @@ func (d draft) rowType() object {
 
 // domains returns that of the row's type or, if that is not known, of each type that it may have.
 func (d draft) domains(f describedField) (all []any) {
-	in := func(t object) any {
+	domainOf := func(t object) any {
 		domain := asObject(t["domains"])[f.Name]
 		if domain == nil || asObject(domain)["type"] == "inherited" {
 			return f.Domain
@@ -116,7 +116,7 @@ func (d draft) domains(f describedField) (all []any) {
 		return domain
 	}
 	if t := d.rowType(); t != nil {
-		return []any{in(t)}
+		return []any{domainOf(t)}
 	}
 	types, key := asList(d.Subtypes), "code"
 	if len(types) == 0 { // unlike a subtype, a feature type is optional
@@ -126,7 +126,7 @@ func (d draft) domains(f describedField) (all []any) {
 	for _, entry := range types {
 		t := asObject(entry)
 		if !ruled || slices.ContainsFunc(allowed.values, func(value string) bool { return isCode(t[key], value) }) {
-			all = append(all, in(t))
+			all = append(all, domainOf(t))
 		}
 	}
 	return all
