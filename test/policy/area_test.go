@@ -281,3 +281,16 @@ func TestAReloadReadsAnAreasFileAgain(t *testing.T) {
 	r.Reload(districtsConfig("{area: "+fileArea+"}", layers))
 	proxytest.WantServed(t, r.get("ana", "0/query", "returnIdsOnly", "true"), `"objectIds":[2]`)
 }
+
+func TestATransformedQueryIsRefusedPastTheBoundOnIDs(t *testing.T) {
+	t.Parallel()
+	r := serveDistricts(t, "{area: "+fileArea+"}", simulator.WGS84, []simulator.Layer{grid(simulator.Point, 2)},
+		proxytest.Front(func(w http.ResponseWriter, req *http.Request, sim *simulator.Server) {
+			if !strings.HasSuffix(req.URL.Path, "/query") {
+				sim.ServeHTTP(w, req)
+				return
+			}
+			_, _ = fmt.Fprintf(w, `{"objectIds":%s}`, asJSON(rand.Perm(10_001)))
+		}))
+	proxytest.WantStatus(t, r.get("ana", "0/query", "datumTransformation", "1188"), http.StatusBadRequest, "a query with datumTransformation")
+}
