@@ -30,6 +30,7 @@ func segmentBoxes(parts [][]geom.XY) (items []rtree.BulkItem) {
 	return items
 }
 
+// errOverBudget ends a search. rtree.Stop would end only one branch of it.
 var errOverBudget = errors.New("over the budget")
 
 // cost returns what an exact test of g would take. It stops counting once that is over the budget.

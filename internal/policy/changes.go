@@ -11,6 +11,7 @@ import (
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/sql"
 	"github.com/arcgis-proxy/arcgis-proxy/internal/area"
+	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
 
 // changes are a batch's edits to one layer.
@@ -63,6 +64,11 @@ func (e *editor) checkCount(rows int) error {
 		return denied("One call may edit at most %d of this layer's features. Nothing was changed.", limit)
 	}
 	return nil
+}
+
+// cannotAdd names no field to the visitor, since it may be hidden. cause is for the log.
+func cannotAdd(cause error) error {
+	return refusal.From(denied("You cannot add features to this layer. Nothing was changed.")).Because(cause)
 }
 
 func notYours() error {
@@ -232,7 +238,7 @@ func (ch *changes) satisfyRows(attributes, stamps map[string]jsontext.Value, isN
 		case ch.offers(row.Name) && ch.writes(row.Name):
 			return denied("A feature's %s must be one of the values that you may see. Nothing was changed.", row.Name)
 		default:
-			return denied("You cannot add features to this layer. Nothing was changed.")
+			return cannotAdd(nil)
 		}
 	}
 	return nil

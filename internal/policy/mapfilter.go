@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/arcgis-proxy/arcgis-proxy/internal/arcgis/sql"
@@ -126,10 +125,7 @@ func (l *mapLayer) try(conditions []string) error {
 	}
 	query := l.queryValues(params{"where": where, "returnCountOnly": "true"})
 	query.Del("sqlFormat") // as in a map
-	answer, err := l.view.read(strconv.Itoa(l.id)+"/query", query)
-	if err == nil {
-		err = decodeResult(answer, new(struct{}))
-	}
+	err := l.askValues("query", query, new(struct{}))
 	if err == nil {
 		accepted.put(key, readResult{})
 	} else if refusal.From(err).Reason == refusal.UpstreamInvalid {

@@ -9,8 +9,6 @@ import (
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
-
-	"github.com/arcgis-proxy/arcgis-proxy/internal/refusal"
 )
 
 // Many databases ignore case and accents, so their "owner = 'Ana'" selects the rows
@@ -112,8 +110,7 @@ func (e *editor) checkKept() error {
 		// Editor tracking writes the name of a visitor who has their own login.
 		tracked := e.EditFieldsInfo != nil && strings.EqualFold(name, e.EditFieldsInfo.CreatorField)
 		if !tracked || e.view.Account == "" {
-			cause := fmt.Errorf("the field %s is not editable, so the row would not be the visitor's", name)
-			return refusal.New(refusal.PolicyDenied, "You cannot add features to this layer. Nothing was changed.").In(refusal.EditRule).Because(cause)
+			return cannotAdd(fmt.Errorf("the field %s is not editable, so the row would not be the visitor's", name))
 		}
 	}
 	return nil

@@ -23,6 +23,11 @@ func (l *layer) ask(path string, p params, into any) error {
 	if path == "query" {
 		values = l.queryValues(p)
 	}
+	return l.askValues(path, values, into)
+}
+
+// askValues is ask, with the parameters exactly as they are to be sent.
+func (l *layer) askValues(path string, values url.Values, into any) error {
 	answer, err := l.view.read(strconv.Itoa(l.id)+"/"+path, values)
 	if err != nil {
 		return err

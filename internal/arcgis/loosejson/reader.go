@@ -19,7 +19,8 @@ func (r *Reader) Rest() Value { return Value(r.text[r.at:]) }
 // Value reads the next value. It returns "" for a mistake.
 func (r *Reader) Value() Value {
 	start := r.at
-	if r.advance(scanValue(r.text, start, r.depth, nil)); r.failed {
+	r.advance(scanValue(r.text, start, r.depth, nil))
+	if r.failed {
 		return ""
 	}
 	return Value(r.text[start:r.at])
@@ -33,7 +34,8 @@ func (r *Reader) Members(yield func(name string) bool) {
 	}
 	for r.open(); r.more('}'); r.skipComma('}') {
 		name, start := scanName(r.text, r.at)
-		if r.advance(start); r.failed || !yield(name) {
+		r.advance(start)
+		if r.failed || !yield(name) {
 			r.fail()
 		} else if r.at == start {
 			r.Value()
@@ -60,7 +62,8 @@ func (r *Reader) fail() { r.failed, r.at = true, len(r.text) }
 
 // advance takes what a scan has returned.
 func (r *Reader) advance(to int) {
-	if r.at = to; to == mistake {
+	r.at = to
+	if to == mistake {
 		r.fail()
 	}
 }
@@ -75,7 +78,8 @@ func (r *Reader) peek() byte {
 
 func (r *Reader) open() {
 	r.at = scanSpace(r.text, r.at+1)
-	if r.depth++; r.depth > maxDepth {
+	r.depth++
+	if r.depth > maxDepth {
 		r.fail()
 	}
 }
